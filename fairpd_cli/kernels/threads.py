@@ -1,0 +1,75 @@
+"""Spread a kernel over threads.
+
+Kernels are serial loops that release the GIL, and a plain thread pool runs them on disjoint ranges. Numba's own
+`parallel=True` is not used: it takes several times as long to compile, its threads spin when the machine is busy, and
+its portable threading layer aborts when two Python threads call in at once.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache, partial
+from typing import Any
+
+# Waking a thread costs about 50 µs, the time of one pass over this many array elements.
+_ELEMENTS_PER_THREAD = 400_000
+
+_limit: int | None = None
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def set_threads(count: int | None) -> None:
+    """Limit kernels and FFTs to `count` threads; `None` goes back to `FAIRPD_THREADS`, or else every core."""
+    global _limit
+    _limit = count
+
+
+def get_threads() -> int:
+    """The number of threads that kernels may use."""
+    if _limit is not None:
+        return _limit
+    named = os.environ.get("FAIRPD_THREADS", "")
+    return int(named) if named.isdecimal() and int(named) > 0 else cores()
+
+
+def threads_for(work: float) -> int:
+    """How many threads are worth waking for `work`, counted in passes over one array element."""
+    return max(1, min(get_threads(), int(work // _ELEMENTS_PER_THREAD)))
+
+
+@cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    # The process is part of the key because a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(size, thread_name_prefix="fairpd")
+
+
+def together(jobs: Sequence[Callable[[], Any]]) -> None:
+    """Run the jobs at the same time, the first on this thread. A job must not call `together` itself."""
+    if len(jobs) < 2 or get_threads() < 2:
+        for job in jobs:
+            job()
+        return
+    pool = _pool(os.getpid(), get_threads() - 1)
+    others = [pool.submit(job) for job in jobs[1:]]
+    try:
+        jobs[0]()
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+
+
+def spread(kernel: Callable[..., Any], count: int, work: float, *args: Any) -> None:
+    """Call `kernel(first, last, *args)` on ranges that cover `range(count)`.
+
+    Results must not depend on the ranges: a kernel that sums writes one partial sum per index.
+    """
+    parts = min(threads_for(work), count)
+    if parts < 2:
+        kernel(0, count, *args)
+    else:
+        together([partial(kernel, count * i // parts, count * (i + 1) // parts, *args) for i in range(parts)])

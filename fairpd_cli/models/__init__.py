@@ -1,0 +1,1 @@
+"""Operators and terms put together as problems."""

@@ -1,0 +1,1 @@
+"""Linear maps: forward, adjoint and norm."""

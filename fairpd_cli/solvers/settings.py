@@ -1,0 +1,70 @@
+"""What a caller may ask of a solver, and what comes back. Nothing heavy is imported here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from fairpd_cli._types import Array
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The `solver.*` keys of a config. `None` and "auto" leave the choice to the solver."""
+
+    method: str = "auto"
+    delta: float | Literal["auto"] = "auto"
+    inner: int | Literal["auto", "adaptive", "exact"] = "auto"
+    primal_step: float | None = None
+    dual_step: float | None = None
+    lipschitz: float | None = None
+    stop: Literal["gap", "residual", "change"] | None = None
+    tol: float | None = None
+    max_iter: int | None = None
+    init: Literal["auto", "zeros", "observed"] | Array = "auto"
+    precision: Literal["single", "double"] | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """One iteration, as a log sees it. `x` is the solver's own buffer: copy it to keep it."""
+
+    iteration: int
+    seconds: float
+    objective: float
+    change: float
+    gap: float | None
+    x: Array
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Who follows a run. Their time is not counted, and they do not alter the iterates."""
+
+    log: Callable[[Step], None] | None = None
+    """Called after every iteration. Without it, nothing is computed beyond what the stop rule needs."""
+    progress: Callable[[int, float | None], None] | None = None
+    """Called now and then with the iteration and the stop rule's latest measure."""
+
+
+@dataclass
+class Solution:
+    """The answer and how it was reached."""
+
+    x: Array
+    iterations: int
+    converged: bool
+    stop_reason: str
+    """`gap`, `residual` or `change` (the rule was met), `max_iter`, `stalled`, or `rounds` (a fixed schedule ended)."""
+    objective: float
+    gap: float | None
+    """An upper bound on F(x) − min F, in the objective's units, or `None` where there is no dual bound."""
+    seconds: float
+    applications: int
+    """How often an operator or its adjoint was applied, inner steps and stop tests included."""
+    settings: Settings
+    """The settings with automatic choices filled in, as far as a config can hold them; they repeat the run."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """What else was picked, for the summary: `algorithm`, the steps, and so on. Plain JSON values."""
