@@ -1,0 +1,101 @@
+"""Files that appear whole or not at all."""
+
+import contextlib
+import os
+import signal
+import stat
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from fairpd_cli.errors import FairpdError, InputError
+
+_PREFIX = ".fairpd-"
+_NAME_BYTES = 200
+"""How much of the final name a temporary one keeps; most file systems allow 255 bytes in all."""
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise InputError unless `replacing(path)` can be expected to work. Nothing is left behind."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise InputError(f"Cannot write {path}: it is read-only, or not an ordinary file. Choose another name.")
+        folder = next(parent for parent in target.parents if parent.exists())
+        if not folder.is_dir():
+            raise InputError(f"Cannot write {path}: {folder} is a file, not a folder. Choose another place.")
+        trial = _temporary(folder / target.name)
+        trial.touch()
+        trial.unlink()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {_cause(error)}. Choose another place.") from error
+
+
+def is_temporary(path: str | os.PathLike[str]) -> bool:
+    """Whether this is the name of an unfinished file, which only a killed run leaves behind."""
+    return Path(path).name.startswith(_PREFIX)
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a hidden path with the same extension, and move it to `path` if the block ends well."""
+    with replacing_all(path) as (temporary,):
+        yield temporary
+
+
+@contextlib.contextmanager
+def replacing_all(*paths: str | os.PathLike[str]) -> Iterator[list[Path]]:
+    """As `replacing`, for files that belong together: none is moved until all are on the disk.
+
+    Missing folders are made. A failed write is a FairpdError, and leaves earlier files as they were.
+    """
+    targets = [Path(os.path.realpath(path)) for path in paths]
+    temporaries = [_temporary(target) for target in targets]
+    try:
+        for target in targets:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        yield temporaries
+        for temporary, target in zip(temporaries, targets, strict=True):
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())  # Some file systems report a full disk only now.
+            if target.is_dir():
+                raise IsADirectoryError(f"{target} is a folder")
+            if target.exists():
+                with contextlib.suppress(OSError):  # FAT and some network shares have no modes.
+                    temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        with _uninterrupted():
+            for temporary, target in zip(temporaries, targets, strict=True):
+                os.replace(temporary, target)
+    except OSError as error:
+        raise FairpdError(f"Cannot write {paths[0]}: {_cause(error)}. Any earlier file there is intact.") from error
+    finally:
+        for temporary in temporaries:
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+
+
+def _temporary(target: Path) -> Path:
+    tail = os.fsencode(target.name)[-_NAME_BYTES:].decode(errors="ignore")
+    return target.with_name(f"{_PREFIX}{os.urandom(6).hex()}-{tail}")
+
+
+def _cause(error: OSError) -> str:
+    return os.strerror(error.errno).lower() if error.errno else f"the write failed ({error}); the disk may be full"
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C until the block is over."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    caught: list[int] = []
+    previous = signal.signal(signal.SIGINT, lambda number, frame: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if caught:
+            signal.raise_signal(signal.SIGINT)

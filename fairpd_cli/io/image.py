@@ -1,0 +1,177 @@
+"""An array with what its file says about it, and the way to the working scale and back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fairpd_cli._types import Array
+from fairpd_cli.errors import InputError
+
+_BLOCK = 1 << 16
+"""Values rounded at a time: the temporaries stay in the cache, whatever the size of the image."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """The `shape`, `dtype` and `axes` that an `Image` read from the file will have."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    axes: str
+    axes_stated: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """The pixels of one file, in the order that its field's library gives them."""
+
+    data: Array
+    """Native byte order, never boolean but for a mask. The stored type, or physical floats after a slope or intercept."""
+    axes: str
+    """One letter per axis: T time, C separate channels, Z, Y, X, S colour samples, B bands. Y and X are always there."""
+    axes_stated: bool = True
+    """False where `axes` is only a guess from the shape."""
+    alpha: Array | None = None
+    """The shape of `data` without its S axis. It passes through unrestored."""
+    spacing: tuple[float | None, ...] = ()
+    """The step along each axis, `None` where the file gives none. Left out, it is all `None`."""
+    unit: str | None = None
+    """The unit of `spacing` along Z, Y and X, such as "mm", "um" or "inch"."""
+    affine: Array | None = None
+    """For medical images, the 4×4 map from an (X, Y, Z) index to RAS+ coordinates."""
+    nodata: float | None = None
+    """The value of `data` that marks a missing pixel."""
+    format: str = ""
+    """The name of the format that it was read from."""
+    meta: Mapping[str, Any] = field(default_factory=dict)
+    """Everything else, for the writers. A key that starts with "_" serves only a format's own round trip."""
+
+    def __post_init__(self) -> None:
+        if not self.spacing:
+            object.__setattr__(self, "spacing", (None,) * self.data.ndim)
+        if not len(self.axes) == len(self.spacing) == self.data.ndim:
+            raise ValueError(f"axes {self.axes!r} and spacing {self.spacing} do not fit the shape {self.data.shape}")
+
+    @property
+    def header(self) -> Header:
+        """Its shape, type and axes."""
+        return Header(self.data.shape, self.data.dtype, self.axes, self.axes_stated)
+
+    def size(self, axis: str) -> int:
+        """The length of the axis with this letter, or 1 if there is none."""
+        return int(self.data.shape[self.axes.index(axis)]) if axis in self.axes else 1
+
+    def step(self, axis: str) -> float | None:
+        """The spacing along the axis with this letter, if it is known."""
+        return self.spacing[self.axes.index(axis)] if axis in self.axes else None
+
+    @property
+    def voxel_size(self) -> tuple[float, float, float]:
+        """The spacing along Z, Y and X. An unknown one is taken to equal the finest known, or 1."""
+        z, y, x = steps = [self.step(axis) for axis in "ZYX"]
+        finest = min((step for step in steps if step), default=1.0)
+        return (z or finest, y or finest, x or finest)
+
+
+def guess_axes(shape: Sequence[int], name: object = "the array") -> str:
+    """The axes of a bare array: colour if the last has length 3, and otherwise a volume, or several."""
+    colour = len(shape) > 2 and shape[-1] == 3
+    count = len(shape) - colour
+    if not 2 <= count <= 5:
+        raise InputError(f"{name} has the shape {tuple(shape)}, but an image has 2 to 5 axes, besides colour.")
+    return ("YX", "ZYX", "TZYX", "TCZYX")[count - 2] + "S" * colour
+
+
+def from_array(array: Array, name: object = "the array", **fields: Any) -> Image:
+    """An `Image` of a bare array, with guessed axes."""
+    return Image(native(array, name), guess_axes(array.shape, name), axes_stated=False, **fields)
+
+
+def native(array: Array, name: object) -> Array:
+    """Real numbers in native byte order; true and false become 255 and 0."""
+    dtype = native_type(array.dtype, name)
+    return np.where(array, np.uint8(255), np.uint8(0)) if array.dtype == bool else array.astype(dtype, copy=False)
+
+
+def native_type(dtype: DTypeLike, name: object) -> np.dtype[Any]:
+    """The type that `native` gives."""
+    stored = np.dtype(dtype)
+    if stored.kind == "c":
+        raise InputError(f"{name} holds complex numbers. Save their magnitude, or one part, as a real array.")
+    if stored.kind not in "biuf":
+        raise InputError(f"{name} holds text, records or objects ({stored}), not plain numbers.")
+    return np.dtype(np.uint8) if stored.kind == "b" else stored.newbyteorder("=")
+
+
+def full_scale(dtype: DTypeLike) -> float:
+    """The stored value that is 1 on the working scale."""
+    stored = np.dtype(dtype)
+    return float(np.iinfo(stored).max) if stored.kind == "u" else 1.0
+
+
+def default_bounds(image: Image) -> tuple[float, float] | None:
+    """The box [0, 1] for unsigned integers; other types have none."""
+    return (0.0, 1.0) if image.data.dtype.kind == "u" else None
+
+
+def to_working(image: Image, dtype: DTypeLike = np.float32) -> Array:
+    """A new C-contiguous float array on the working scale, with the shape of `image.data`."""
+    floats = np.array(image.data, dtype=dtype, order="C")
+    if image.data.dtype.kind == "u":
+        floats /= floats.dtype.type(full_scale(image.data.dtype))
+    return floats
+
+
+def quantise(values: Array, dtype: DTypeLike, scale: float = 1.0, offset: float = 0.0) -> Array:
+    """`values * scale + offset` in `dtype`, rounded and clipped to its range. In integers, NaN becomes 0."""
+    out = np.empty(values.shape, dtype)
+    integer = out.dtype.kind != "f"
+    limits: Any = np.iinfo(out.dtype) if integer else np.finfo(out.dtype)
+    low, high = float(limits.min), float(limits.max)
+    if integer and high > limits.max:  # The largest 64-bit integers round up as floats, and would wrap.
+        high = float(np.nextafter(high, 0))
+    work = np.result_type(values.dtype, np.float32 if out.itemsize <= 2 else np.float64)
+    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+    with np.nditer([values, out], flags, [["readonly"], ["writeonly"]], buffersize=_BLOCK) as blocks:
+        for source, target in blocks:
+            block = np.multiply(source, scale, dtype=work)
+            if offset:
+                block += offset
+            if integer:
+                np.rint(block, out=block)
+                block[np.isnan(block)] = 0
+            target[...] = np.clip(block, low, high, out=block)
+    return out
+
+
+def with_working(image: Image, floats: Array) -> Image:
+    """`image` with new values, given on the working scale and in its axis order, in its own type."""
+    return replace(image, data=quantise(floats, image.data.dtype, full_scale(image.data.dtype)))
+
+
+def upscaled(image: Image, floats: Array, factors: Sequence[float]) -> Image:
+    """As `with_working`, on a grid that is `factors` times finer along each of `image.axes`, over the same field.
+
+    A factor of 1/2 describes an image that was shrunk by block means.
+    """
+    by_axis = dict(zip(image.axes, factors, strict=True))
+    grid = np.eye(4)  # From a new (X, Y, Z) index to the old one. Indices count voxel centres.
+    for row, axis in enumerate("XYZ"):
+        grid[row, row] = 1 / by_axis.get(axis, 1)
+        grid[row, 3] = (grid[row, row] - 1) / 2
+    alpha = image.alpha
+    if alpha is not None:
+        kept = [index for index, axis in enumerate(image.axes) if axis != "S"]
+        for position, index in enumerate(kept):
+            nearest = ((np.arange(floats.shape[index]) + 0.5) / factors[index]).astype(np.intp)
+            alpha = np.take(alpha, nearest, axis=position, mode="clip")
+    return replace(
+        with_working(image, floats),
+        alpha=alpha,
+        spacing=tuple(step and step / factor for step, factor in zip(image.spacing, factors, strict=True)),
+        affine=None if image.affine is None else image.affine @ grid,
+        meta={**image.meta, "_grid": image.meta.get("_grid", np.eye(4)) @ grid},
+    )
