@@ -1,0 +1,77 @@
+"""Estimate the level of white Gaussian noise from the principal components of image patches.
+
+Patches are ranked by their low frequencies, and the noise is measured in the high frequencies of the flatter half. The
+two are independent under white noise, so the choice does not bias the estimate. Principal components that stand above
+the Marchenko-Pastur edge are texture, and the mean of the others is the noise variance.
+"""
+
+import numpy as np
+
+from fairpd_cli._types import Array
+
+_SIDE = 7
+_PATCHES = 6000  # The estimate then varies by under 1 % between noise draws.
+_FEWEST = 8  # With fewer whole patches than this, a smaller patch is tried.
+_CLIPPED_SHARE = 0.05  # A patch with more of its values at the image's extremes has lost part of its noise.
+_EDGE_MARGIN = 1.1  # Overlapping patches spread the noise's eigenvalues a little past the edge.
+
+
+def estimate_sigma(image: Array, mask: Array | None = None) -> float:
+    """The noise's standard deviation in a (channel, depth, row, column) image, or 0 if it is too small to tell.
+
+    `mask` is true where a value is missing. Constant and clipped areas are left out.
+    """
+    # Patches lie in the plane of rows and columns, unless that is too narrow and another is wider.
+    axes = sorted((1, 2, 3), key=lambda axis: min(image.shape[axis], _SIDE))
+    missing = None if mask is None else np.broadcast_to(mask, image.shape).transpose(0, *axes)
+    image = image.transpose(0, *axes)
+    for rows, columns in ((_SIDE, _SIDE), (4, 4), (2, 3), (1, 3)):
+        shape = min(rows, image.shape[2]), min(columns, image.shape[3])
+        patches = _sample_patches(image, missing, shape)
+        if len(patches) >= _FEWEST and patches.shape[1] >= 3:
+            noisy = _unspoilt(patches, shape)
+            return _noise_floor(noisy, shape) if len(noisy) >= max(_FEWEST, len(patches) // 100) else 0.0
+    return 0.0
+
+
+def _sample_patches(image: Array, missing: Array | None, shape: tuple[int, int]) -> Array:
+    """A fixed sample of patches with no value missing, one to a row."""
+    windows = np.lib.stride_tricks.sliding_window_view(image, shape, axis=(2, 3))
+    total = int(np.prod(windows.shape[:4]))
+    chosen = np.arange(total) if total <= _PATCHES else np.random.default_rng(0).integers(total, size=_PATCHES)
+    where = np.unravel_index(chosen, windows.shape[:4])
+    patches = windows[where].reshape(len(chosen), -1).astype(np.float64)
+    if missing is not None:
+        patches = patches[~np.lib.stride_tricks.sliding_window_view(missing, shape, axis=(2, 3))[where].any((1, 2))]
+    return np.asarray(patches)
+
+
+def _unspoilt(patches: Array, shape: tuple[int, int]) -> Array:
+    """The patches that show the noise at its full strength."""
+    clipped = ((patches == patches.min()) | (patches == patches.max())).mean(1) > _CLIPPED_SHARE
+    noisy = np.ptp(patches, axis=1) > 0
+    if min(shape) >= 4:
+        # A patch that reaches into a constant area holds less noise than the rest, and would be ranked as flat.
+        squares = patches.reshape(-1, *shape)
+        for side in (squares[:, 0], squares[:, -1], squares[:, :, 0], squares[:, :, -1]):
+            noisy &= np.ptp(side, axis=1) > 0
+    whole = noisy & ~clipped
+    return patches[whole if whole.sum() >= max(_FEWEST, noisy.sum() // 20) else noisy]
+
+
+def _cosines(size: int) -> Array:
+    basis = np.cos(np.pi / size * np.outer(np.arange(size), np.arange(size) + 0.5))
+    return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))
+
+
+def _noise_floor(patches: Array, shape: tuple[int, int]) -> float:
+    spectra = patches @ np.kron(_cosines(shape[0]), _cosines(shape[1])).T
+    frequency = np.add.outer(np.arange(shape[0]), np.arange(shape[1])).ravel()
+    low = frequency <= max(1, frequency.max() // 3)
+    activity = np.square(spectra[:, low & (frequency > 0)]).sum(1)
+    high = spectra[activity <= np.median(activity)][:, ~low]
+    count, size = high.shape
+    variances = np.linalg.eigvalsh(high.T @ high / count)
+    while size > 1 and variances[size - 1] > _EDGE_MARGIN * (1 + np.sqrt(size / count)) ** 2 * variances[:size].mean():
+        size -= 1
+    return float(np.sqrt(max(variances[:size].mean(), 0.0)))
