@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-History = Mapping[str, Any]
-"""The columns of a log, by name."""
+History = Sequence[Mapping[str, Any]]
+"""The rows of a log."""
 
 LABELS = {
     "objective": "objective",
@@ -43,10 +43,10 @@ _WIDE_RANGE = 30
 
 @dataclass(frozen=True)
 class Line:
-    """A named set of columns, and Matplotlib's keywords for drawing it."""
+    """A named set of rows, and Matplotlib's keywords for drawing it."""
 
     label: str
-    columns: History
+    rows: History
     style: Mapping[str, Any]
 
 
@@ -102,13 +102,13 @@ def sweep_figure(lines: Sequence[Line], key: str, values: Sequence[Any], title: 
     figure, panels = _figure(2, title=title)
     for axes, name in zip(panels, ("iterations", "seconds"), strict=True):
         for line in lines:
-            axes.plot(places[order], _column(line.columns, name)[order], marker="o", markersize=3.5, **line.style)
+            axes.plot(places[order], _column(line.rows, name)[order], marker="o", markersize=3.5, **line.style)
         for line in lines:
-            short = ~np.array(line.columns["converged"], bool)
-            axes.plot(places[short], _column(line.columns, name)[short], "x", markersize=8, color=line.style["color"])
+            short = ~np.array([row["converged"] for row in line.rows], bool)
+            axes.plot(places[short], _column(line.rows, name)[short], "x", markersize=8, color=line.style["color"])
         axes.set_xlabel(printable(key), parse_math=False)
         axes.set_ylabel(name)
-        if _spans_decades(np.concatenate([_column(line.columns, name) for line in lines])):
+        if _spans_decades(np.concatenate([_column(line.rows, name) for line in lines])):
             axes.set_yscale("log")
         else:
             axes.set_ylim(bottom=0)
@@ -148,7 +148,7 @@ def _figure(count: int, columns: int = 2, title: str = "") -> tuple[Figure, list
 
 
 def _curves(axes: Axes, lines: Sequence[Line], clock: str, measure: str) -> None:
-    series = [(_column(line.columns, clock), _column(line.columns, measure)) for line in lines]
+    series = [(_column(line.rows, clock), _column(line.rows, measure)) for line in lines]
     everything = np.concatenate([values for _, values in series])
     logarithmic = measure in _LOGARITHMIC and (everything > 0).any()
     if measure == "objective":
@@ -175,7 +175,7 @@ def _legend(figure: Figure, axes: Axes, lines: Sequence[Line]) -> None:
 
 def _column(history: History, name: str) -> Any:
     """A column as floats, with NaN for whatever cannot be drawn."""
-    values = np.array(history.get(name, ()), float)
+    values = np.array([row.get(name) for row in history], float)
     return np.where(np.abs(values) < 1e200, values, np.nan)
 
 
