@@ -13,9 +13,14 @@ class Method:
     title: str
 
     @property
+    def symbols(self) -> tuple[str, str]:
+        """The two quantities that the step condition bounds."""
+        return ("στ", "σδL_f") if self.fair else ("στ‖K‖²", "σL_f")
+
+    @property
     def condition(self) -> str:
         """The inequality that the primal step σ and the dual step τ must meet."""
-        product, smooth = ("στ", "σδL_f") if self.fair else ("στ‖K‖²", "σL_f")
+        product, smooth = self.symbols
         return f"{product} ≤ 1 − {smooth}" if self.variant == "cv" else f"{product} ≤ 1 and {smooth} ≤ 1"
 
 
