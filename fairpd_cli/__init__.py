@@ -1,1 +1,55 @@
-"""Image restoration with fair primal-dual splitting methods."""
+"""Image restoration with fair primal-dual splitting methods.
+
+The names listed here are the public interface. Each is imported when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fairpd_cli._version import __version__
+from fairpd_cli.errors import DivergenceError, FairpdError, FairpdWarning, InputError
+
+if TYPE_CHECKING:
+    from fairpd_cli.api import Result, deblur, denoise, hsi, inpaint, lasso, solve, upscale
+    from fairpd_cli.operators.base import Operator
+    from fairpd_cli.solvers.problem import Block, Problem
+    from fairpd_cli.terms.base import Proximable, Smooth
+
+__all__ = [
+    "Block",
+    "DivergenceError",
+    "FairpdError",
+    "FairpdWarning",
+    "InputError",
+    "Operator",
+    "Problem",
+    "Proximable",
+    "Result",
+    "Smooth",
+    "__version__",
+    "deblur",
+    "denoise",
+    "hsi",
+    "inpaint",
+    "lasso",
+    "solve",
+    "upscale",
+]
+
+_OUTSIDE_API = {
+    "Block": "solvers.problem",
+    "Problem": "solvers.problem",
+    "Operator": "operators.base",
+    "Proximable": "terms.base",
+    "Smooth": "terms.base",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_OUTSIDE_API.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,190 @@
+"""The Python functions: arrays in, a `Result` out, by the same road as the commands.
+
+Options are the last parts of the config keys: `weight=0.1`, `method="fpdfp"`, `reference=clean`. Wherever a config
+names a file, an array will do. Three more are taken: `history=True` records the history during the run, `spacing`
+gives the step along each spatial axis, and `threads` limits the threads.
+"""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fairpd_cli import pipeline
+from fairpd_cli._types import Array
+from fairpd_cli.config import KEYS, Config, build_config
+from fairpd_cli.config.build import suggestion
+from fairpd_cli.config.schema import options_of
+from fairpd_cli.errors import InputError
+from fairpd_cli.pipeline import outcome
+from fairpd_cli.pipeline.images import restored_floats, restored_image
+from fairpd_cli.pipeline.layout import layout_of
+from fairpd_cli.pipeline.limits import thread_limit
+from fairpd_cli.pipeline.sources import Sources
+from fairpd_cli.report.log import Row, recorder, strict
+from fairpd_cli.solvers.settings import Watch
+
+if TYPE_CHECKING:
+    from fairpd_cli.solvers.problem import Problem
+
+_ARRAY_NAMES = {"input": "the image", "matrix": "A", "solver.init": "init", "model.noise_weights": "noise_weights"}
+
+
+class Result:
+    """A restoration and how it was reached."""
+
+    x: Array
+    """The answer as floats with the input's axes. As in scikit-image, unsigned integers come back divided by their
+    type's maximum, and other types keep their scale. It is float64 for a float64 input or in double precision, and
+    otherwise float32."""
+    summary: dict[str, Any]
+    """What the commands print with --json."""
+
+    def __init__(
+        self, x: Array, summary: dict[str, Any], history: Callable[[], list[Row]], image: Callable[[], Array]
+    ) -> None:
+        self.x, self.summary, self._history, self._image = x, summary, history, image
+
+    @cached_property
+    def history(self) -> list[Row]:
+        """One dict per iteration, with the columns of log.csv.
+
+        Recording slows a run down. So without `history=True`, the first look here runs the same iterations again,
+        on the same arrays, which must not have been changed since.
+        """
+        return self._history()
+
+    @cached_property
+    def image(self) -> Array:
+        """`x` in the input's type and on its scale, rounded and clipped as in a written file."""
+        return self._image()
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={self.summary[name]!r}" for name in ("problem", "method", "iterations", "converged"))
+        return f"Result({shown}, x=<{self.x.dtype} {self.x.shape}>)"
+
+
+def denoise(image: ArrayLike, **options: Any) -> Result:
+    """Remove noise. `weight` means what it does in scikit-image's `denoise_tv_chambolle`: more is smoother."""
+    return _run("denoise", {"input": image}, options)
+
+
+def inpaint(image: ArrayLike, mask: ArrayLike | None = None, **options: Any) -> Result:
+    """Fill the pixels where `mask` is not zero or `image` is NaN. Without `weight` or `sigma`, the others stay."""
+    return _run("inpaint", {"input": image, "mask": mask}, options)
+
+
+def deblur(image: ArrayLike, psf: ArrayLike | str, **options: Any) -> Result:
+    """Undo a convolution with `psf`: an array, "gaussian:1.5", "disk:3" or "motion:15,30"."""
+    return _run("deblur", {"input": image, "psf": psf}, options)
+
+
+def upscale(image: ArrayLike, factor: int | Sequence[int] | str, **options: Any) -> Result:
+    """Enlarge by one whole factor, by one for each spatial axis, or to cubes with "isotropic" and `spacing`."""
+    return _run("upscale", {"input": image, "factor": factor}, options)
+
+
+def hsi(cube: ArrayLike, **options: Any) -> Result:
+    """Clean a hyperspectral cube, whose last axis is the bands unless `channel_axis` names another."""
+    return _run("hsi", {"input": cube}, options)
+
+
+def lasso(A: Any, b: ArrayLike, **options: Any) -> Result:
+    """Minimise ½‖Ax − b‖² + weight·‖x‖₁ over x ≥ 0, for a dense or a SciPy sparse A."""
+    return _run("lasso", {"matrix": A, "input": b}, options)
+
+
+def solve(problem: "Problem", *, history: bool = False, threads: int | None = None, **options: Any) -> Result:
+    """Minimise your own f(x) + h(x) + Σ g(Kx). The options are those of a config's solver section.
+
+    The first iterate and its precision are `problem.start`'s, unless `init` ("zeros" or an array) or `precision`
+    say otherwise.
+    """
+    from fairpd_cli.solvers import driver
+
+    keys = {leaf: name for leaf, name in options_of("lasso").items() if name.startswith("solver.")}
+    config, arrays = _configure({"problem": "lasso", **_by_key(options, keys, "solve")}, solving=False)
+    problem = replace(problem, start=_start(problem.start, config, arrays.get("solver.init")))
+    settings = outcome.settings_of(config, precision="single" if problem.start.dtype == np.float32 else "double")
+
+    def attempt(log: bool) -> pipeline.Outcome:
+        rows: list[Row] = []
+        with thread_limit(threads):
+            solution = driver.solve(problem, settings, Watch(recorder(rows) if log else None))
+        summary = outcome.headed("custom", None, outcome.describe(solution, weight=None))
+        return pipeline.Outcome(solution.x, strict(summary), rows, config)
+
+    return _result(attempt, history)
+
+
+def _run(problem: str, arguments: dict[str, Any], options: dict[str, Any]) -> Result:
+    history, threads = options.pop("history", False), options.pop("threads", None)
+    spacing = None if problem == "lasso" else options.pop("spacing", None)
+    config, arrays = _configure({"problem": problem, **arguments, **_by_key(options, options_of(problem), problem)})
+    if spacing is not None:
+        arrays["input"] = _with_spacing(Sources(config, arrays), spacing)
+    inputs = pipeline.load(config, arrays)
+
+    def attempt(log: bool) -> pipeline.Outcome:
+        with thread_limit(threads):
+            return pipeline.restore(inputs, config, log=log)
+
+    return _result(attempt, history, inputs if isinstance(inputs, pipeline.ImageInputs) else None)
+
+
+def _result(
+    attempt: Callable[[bool], pipeline.Outcome], log: bool, image: pipeline.ImageInputs | None = None
+) -> Result:
+    first = attempt(log)
+    outcome.warn_if_unfinished(first.summary)
+    return Result(
+        first.x if image is None else restored_floats(image, first),
+        first.summary,
+        lambda: first.history if log else attempt(True).history,
+        lambda: first.x if image is None else restored_image(image, first).data,
+    )
+
+
+def _by_key(options: Mapping[str, Any], keys: Mapping[str, str], function: str) -> dict[str, Any]:
+    for name in options:
+        if name not in keys:
+            raise InputError(f"{function}() has no option {name!r}. {suggestion(name, keys)}")
+    return {keys[name]: value for name, value in options.items()}
+
+
+def _configure(values: Mapping[str, Any], *, solving: bool = True) -> tuple[Config, dict[str, Any]]:
+    """A config with a name in place of each array, and those arrays by key."""
+    arrays = {
+        name: value
+        for name, value in values.items()
+        if KEYS[name].is_path and value is not None and not isinstance(value, str | os.PathLike)
+    }
+    names = {name: _ARRAY_NAMES.get(name, "array") for name in arrays}
+    if values["problem"] == "lasso" and "input" in names:
+        names["input"] = "b"
+    return build_config({**values, **names}, solving=solving), arrays
+
+
+def _with_spacing(sources: Sources, spacing: Sequence[float]) -> Any:
+    image = sources.image("input")
+    layout = layout_of(sources.header(), sources.config, sources.name("input"))
+    if np.shape(spacing) != (len(layout.spatial),) or not all(0 < step < math.inf for step in spacing):
+        raise InputError(f"spacing takes one number above 0 for each of {', '.join(layout.spatial)}, not {spacing!r}.")
+    steps = dict(zip(layout.spatial, map(float, spacing), strict=True))
+    return replace(image, spacing=tuple(steps.get(axis) for axis in layout.axes))
+
+
+def _start(start: ArrayLike, config: Config, init: ArrayLike | None) -> Array:
+    start, word = np.asarray(start), config.solver.init
+    if init is None and word not in ("auto", "zeros"):
+        raise InputError(f"solve() takes auto, zeros or an array for init, not {word!r}.")
+    first = np.zeros_like(start) if word == "zeros" else start if init is None else np.asarray(init)
+    if first.shape != start.shape:
+        raise InputError(f"init has the shape {first.shape}, but the problem's start has the shape {start.shape}.")
+    single = config.solver.precision == "single" or (config.solver.precision == "auto" and start.dtype == np.float32)
+    return np.ascontiguousarray(first, np.float32 if single else np.float64)

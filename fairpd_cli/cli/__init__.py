@@ -1,0 +1,69 @@
+"""The `fairpd` command: parse, call, print."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from fairpd_cli._version import __version__
+from fairpd_cli.cli.console import reporting
+
+# Each command's module is imported only when the command is used.
+_COMMANDS = {
+    "denoise": "restore",
+    "inpaint": "restore",
+    "deblur": "restore",
+    "upscale": "restore",
+    "hsi": "restore",
+    "lasso": "restore",
+    "run": "run",
+    "degrade": "trials",
+    "score": "trials",
+    "methods": "reference",
+    "init": "reference",
+    "schema": "reference",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        name = cmd_name.lower()
+        if name in _COMMANDS:
+            command: click.Command = getattr(import_module(f"{__name__}.{_COMMANDS[name]}"), name)
+            return command
+        if ctx.resilient_parsing or name.startswith("-"):
+            return None
+        import difflib
+
+        near = difflib.get_close_matches(name, _COMMANDS, 1)
+        raise click.UsageError(f"No such command {cmd_name!r}." + (f" Did you mean {near[0]}?" if near else ""), ctx)
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        with reporting():
+            return super().main(*args, **kwargs)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:  # Click would turn it into status 1.
+            click.echo("Interrupted.", err=True)
+            ctx.exit(130)
+
+
+@click.group(
+    "fairpd", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="fairpd", message="%(prog)s %(version)s")
+def main() -> None:
+    """Restore images, volumes and hyperspectral cubes with fair primal-dual splitting methods.
+
+    \b
+    Example:
+      fairpd degrade sample:camera -o noisy.png --noise 0.08
+      fairpd denoise noisy.png -o clean.png --reference sample:camera
+
+    `fairpd COMMAND --help` explains a command.
+    """

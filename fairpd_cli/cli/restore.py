@@ -1,0 +1,110 @@
+"""The restoring commands. Each builds the config that `run` would read."""
+
+from typing import Any
+
+import click
+
+from fairpd_cli.cli.execute import execute
+from fairpd_cli.cli.options import Decorator, config_from_flags, key_options, output_option, run_options, stacked
+from fairpd_cli.config.schema import options_of
+
+
+def _image_command(problem: str, *required: str) -> Decorator:
+    return stacked(
+        click.command(problem),
+        click.argument("inputs", metavar="IN...", nargs=-1, required=True),
+        output_option("The file to write; its extension names the format. For many inputs, a folder."),
+        key_options(options_of(problem).values(), required),
+        run_options,
+    )
+
+
+def _restore(problem: str, flags: dict[str, Any], **files: Any) -> None:
+    config = config_from_flags({"problem": problem, **files}, options_of(problem).values(), flags)
+    execute(config, flags["output"], flags)
+
+
+@_image_command("denoise")
+def denoise(inputs: tuple[str, ...], **flags: Any) -> None:
+    """Remove noise.
+
+    The noise level and the weight are found from the image. Raise --weight for a smoother result.
+
+    \b
+    Example:
+      fairpd denoise scan.tif -o clean.tif
+    """
+    _restore("denoise", flags, input=inputs)
+
+
+@_image_command("inpaint")
+def inpaint(inputs: tuple[str, ...], **flags: Any) -> None:
+    """Fill in missing pixels.
+
+    Pixels are missing where the mask is not zero, and where the input is NaN or no-data. The others stay exactly as
+    they are, unless you give --weight or --sigma.
+
+    \b
+    Example:
+      fairpd inpaint photo.png --mask scratches.png -o mended.png
+    """
+    _restore("inpaint", flags, input=inputs)
+
+
+@_image_command("deblur", "psf")
+def deblur(inputs: tuple[str, ...], **flags: Any) -> None:
+    """Undo a known blur.
+
+    Sizes are in pixels, and the angle of a motion is in degrees, anticlockwise from horizontal.
+
+    \b
+    Example:
+      fairpd deblur shaken.png --psf motion:15,30 -o sharp.png
+    """
+    _restore("deblur", flags, input=inputs)
+
+
+@_image_command("upscale", "factor")
+def upscale(inputs: tuple[str, ...], **flags: Any) -> None:
+    """Enlarge a picture or a volume.
+
+    Factors per axis are in the file's order: X,Y,Z for NIfTI, and Z,Y,X for TIFF, DICOM and .npy. The default blur is
+    a Gaussian whose σ is half the factor.
+
+    \b
+    Example:
+      fairpd upscale head.nii.gz --factor isotropic -o cubes.nii.gz
+    """
+    _restore("upscale", flags, input=inputs)
+
+
+@_image_command("hsi")
+def hsi(inputs: tuple[str, ...], **flags: Any) -> None:
+    """Clean a hyperspectral cube of noise, stripes and dead lines.
+
+    The rank and each band's noise are found from the cube. In a bare array the last axis is the bands.
+
+    \b
+    Example:
+      fairpd hsi scene.hdr -o clean.hdr
+    """
+    _restore("hsi", flags, input=inputs)
+
+
+@click.command()
+@click.argument("matrix", metavar="A")
+@click.argument("observed", metavar="B")
+@output_option("The file for x: .npy, .csv or .mat.", metavar="X")
+@key_options(options_of("lasso").values())
+@run_options
+def lasso(matrix: str, observed: str, **flags: Any) -> None:
+    """Solve a non-negative Lasso.
+
+    Minimises ½‖Ax − b‖² + weight·‖x‖₁ over x ≥ 0. A and B are .npy, .csv or .mat (FILE.mat:NAME) files, and a sparse A
+    may be .npz or .mtx.
+
+    \b
+    Example:
+      fairpd lasso A.npy b.npy -o x.csv --weight 0.01
+    """
+    _restore("lasso", flags, matrix=matrix, input=observed)

@@ -1,0 +1,29 @@
+"""`fairpd run`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fairpd_cli.cli.execute import execute
+from fairpd_cli.cli.options import output_option, run_options
+from fairpd_cli.config import load_config
+
+
+@click.command()
+@click.argument("config", metavar="CONFIG.yaml")
+@output_option("The folder to write.  [default: results/CONFIG]", required=False, metavar="DIR")
+@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key. May be repeated.")
+@run_options
+def run(config: str, output: str | None, assignments: tuple[str, ...], **flags: Any) -> None:
+    """Run a YAML config, and keep a full record.
+
+    The folder gets the restored image, log.csv, summary.json, curves.png, and a config.yaml that repeats the run.
+
+    \b
+    Example:
+      fairpd init inpaint > inpaint.yaml
+      fairpd run inpaint.yaml -o out --set solver.method=fpdfp
+    """
+    folder = output or str(Path("results", Path(config).stem))
+    execute(load_config(config, assignments), folder, flags, config_file=config)

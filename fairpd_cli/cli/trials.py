@@ -1,0 +1,88 @@
+"""`fairpd degrade` and `fairpd score`."""
+
+import math
+import warnings
+from typing import Any
+
+import click
+
+from fairpd_cli.cli.console import print_json, say, scores_text
+from fairpd_cli.cli.execute import status_of
+from fairpd_cli.cli.options import (
+    config_from_flags,
+    json_option,
+    key_options,
+    output_option,
+    quiet_option,
+    threshold_options,
+)
+from fairpd_cli.config import KEYS
+from fairpd_cli.errors import FairpdWarning, InputError
+
+_READING = ("variable", "channel_axis", "axes", "nodata")
+_DEGRADE = ("psf", "boundary", "factor", *(name for name in KEYS if name.startswith("simulate.")), *_READING, "dtype")
+_SCORE = ("reference", *_READING)
+
+
+@click.command()
+@click.argument("image", metavar="IN")
+@output_option("The file to write.")
+@click.option("--mask-out", metavar="FILE", help="Write the mask of the pixels that --missing loses.")
+@key_options(_DEGRADE)
+@json_option
+@quiet_option
+def degrade(image: str, output: str, mask_out: str | None, **flags: Any) -> None:
+    """Make a repeatable test input.
+
+    In this order, the image is blurred, shrunk by --factor, made noisy, and loses pixels, which turn to zero. Integer
+    types clip the noise; --dtype float32 keeps it whole.
+
+    \b
+    Example:
+      fairpd degrade sample:camera -o holes.png --missing 0.15 --mask-out mask.png --noise 0.02
+    """
+    from fairpd_cli.pipeline.trials import degrade_file
+
+    cube = any(flags[name] is not None for name in ("band_noise", "stripes", "bad_bands"))
+    problem = "hsi" if cube else "denoise"
+    fixed = {"problem": problem, "input": image, "simulate.seed": 0}
+    config = config_from_flags(fixed, _DEGRADE, flags, solving=False)
+    missing = config.simulate and config.simulate.missing
+    if mask_out is not None and not missing:
+        raise InputError("--mask-out has no mask to write. Give --missing too.")
+    summary = degrade_file(config, output, mask_out)
+    if missing and mask_out is None:
+        warnings.warn("The mask of lost pixels is not kept. Add --mask-out FILE to inpaint them.", FairpdWarning, 1)
+    if not flags["quiet"]:
+        say(f"Wrote {output}" + (f" and {mask_out}." if mask_out else "."))
+    if flags["as_json"]:
+        print_json(summary)
+
+
+@click.command()
+@click.argument("image", metavar="IMAGE")
+@key_options(_SCORE, required=["reference"])
+@click.option("--cube", is_flag=True, help="Score band by band, where the file does not say that it has bands.")
+@click.option("--data-range", type=float, metavar="N", help="The peak for PSNR and SSIM, on the working scale.")
+@json_option
+@threshold_options
+def score(image: str, cube: bool, data_range: float | None, **flags: Any) -> None:
+    """Print SNR, PSNR and SSIM against a reference.
+
+    For a cube they are means over the bands, and the spectral angle is added.
+
+    \b
+    Example:
+      fairpd score clean.png --reference sample:camera
+    """
+    from fairpd_cli.pipeline.trials import score_file
+
+    if data_range is not None and not 0 < data_range < math.inf:
+        raise InputError(f"--data-range takes a number above 0, not {data_range:g}.")
+    config = config_from_flags({"problem": "hsi" if cube else "denoise", "input": image}, _SCORE, flags)
+    summary = score_file(config, data_range)
+    if flags["as_json"]:
+        print_json(summary)
+    else:
+        click.echo(scores_text(summary))
+    click.get_current_context().exit(status_of(summary, flags))

@@ -1,0 +1,212 @@
+"""Every key of a config, declared once. Flags, Python keywords, messages and the JSON Schema follow from here."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from fairpd_cli.config import values
+from fairpd_cli.solvers.registry import METHOD_NAMES
+
+FORMAT_VERSION = 1
+MAX_FACTOR = 64
+
+RESTORING = ("denoise", "inpaint", "deblur", "upscale")
+IMAGES = (*RESTORING, "hsi")
+PROBLEMS = (*IMAGES, "lasso")
+
+Number = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(ge=0, lt=1)]
+UpToOne = Annotated[float, Field(gt=0, le=1)]
+Count = Annotated[int, Field(ge=1, lt=2**62)]
+Seed = Annotated[int, Field(ge=0)]
+Factor = Annotated[int, Field(ge=1, le=MAX_FACTOR)]
+Auto = Literal["auto"]
+
+
+@dataclass(frozen=True)
+class Key:
+    """What a key is for, what it takes, and which problems have it."""
+
+    help: str
+    expects: str
+    problems: tuple[str, ...] = PROBLEMS
+    read: Callable[[Any], Any] = values.scalar
+    default: Any = None
+
+    @property
+    def is_path(self) -> bool:
+        """Whether the value may name a file."""
+        return self.read in (values.path, values.psf, values.start)
+
+
+def _key(default: Any, help: str, expects: str, *problems: str, read: Callable[[Any], Any] = values.scalar) -> Any:
+    field = Field(default, description=f"{help} Takes {expects}.")
+    field.metadata.append(Key(help, expects, problems or PROBLEMS, read, default))
+    return field
+
+
+class _Section(BaseModel):
+    # Deferred, so that the sections are compiled once, as part of Config, and not at all for --help.
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+_FILE, _NUMBER, _POSITIVE = "a file", "a number from 0 up", "a number above 0"
+_SHARE, _COUNT, _SEED = "a share from 0 to below 1", "a whole number from 1 up", "a whole number from 0 up"
+
+
+class Simulate(_Section):
+    """Degrade the input first, and score against it. The blur and the factor are the problem's own."""
+
+    missing: Share = _key(0.0, "The share of pixels to lose at random.", _SHARE, "inpaint")
+    noise: Number = _key(0.0, "The standard deviation of Gaussian noise.", _NUMBER, *IMAGES)
+    photons: Positive | None = _key(None, "Poisson noise: the mean count at a value of 1.", _POSITIVE, *IMAGES)
+    impulse: Share = _key(0.0, "The share of values turned to salt or pepper.", _SHARE, *IMAGES)
+    band_noise: tuple[Number, Number] | None = _key(
+        None,
+        "Gaussian noise whose level is drawn for each band.",
+        "a range such as 0.02,0.1",
+        "hsi",
+        read=values.several,
+    )
+    stripes: Share = _key(0.0, "The share of columns that get an offset.", _SHARE, "hsi")
+    bad_bands: UpToOne = _key(1.0, "The share of bands with impulses or stripes.", "a share above 0, up to 1", "hsi")
+    seed: Seed = _key(0, "The seed of the random numbers.", _SEED, *IMAGES)
+
+
+class Generate(_Section):
+    """A random Lasso: A is standard normal, and the true x holds ones and zeros."""
+
+    rows: Count = _key(3000, "The rows of A.", _COUNT, "lasso")
+    columns: Count = _key(1000, "The columns of A.", _COUNT, "lasso")
+    density: UpToOne = _key(0.2, "The share of ones in the true x.", "a share above 0, up to 1", "lasso")
+    noise: Number = _key(0.01, "The standard deviation of the noise in b.", _NUMBER, "lasso")
+    seed: Seed = _key(0, "The seed of the random numbers.", _SEED, "lasso")
+
+
+class Model(_Section):
+    """What is minimised."""
+
+    prior: Literal["auto", "tv", "tgv", "nonlocal"] = _key(
+        "auto", "What a clean image is taken to look like.", "auto, tv, tgv or nonlocal", *RESTORING
+    )
+    weight: Number | Auto = _key("auto", "The prior's strength: more gives a simpler answer.", f"{_NUMBER}, or auto")
+    rank_weight: Number | Auto = _key(
+        "auto", "The strength of the low-rank term.", f"{_NUMBER}, or auto", "upscale", "hsi"
+    )
+    sigma: Number | Auto = _key("auto", "The noise level, if you know it.", f"{_NUMBER}, or auto", *IMAGES)
+    noise_model: Literal["gaussian", "poisson", "impulse"] = _key(
+        "gaussian", "The kind of noise.", "gaussian, poisson or impulse", *RESTORING
+    )
+    bounds: tuple[float, float] | Literal["auto", "none"] = _key(
+        "auto",
+        "The range of the answer; auto is 0,1 for unsigned integers and none otherwise.",
+        "two rising numbers such as 0,1 or 0,inf, or none, or auto",
+        *IMAGES,
+        read=values.bounds,
+    )
+    noise_weights: str | None = _key(None, "W: how much each value is trusted.", _FILE, "hsi", read=values.path)
+
+
+class Solver(_Section):
+    """How it is minimised."""
+
+    method: Literal[METHOD_NAMES] = _key(  # type: ignore[valid-type]
+        "auto", "The method; see `fairpd methods`.", f"{', '.join(METHOD_NAMES[:-1])} or {METHOD_NAMES[-1]}"
+    )
+    delta: UpToOne | Auto = _key(
+        "auto", "A fair method's share of the data term in the primal step.", "a number above 0, up to 1, or auto"
+    )
+    inner: Count | Literal["auto", "adaptive", "exact"] = _key(
+        "auto", "A fair method's inner steps.", f"{_COUNT}, or adaptive, exact or auto"
+    )
+    primal_step: Positive | Auto = _key("auto", "The primal step σ.", f"{_POSITIVE}, or auto")
+    dual_step: Positive | Auto = _key("auto", "The dual step τ.", f"{_POSITIVE}, or auto")
+    lipschitz: Positive | Auto = _key("auto", "The data term's Lipschitz constant L_f.", f"{_POSITIVE}, or auto")
+    stop: Literal["auto", "gap", "residual", "change"] = _key(
+        "auto", "The stop rule; auto is gap wherever a dual bound exists.", "auto, gap, residual or change"
+    )
+    tol: Number | Auto = _key("auto", "The stop rule's tolerance; 0 runs to the cap.", f"{_NUMBER}, or auto")
+    max_iter: Count | Auto = _key("auto", "The cap on iterations.", f"{_COUNT}, or auto")
+    init: str = _key("auto", "The starting point.", "auto, zeros, observed or a file", read=values.start)
+    precision: Literal["auto", "single", "double"] = _key("auto", "The width of the floats.", "auto, single or double")
+
+
+class Config(_Section):
+    """One fairpd run."""
+
+    format_version: Literal[1] = _key(FORMAT_VERSION, "The version of this format.", "1 in this release of fairpd")
+    problem: Literal[PROBLEMS] = _key(  # type: ignore[valid-type]
+        ..., "What to do.", f"{', '.join(PROBLEMS[:-1])} or {PROBLEMS[-1]}"
+    )
+    input: str | Annotated[list[str], Field(min_length=1)] | None = _key(
+        None, "What was observed; for lasso, b.", "a file, a folder, a glob, a list or sample:NAME", read=values.path
+    )
+    matrix: str | None = _key(None, "The matrix A.", _FILE, "lasso", read=values.path)
+    variable: str | None = _key(None, "The variable to read from a .mat input.", "a name", *IMAGES, read=str)
+    mask: str | None = _key(None, "Non-zero marks a pixel to fill.", _FILE, "inpaint", "hsi", read=values.path)
+    psf: str | None = _key(
+        None,
+        "The blur.",
+        "a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,ANGLE",
+        "deblur",
+        "upscale",
+        read=values.psf,
+    )
+    factor: Factor | list[Factor] | Literal["isotropic"] | None = _key(
+        None,
+        "How much finer the result is.",
+        f"a whole number up to {MAX_FACTOR}, one per axis such as 1,1,3, or isotropic",
+        "upscale",
+        read=values.several,
+    )
+    boundary: Literal["open", "reflect", "periodic"] = _key(
+        "open", "What lies past the frame; with open the scene goes on.", "open, reflect or periodic", "deblur"
+    )
+    reference: str | None = _key(None, "The truth, which turns on the scores.", _FILE, read=values.path)
+    channel_axis: int | Literal["auto", "none"] = _key(
+        "auto", "The axis of colours or bands, whatever the file says.", "an axis number, none or auto", *IMAGES
+    )
+    axes: str | None = _key(
+        None,
+        "What every axis is, whatever the file says.",
+        "a letter per axis from T, C, Z, Y, X and S or B, such as TYX",
+        *IMAGES,
+        read=values.letters,
+    )
+    nodata: float | None = _key(None, "The stored value that marks a pixel with no data.", "a number or nan", *IMAGES)
+    dtype: Literal["auto", "float32", "float64"] = _key(
+        "auto", "The output's type; auto is the input's.", "auto, float32 or float64", *IMAGES
+    )
+    simulate: Simulate | None = None
+    generate: Generate | None = None
+    model: Model = Field(default_factory=Model.model_construct)
+    solver: Solver = Field(default_factory=Solver.model_construct)
+
+
+SECTIONS: dict[str, type[_Section]] = {"simulate": Simulate, "generate": Generate, "model": Model, "solver": Solver}
+
+
+def _keys(section: type[_Section], prefix: str = "") -> Iterator[tuple[str, Key]]:
+    for name, field in section.model_fields.items():
+        if name in SECTIONS:
+            yield from _keys(SECTIONS[name], f"{name}.")
+        else:
+            yield prefix + name, next(item for item in field.metadata if isinstance(item, Key))
+
+
+KEYS = dict(_keys(Config))
+"""Every key by its dotted name."""
+
+
+def options_of(problem: str) -> dict[str, str]:
+    """The keys that a problem's command and Python function take as options, by their last part."""
+    return {
+        name.rpartition(".")[2]: name
+        for name, key in KEYS.items()
+        if problem in key.problems
+        and name not in ("format_version", "problem", "input", "matrix")
+        and not name.startswith(("simulate.", "generate."))
+    }

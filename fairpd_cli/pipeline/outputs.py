@@ -1,0 +1,60 @@
+"""Where results may go, and how several files appear together."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from fairpd_cli import io
+from fairpd_cli.config import Config
+from fairpd_cli.config.files import named_files
+from fairpd_cli.errors import FairpdError, InputError
+from fairpd_cli.io import atomic
+
+PathLike = str | os.PathLike[str]
+
+
+def protect(config: Config, outputs: Iterable[PathLike], also: Iterable[PathLike] = ()) -> None:
+    """Refuse outputs that would replace each other, a file that the config reads, or one of `also`."""
+    files = [file for output in outputs for file in io.output_files(output)]
+    seen: set[str] = set()
+    for file in files:
+        if (real := os.path.realpath(file)) in seen:
+            raise InputError(f"Two outputs would both be written to {file}. Give them different names.")
+        seen.add(real)
+    existing = [file for file in files if os.path.exists(file)]
+    if not existing:
+        return
+    for source in (*(file for name in named_files(config) for file in io.companions(name)), *also):
+        for file in existing:
+            if os.path.exists(source) and os.path.samefile(source, file):
+                raise InputError(f"{file} is an input, and an input is never overwritten. Choose another output.")
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    with atomic.replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+@contextlib.contextmanager
+def staged(*targets: PathLike) -> Iterator[list[Path]]:
+    """Yield a stand-in for each target. If the block ends well, they and their companion files all move into place.
+
+    A stand-in has its target's name, in a hidden folder beside it. After a failure, earlier files are as they were.
+    """
+    token = f".fairpd-{os.urandom(6).hex()}"
+    stand_ins = [Path(target).parent / token / Path(target).name for target in targets]
+    folders = list({os.path.realpath(path.parent): path.parent for path in stand_ins}.values())
+    try:
+        yield stand_ins
+        written = [file for folder in folders for file in sorted(folder.iterdir())]
+        with atomic.replacing_all(*(file.parent.parent / file.name for file in written)) as temporaries:
+            for file, temporary in zip(written, temporaries, strict=True):
+                shutil.move(file, temporary)
+    except FairpdError as error:
+        raise type(error)(str(error).replace(token + os.sep, "")) from error
+    finally:
+        for folder in folders:
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,127 @@
+"""Stored values to working planes, and back to an image."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fairpd_cli import io
+from fairpd_cli._types import Array
+from fairpd_cli.errors import FairpdWarning, InputError
+from fairpd_cli.io import Image
+from fairpd_cli.io.image import full_scale
+from fairpd_cli.pipeline.layout import Layout
+
+_SINGLE_REACH = 1e12
+"""Beyond this size or its inverse, the squares of values and of their differences leave single precision's range."""
+_DOUBLE_REACH = 1e120
+_SINGLE_CONTRAST = 1e-3
+"""Data that varies by less than this share of its size keeps under four digits of detail in single precision."""
+
+
+def planes_of(data: Array, layout: Layout, dtype: DTypeLike, zero: Array | None = None) -> Array:
+    """Contiguous planes on the working scale, with 0 where `zero` is true. They are `data` itself if that will do."""
+    scale = full_scale(data.dtype)
+    with np.errstate(over="ignore"):  # A no-data value may be the largest double.
+        planes = np.array(layout.to_planes(data), dtype, order="C", copy=None if zero is None else True)
+    if not (planes.flags.writeable and planes.flags.aligned):
+        planes = planes.copy()  # The kernels are compiled for ordinary arrays.
+    if scale != 1:
+        planes /= planes.dtype.type(scale)
+    if zero is not None:
+        np.copyto(planes, 0, where=zero)
+    return planes
+
+
+def absent_values(image: Image, layout: Layout) -> Array | None:
+    """Planes that are true at the no-data value and at NaN and infinity, or `None` if there is none."""
+    data = layout.to_planes(image.data)
+    absent = None if data.dtype.kind != "f" or np.isfinite([data.min(), data.max()]).all() else ~np.isfinite(data)
+    if image.nodata is not None and math.isfinite(image.nodata):
+        with np.errstate(over="ignore"):
+            marked = data == image.nodata
+        if marked.any():
+            absent = marked if absent is None else absent | marked
+    return absent
+
+
+def missing_values(
+    image: Image, layout: Layout, drawn: Array | None, problem: str, name: str
+) -> tuple[Image, Array | None]:
+    """Where the image holds no value, outside the `drawn` mask; refused unless the file or the problem allows it.
+
+    The image comes back with NaN as its no-data value, if a cube has NaN and states none.
+    """
+    absent = absent_values(image, layout)
+    if absent is None:
+        return image, None
+    if drawn is not None:
+        absent &= ~drawn
+    values = layout.to_planes(image.data)[absent]
+    infinite, nan = np.count_nonzero(np.isinf(values) & (values != image.nodata)), np.count_nonzero(np.isnan(values))
+    if infinite:
+        raise InputError(f"{name} holds infinity in {infinite:,} places. Cover them with a mask, and use inpaint.")
+    if nan and problem != "inpaint" and (image.nodata is None or not math.isnan(image.nodata)):
+        if problem != "hsi":
+            raise InputError(
+                f"{name} holds NaN in {nan:,} places. Fill them with inpaint, or leave them out with --nodata nan."
+            )
+        warnings.warn(f"{name} holds NaN in {nan:,} places, which are taken as no-data.", FairpdWarning, 2)
+        image = replace(image, nodata=math.nan if image.nodata is None else image.nodata)
+    return image, absent if values.size else None
+
+
+def working_type(stored: Array, mask: Array | None, precision: str, name: str) -> np.dtype[Any]:
+    """Single precision, unless double is asked for or the known values need it."""
+    needs_double = False
+    if stored.dtype.kind == "f" or stored.dtype.itemsize > 2:
+        known = True if mask is None else ~mask
+        first = stored.flat[0 if mask is None else np.argmin(np.broadcast_to(mask, stored.shape))]
+        low, high = (float(end(stored, where=known, initial=first)) for end in (np.min, np.max))
+        size = max(abs(low), abs(high))
+        if math.isfinite(size) and size and not 1 / _DOUBLE_REACH < size < _DOUBLE_REACH:
+            raise InputError(f"The values of {name} reach {size:.3g}, too far from 1 to compute with. Rescale them.")
+        faint = stored.dtype.itemsize >= 4 and 0 < high - low < _SINGLE_CONTRAST * size
+        needs_double = faint or (size > 0 and not 1 / _SINGLE_REACH < size / full_scale(stored.dtype) < _SINGLE_REACH)
+    return np.dtype(np.float64 if precision == "double" or (precision == "auto" and needs_double) else np.float32)
+
+
+def blank(image: Image, shape: Sequence[int] | None = None, dtype: DTypeLike | None = None) -> Image:
+    """The image with zeros that take no memory in place of its pixels."""
+    zero = np.zeros((), image.data.dtype if dtype is None else dtype)
+    return replace(image, data=np.broadcast_to(zero, image.data.shape if shape is None else tuple(shape)))
+
+
+def enlarged(image: Image, layout: Layout, factor: Sequence[float]) -> Image:
+    """A blank image with the metadata of a grid that is `factor` times finer."""
+    if all(times == 1 for times in factor):
+        return image
+    zeros = np.broadcast_to(np.float32(0), layout.scaled(factor).shape)
+    return blank(io.upscaled(image, zeros, layout.per_axis(factor)))
+
+
+def union(first: Array | None, second: Array | None) -> Array | None:
+    """Where either mask is true."""
+    return second if first is None else first if second is None else first | second
+
+
+def stretched(mask: Array, factor: Sequence[int]) -> Array:
+    """Mask planes on a finer grid."""
+    for axis, times in enumerate(factor, start=2):
+        mask = mask.repeat(times, axis) if times > 1 else mask
+    return mask
+
+
+def as_image(planes: Array, like: Image, layout: Layout, nodata: Array | None = None) -> Image:
+    """Working planes with the type and metadata of `like`, and its no-data value where `nodata` is true."""
+    image = io.with_working(like, layout.to_file(planes))
+    if nodata is not None and like.nodata is not None:
+        if image.data.dtype.kind != "f":  # A restored value must not be rounded on to the marker.
+            marker = int(like.nodata)
+            image.data[image.data == marker] = marker + (1 if marker < np.iinfo(image.data.dtype).max else -1)
+        image.data[layout.to_file(np.broadcast_to(nodata, planes.shape))] = like.nodata
+    return image

@@ -1,0 +1,72 @@
+"""Make a test input, and score a result."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fairpd_cli import io
+from fairpd_cli.config import Config
+from fairpd_cli.io import Image, atomic
+from fairpd_cli.pipeline import memory
+from fairpd_cli.pipeline.images import observed_image
+from fairpd_cli.pipeline.inputs import ImageInputs, load_image
+from fairpd_cli.pipeline.layout import layout_of
+from fairpd_cli.pipeline.outcome import headed
+from fairpd_cli.pipeline.outputs import PathLike, protect, staged
+from fairpd_cli.pipeline.pixels import missing_values, planes_of, working_type
+from fairpd_cli.pipeline.scoring import reference_from
+from fairpd_cli.pipeline.sources import Sources
+
+
+def degrade_file(config: Config, output: PathLike, mask_output: PathLike | None = None) -> dict[str, Any]:
+    """Write the observation that a config simulates, and the mask of its lost pixels."""
+    paths = [output] if mask_output is None else [output, mask_output]
+    for path in paths:
+        atomic.check_writable(path)
+    protect(config, paths)
+    inputs = load_image(Sources(config), solving=False)
+    images = [observed_image(inputs)] + ([] if mask_output is None else [_mask_image(inputs)])
+    for path, image in zip(paths, images, strict=True):
+        io.check_output(path, image)
+    with staged(*paths) as stand_ins:
+        for path, image in zip(stand_ins, images, strict=True):
+            io.write_image(path, image)
+    mask = None if mask_output is None else os.fspath(mask_output)
+    return headed("degrade", inputs.name, {"output": os.fspath(output), "mask": mask, "shape": inputs.layout.shape})
+
+
+def score_file(config: Config, peak: float | None = None) -> dict[str, Any]:
+    """The scores of a config's input against its reference. They are infinite where the two are equal."""
+    sources = Sources(config)
+    name, header = sources.name("input"), sources.header()
+    layout = layout_of(header, config, name)
+    memory.require_room(header, name)
+    image = sources.image("input")
+    if config.nodata is not None:
+        image = replace(image, nodata=config.nodata)
+    image, absent = missing_values(image, layout, None, config.problem, name)
+    dtype = working_type(layout.to_planes(image.data), absent, "auto", name)
+    planes = planes_of(image.data, layout, dtype, zero=absent)
+    reference = reference_from(sources, layout, planes, absent)
+    if peak is not None:
+        reference = replace(reference, peak=peak)
+    summary = headed("score", name, {"reference": config.reference, **reference.summary(planes)})
+    del summary["output"]
+    return summary
+
+
+def _mask_image(inputs: ImageInputs) -> Image:
+    """White where a pixel is missing, on the observation's grid."""
+    assert inputs.mask is not None
+    layout, source = inputs.layout, inputs.source
+    depth_first = inputs.mask.any(axis=(0, 1))
+    spatial = replace(layout, axes=layout.spatial, shape=tuple(map(layout.size, layout.spatial)))
+    return Image(
+        np.where(spatial.to_file(depth_first), np.uint8(255), np.uint8(0)),
+        spatial.axes,
+        spacing=tuple(source.spacing[layout.axes.index(axis)] for axis in spatial.axes),
+        unit=source.unit,
+        affine=source.affine,
+    )

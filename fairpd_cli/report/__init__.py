@@ -1,0 +1,1 @@
+"""Scores, logs, plots and the HTML page."""
