@@ -15,7 +15,7 @@ from fairpd_cli.pipeline.lasso import LassoInputs, load_lasso, restore_lasso
 from fairpd_cli.pipeline.outcome import Follower, Outcome, warn_if_unfinished
 from fairpd_cli.pipeline.outputs import PathLike, protect, staged, write_text
 from fairpd_cli.pipeline.sources import Sources
-from fairpd_cli.report.log import columns, json_text, log_text
+from fairpd_cli.report.log import json_text, log_text
 
 Inputs = ImageInputs | LassoInputs
 
@@ -116,7 +116,7 @@ def write_folder(
         if curves:
             from fairpd_cli.report.plots import write_curves
 
-            write_curves(columns(result.history), paths["curves"])
+            write_curves(result.history, paths["curves"])
         if report:
             from fairpd_cli.pipeline.page import write_run_page
 

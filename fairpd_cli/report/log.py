@@ -30,15 +30,11 @@ def recorder(
     return record
 
 
-def columns(history: Sequence[Row]) -> dict[str, list[float]]:
-    """The history by column, with NaN for an empty cell."""
-    return {name: [row.get(name, math.nan) for row in history] for name in _names(history)}
-
-
 def log_text(history: Sequence[Row]) -> str:
     """The history as CSV. A column that no row has is left out."""
+    columns = [*_ALWAYS, *(name for name in _IF_KNOWN if any(name in row for row in history))]
     text = io.StringIO()
-    writer = csv.DictWriter(text, _names(history), lineterminator="\n")
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     writer.writerows(history)
     return text.getvalue()
@@ -58,7 +54,3 @@ def strict(value: Any) -> Any:
 def json_text(summary: Mapping[str, Any], indent: int | None = None) -> str:
     """The summary as JSON, on one line unless indented."""
     return json.dumps(strict(summary), indent=indent, allow_nan=False)
-
-
-def _names(history: Sequence[Row]) -> list[str]:
-    return [*_ALWAYS, *(name for name in _IF_KNOWN if any(name in row for row in history))]
