@@ -76,6 +76,12 @@ def replacing_all(*paths: str | os.PathLike[str]) -> Iterator[list[Path]]:
                 temporary.unlink()
 
 
+def write_bytes(path: str | os.PathLike[str], *parts: bytes | memoryview) -> None:
+    """Write the parts one after another, whole or not at all."""
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.writelines(parts)
+
+
 def _temporary(target: Path) -> Path:
     tail = os.fsencode(target.name)[-_NAME_BYTES:].decode(errors="ignore")
     return target.with_name(f"{_PREFIX}{os.urandom(6).hex()}-{tail}")

@@ -29,9 +29,9 @@ class Image:
     """The pixels of one file, in the order that its field's library gives them."""
 
     data: Array
-    """Native byte order, never boolean but for a mask. The stored type, or physical floats after a slope or intercept."""
+    """The stored type in native byte order, or physical floats after a slope or intercept. Only masks are boolean."""
     axes: str
-    """One letter per axis: T time, C separate channels, Z, Y, X, S colour samples, B bands. Y and X are always there."""
+    """One letter per axis: T time, C separate channels, Z, Y, X (both always there), S colour samples, B bands."""
     axes_stated: bool = True
     """False where `axes` is only a guess from the shape."""
     alpha: Array | None = None
@@ -47,7 +47,12 @@ class Image:
     format: str = ""
     """The name of the format that it was read from."""
     meta: Mapping[str, Any] = field(default_factory=dict)
-    """Everything else, for the writers. A key that starts with "_" serves only a format's own round trip."""
+    """Everything else, for the writers.
+
+    Formats share `icc`, `exif`, `xmp`, `cmyk`, `durations`, `loop`, `wavelengths`, `wavelength_unit`, `time_unit`,
+    `min_is_white`, `premultiplied`, `bits`, `lossy` and `scaling` (the stored type, slope and intercept). A key that
+    starts with "_" serves one format's round trip; `_grid` maps an (X, Y, Z) index to the one in the file read.
+    """
 
     def __post_init__(self) -> None:
         if not self.spacing:
@@ -175,3 +180,56 @@ def upscaled(image: Image, floats: Array, factors: Sequence[float]) -> Image:
         affine=None if image.affine is None else image.affine @ grid,
         meta={**image.meta, "_grid": image.meta.get("_grid", np.eye(4)) @ grid},
     )
+
+
+def arranged(image: Image, axes: str) -> Image:
+    """A view of `image` with exactly these axes. Missing ones get length 1; those left out must have length 1."""
+
+    def view(array: Array, old: str, new: str) -> Array:
+        padded = old + "".join(axis for axis in new if axis not in old)
+        array = array.reshape(array.shape + (1,) * (len(padded) - len(old)))
+        surplus = [index for index, axis in enumerate(padded) if axis not in new]
+        array = array.transpose([padded.index(axis) for axis in new] + surplus)
+        return array.squeeze(tuple(range(len(new), len(padded))))
+
+    alpha = None if image.alpha is None else view(image.alpha, image.axes.replace("S", ""), axes.replace("S", ""))
+    spacing = tuple(image.step(axis) for axis in axes)
+    return replace(image, data=view(image.data, image.axes, axes), axes=axes, alpha=alpha, spacing=spacing)
+
+
+def aligned(other: Image, image: Image) -> Array:
+    """The data of a mask or reference in the axis order of `image`, such as a TIFF stack's for a NIfTI volume.
+
+    Bare arrays, and arrays whose sizes agree only as they stand, come back unchanged.
+    """
+    used = "".join(axis for axis in image.axes if axis in other.axes or image.size(axis) == 1)
+    same_sizes = all(other.size(axis) == image.size(axis) for axis in other.axes)
+    return arranged(other, used).data if other.axes_stated and image.axes_stated and same_sizes else other.data
+
+
+def with_alpha(image: Image) -> Array:
+    """The data with alpha put back as one more sample, on the last axis."""
+    if image.alpha is None:
+        return image.data
+    alpha = image.alpha
+    if alpha.dtype != image.data.dtype:
+        alpha = quantise(alpha, image.data.dtype, full_scale(image.data.dtype) / full_scale(alpha.dtype))
+    samples = arranged(image, image.axes.replace("S", "") + "S").data
+    return np.concatenate([samples, alpha[..., None]], axis=-1)
+
+
+def rescaled(stored: Array, slope: float, intercept: float) -> Array:
+    """Physical values, in a float type that loses none of the stored ones."""
+    physical = stored.astype(np.result_type(stored.dtype, np.float32))
+    physical *= slope
+    physical += intercept
+    return physical
+
+
+def positive(value: Any) -> float | None:
+    """A spacing as a file gives it, or `None` if it is absent or makes no sense."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError, ZeroDivisionError):
+        return None
+    return number if 0 < number < np.inf else None

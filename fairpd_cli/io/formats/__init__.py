@@ -1,0 +1,1 @@
+"""One module per format, named in `io.registry`, and the parts that several of them share."""

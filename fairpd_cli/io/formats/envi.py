@@ -1,0 +1,151 @@
+"""ENVI cubes: a text header beside raw data, read as lines × samples × bands.
+
+The header is parsed here, so that every field goes back out as it came, and so that headers in other encodings or
+without a byte order, which Spectral Python refuses, still open.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairpd_cli.errors import InputError
+from fairpd_cli.io import atomic, guard, limits, paths
+from fairpd_cli.io.image import Header, Image, arranged, native, native_type
+from fairpd_cli.io.text import read_text
+
+_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+_WIDENED = {"i1": "i2", "f2": "f4", "f16": "f8"}
+_INTERLEAVES = {"bsq": "BYX", "bil": "YBX", "bip": "YXB"}
+_FIELD = re.compile(r"^[ \t]*+([^=;\n]++)=[ \t]*+(\n?[ \t]*\{[^}]*+\}|.*)", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Storage:
+    """Where and how a cube's values lie: enough to map them into memory."""
+
+    file: Path
+    offset: int
+    dtype: np.dtype[Any]
+    axes: str
+    shape: tuple[int, ...]
+    fields: dict[str, str]
+
+
+def probe(path: Path) -> Header:
+    stored = storage(path)
+    return Header(
+        tuple(stored.shape[stored.axes.index(axis)] for axis in "YXB"), native_type(stored.dtype, path), "YXB"
+    )
+
+
+def read(path: Path) -> Image:
+    stored = storage(path)
+    fields = stored.fields
+    if "byte order" not in fields and stored.dtype.itemsize > 1:
+        guard.warn(f"{path} gives no byte order, and was read as little-endian. If it is not, add `byte order = 1`.")
+    data = np.fromfile(stored.file, stored.dtype, math.prod(stored.shape), offset=stored.offset).reshape(stored.shape)
+    meta: dict[str, Any] = {"_envi": fields}
+    if wavelengths := _items(fields.get("wavelength", "")):
+        meta |= {"wavelengths": list(map(float, wavelengths)), "wavelength_unit": fields.get("wavelength units")}
+    if "map info" in fields:
+        meta["geo"] = fields["map info"]
+    nodata = next(iter(_items(fields.get("data ignore value", ""))), None)
+    nodata_value = None if nodata is None else float(nodata)
+    if nodata_value is not None and stored.dtype.kind == "f":
+        nodata_value = float(stored.dtype.type(nodata_value))  # Headers print the lowest float with too few digits.
+    return arranged(Image(native(data, path), stored.axes, nodata=nodata_value, meta=meta), "YXB")
+
+
+def storage(path: Path) -> Storage:
+    """Parse the header, and find data of the right size."""
+    header = paths.header_file(path) or path
+    text = read_text(header, max_bytes=limits.MAX_HEADER_BYTES)
+    if not text.lstrip().upper().startswith("ENVI"):
+        raise InputError(f"{header} is not an ENVI header: it does not begin with the word ENVI.")
+    fields = {" ".join(key.lower().split()): value.strip() for key, value in _FIELD.findall(text)}
+    if unclosed := [key for key, value in fields.items() if value.startswith("{") and not value.endswith("}")]:
+        raise InputError(f"{header} is cut short: the list `{unclosed[0]}` has no closing brace.")
+
+    def number(key: str, default: str = "") -> int:
+        if not (value := fields.get(key, default)).isdecimal():
+            raise InputError(
+                f"{header} needs a line `{key} = N` with a whole number" + (f", not {value!r}." if value else ".")
+            )
+        return int(value)
+
+    sizes = {"Y": number("lines"), "X": number("samples"), "B": number("bands")}
+    axes = _INTERLEAVES.get(fields.get("interleave", "bsq" if sizes["B"] == 1 else "").lower())
+    if axes is None:
+        raise InputError(f"{header} needs a line `interleave = ` with bsq, bil or bip.")
+    if number("data type") not in _TYPES:
+        raise InputError(f"{header} has `data type = {fields['data type']}`, which is not a numeric ENVI type.")
+    layouts = ("file compression", "major frame offsets", "minor frame offsets")
+    if unread := [key for key in layouts if set(_items(fields.get(key, "0"))) - {"0"}]:
+        raise InputError(f"{header} uses `{unread[0]}`, which is not read. Export it as a plain ENVI file.")
+    dtype = np.dtype(_TYPES[number("data type")]).newbyteorder(">" if number("byte order", "0") else "<")
+    shape, offset = tuple(sizes[axis] for axis in axes), number("header offset", "0")
+    limits.check_size(header, shape, limits.MAX_VALUES)
+    needed, files = offset + math.prod(shape) * dtype.itemsize, paths.data_files(path)
+    if not files:
+        raise InputError(f"{header} has no data file beside it, such as {header.with_suffix('.img').name}.")
+    file = next((file for file in files if file.stat().st_size == needed), files[0])
+    limits.check_length(file, needed)
+    if file.stat().st_size - offset >= 2 * (needed - offset):
+        guard.warn(f"{file} is at least twice as long as {header.name} says. Check its `data type` and sizes.")
+    return Storage(file, offset, dtype, axes, shape, fields)
+
+
+def check(path: Path, image: Image) -> None:
+    if sum(image.size(axis) > 1 for axis in "TCZSB") > 1:
+        raise InputError(f"Cannot write {path}: ENVI holds three axes, and this image has {image.axes}. Use .tif.")
+
+
+def write(path: Path, image: Image) -> None:
+    bare_cube = not image.axes_stated and image.data.ndim == 3  # By convention, its bands are last.
+    bands = next((axis for axis in "BTCZS" if image.size(axis) > 1), "B")
+    cube = image.data if bare_cube else arranged(Image(image.data, image.axes), "YX" + bands).data
+    files = paths.output_files(path)
+    fields = dict(image.meta.get("_envi", {}))
+    named = files[0].suffix.lower()[1:]
+    interleave = named if named in _INTERLEAVES else fields.get("interleave", "bsq").lower()
+    code = f"{cube.dtype.kind}{cube.dtype.itemsize}"
+    code = _WIDENED.get(code, code)
+    fields |= dict(zip(("lines", "samples", "bands"), map(str, cube.shape), strict=True)) | {
+        "header offset": "0",
+        "file type": "ENVI Standard",
+        "data type": str(next(number for number, name in _TYPES.items() if name == code)),
+        "interleave": interleave,
+        "byte order": "0",
+    }
+    if "wavelength" not in fields and "wavelengths" in image.meta:
+        fields["wavelength"] = _braced(image.meta["wavelengths"])
+        fields["wavelength units"] = image.meta.get("wavelength_unit") or "Unknown"
+    if image.nodata is not None:
+        fields["data ignore value"] = f"{image.nodata:.17g}"
+    if "map info" in fields and "_grid" in image.meta:
+        fields["map info"] = _moved(_items(fields["map info"]), image.meta["_grid"])
+    with atomic.replacing_all(*files) as (data, header):
+        with data.open("wb") as file:
+            for slab in cube.transpose(["YXB".index(axis) for axis in _INTERLEAVES[interleave]]):
+                file.write(np.ascontiguousarray(slab, "<" + code).data)
+        header.write_bytes("".join(["ENVI\n", *(f"{key} = {value}\n" for key, value in fields.items())]).encode())
+
+
+def _items(value: str) -> list[str]:
+    return [item.strip() for item in value.strip("{}").split(",") if item.strip()]
+
+
+def _braced(items: Any) -> str:
+    return "{" + ", ".join(map(str, items)) + "}"
+
+
+def _moved(info: list[str], grid: Any) -> str:
+    """`map info` for a finer grid. Its reference pixel counts from 1 at the corner of the image."""
+    for axis in range(2):
+        info[1 + axis] = repr(float((float(info[1 + axis]) - 1) / grid[axis, axis] + 1))
+        info[5 + axis] = repr(float(float(info[5 + axis]) * grid[axis, axis]))
+    return _braced(info)

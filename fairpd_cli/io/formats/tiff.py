@@ -1,0 +1,235 @@
+"""TIFF, ImageJ and OME-TIFF through tifffile. This module reads; `tiff_writer` writes."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from fairpd_cli._types import Array
+from fairpd_cli.errors import InputError
+from fairpd_cli.io import guard, limits
+from fairpd_cli.io.formats import ome, orientation, units
+from fairpd_cli.io.formats.tiff_writer import GEO_TAGS, ICC_TAG, NODATA_TAG, TEXT_TAGS, XMP_TAG, write
+from fairpd_cli.io.image import Header, Image, guess_axes, native, native_type, positive, quantise
+
+__all__ = ["probe", "read", "write"]
+
+_DAMAGE = ("invalid page offset", "invalid offset to", "corrupted tag list", "corrupted file", "contains no pages")
+"""tifffile only logs these, and returns the pages that it could find."""
+_READ_AS_STORED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+
+
+@dataclass(frozen=True)
+class _Stack:
+    """The planes that make the image, with tifffile's shape and letters."""
+
+    series: Any
+    shape: tuple[int, ...]
+    letters: str
+    pages: list[Any] | None = None
+    """The pages to read, where they are not simply the series."""
+    note: str = ""
+
+    @property
+    def page(self) -> Any:
+        return self.series.keyframe
+
+
+def probe(path: Path) -> Header:
+    with tifffile.TiffFile(path) as file:
+        stack = _stack(path, file)
+        return orientation.upright_header(_header(path, file, stack), _orientation(stack.page))
+
+
+def read(path: Path) -> Image:
+    with tifffile.TiffFile(path) as file:
+        stack = _stack(path, file)
+        header, page = _header(path, file, stack), stack.page
+        stored = stack.series.asarray() if stack.pages is None else np.stack([p.asarray() for p in stack.pages])
+        data, alpha = stored.reshape(stack.shape), None
+        if "S" in stack.letters:
+            data = np.moveaxis(data, stack.letters.index("S"), -1)
+        if (palette := _palette(file, page)) is not None:
+            data = palette[data.view(np.uint8) if data.dtype == bool else data]
+        elif page.bitspersample in range(2, 8):
+            data = quantise(data, np.uint8, 255 / (2**page.bitspersample - 1))
+        data = native(data, path)
+        if (index := _alpha_index(page)) is not None:
+            data, alpha = np.delete(data, index, axis=-1), data[..., index].copy()
+        image = Image(data.reshape(header.shape), header.axes, header.axes_stated, alpha)
+        image = orientation.upright(_described(image, file, stack), _orientation(page))
+    if stack.note:
+        guard.warn(f"{path} {stack.note}.")
+    return image
+
+
+def _stack(path: Path, file: tifffile.TiffFile) -> _Stack:
+    everything = file.series
+    if damage := next((sign for sign in _DAMAGE for line in guard.logged() if sign in line), None):
+        raise ValueError(damage)
+    own = [series for series in everything if series.kind != "ome" or any(_is_in(file, page) for page in series)]
+    main = [series for series in own if not series.keyframe.is_reduced] or own
+    series = main[0]
+    stack = _Stack(series, tuple(series.shape), series.axes)
+    alike = all(len(other) == 1 and other.shape == series.shape and other.dtype == series.dtype for other in main)
+    if len(main) > 1 and alike and series.kind != "ome" and series.shape == series.keyframe.shape:
+        # A stack that was written a page at a time.
+        stack = _Stack(series, (len(main), *series.shape), "I" + series.axes, [other[0] for other in main])
+    elif series.kind == "ome" and not all(_is_in(file, page) for page in series):
+        stack = _own_part(file, stack)
+    elif len(main) > 1:
+        stack = replace(stack, note=f"holds {len(main)} separate images, and only the first was read")
+    limits.check_size(path, stack.shape, limits.MAX_VALUES)
+    if stack.pages is None and series.dataoffset is not None:
+        limits.check_length(path, series.dataoffset + series.nbytes)
+    else:
+        for page in stack.pages or filter(None, series):
+            limits.check_length(path, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))))
+    if len(series.keyframe.dataoffsets) < np.prod(series.keyframe.chunked, dtype=float):
+        raise ValueError("it has fewer strips or tiles than its size needs")
+    return stack
+
+
+def _is_in(file: tifffile.TiffFile, page: Any) -> bool:
+    return page is not None and page.parent.filehandle.path == file.filehandle.path
+
+
+def _own_part(file: tifffile.TiffFile, stack: _Stack) -> _Stack:
+    """The planes of an OME data set that are in this file, so that each file of a set gives its own output."""
+    leading = stack.shape[: len(stack.shape) - len(stack.page.shape)]
+    present = np.array([_is_in(file, page) for page in stack.series]).reshape(leading)
+    sizes = tuple(len(np.unique(indices)) for indices in present.nonzero())
+    if np.prod(sizes) != present.sum():
+        raise ValueError(f"{present.size - present.sum()} of its {present.size} planes are missing")
+    kept = [index for index, size in enumerate(sizes + stack.page.shape) if size > 1 or index >= len(sizes)]
+    return _Stack(
+        stack.series,
+        tuple((sizes + stack.page.shape)[index] for index in kept),
+        "".join(stack.letters[index] for index in kept),
+        [page for page in stack.series if _is_in(file, page)],
+        f"holds {present.sum()} of the {present.size} planes of its OME data set, and only those were read",
+    )
+
+
+def _header(path: Path, file: tifffile.TiffFile, stack: _Stack) -> Header:
+    page, palette = stack.page, _palette(file, stack.page)
+    decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
+    if page.photometric not in (*_READ_AS_STORED, PHOTOMETRIC.PALETTE) and not decoded_to_rgb:
+        kind = getattr(page.photometric, "name", page.photometric)
+        raise InputError(f"{path} is in the colour space {kind}, which is not read. Export it as RGB or grey.")
+    shape = [size for size, letter in zip(stack.shape, stack.letters, strict=True) if letter != "S"]
+    letters = stack.letters.replace("S", "")
+    colours = stack.shape[stack.letters.index("S")] - (_alpha_index(page) is not None) if "S" in stack.letters else 1
+    colours = 3 if palette is not None and palette.ndim == 2 else colours
+    stated = not set(letters) & set("QI")
+    axes = _letters(path, letters, shape)
+    if colours > 1:
+        in_colour = palette is not None or colours == {2: 3, 5: 4, 6: 3}.get(page.photometric)
+        shape.append(colours)
+        axes += "S" if in_colour or "B" in axes else "B"
+    dtype = native_type(stack.series.dtype, path) if palette is None else palette.dtype
+    return Header(tuple(shape), dtype, axes, stated)
+
+
+def _letters(path: Path, letters: str, shape: list[int]) -> str:
+    """Our axes for tifffile's. A nameless one is depth if it can be; others are taken one by one, as time is."""
+    if "Y" not in letters or "X" not in letters:
+        return guess_axes([1] * len(shape), path)
+    axes = list(letters.replace("E", "B"))
+    for index in reversed(range(len(axes))):
+        if axes[index] not in "TCZYXB" or axes[index] in axes[index + 1 :]:
+            free = [axis for axis in ("ZTC" if axes[index] in "QI" else "TC") if axis not in axes]
+            if not free:
+                raise InputError(f"{path} has the axes {letters}, more than can be restored at once. Split it.")
+            axes[index] = free[0]
+    return "".join(axes)
+
+
+def _palette(file: tifffile.TiffFile, page: Any) -> Array | None:
+    """The colours to look up. In microscopy a palette only tints the display, and the indices are the data."""
+    if page.photometric != PHOTOMETRIC.PALETTE or page.colormap is None or file.is_imagej or file.is_ome:
+        return None
+    table = page.colormap.T
+    table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
+    return table[:, 0] if (table == table[:, :1]).all() else table
+
+
+def _alpha_index(page: Any) -> int | None:
+    """Which sample is alpha, if the last one is. Writers often leave the fourth sample of RGB undeclared."""
+    declared = page.extrasamples and page.extrasamples[-1] != EXTRASAMPLE.UNSPECIFIED
+    implied = page.photometric == PHOTOMETRIC.RGB and page.samplesperpixel == 4 and not page.extrasamples
+    return int(page.samplesperpixel) - 1 if declared or implied else None
+
+
+def _orientation(page: Any) -> int:
+    return int(page.tags.valueof(orientation.TAG, 1))
+
+
+def _sequence(value: Any) -> Any:
+    """tifffile gives a lone number bare."""
+    return (value,) if isinstance(value, int | float) else value
+
+
+def _described(image: Image, file: tifffile.TiffFile, stack: _Stack) -> Image:
+    """The image with the file's metadata."""
+    page, tags = stack.page, stack.page.tags
+    imagej = dict(file.imagej_metadata or {})
+    shaped = dict(file.shaped_metadata[0]) if stack.series.kind == "shaped" and file.shaped_metadata else {}
+    xml = ome.single_image(file.ome_metadata or "", stack.series.name) if stack.series.kind == "ome" else None
+    steps: dict[str, float | None] = {}
+    unit = time_unit = None
+    x, y = (positive(dots) for dots in page.resolution)
+    if x and y and (x, y) != (1, 1):
+        steps, unit = {"X": 1 / x, "Y": 1 / y}, _RESOLUTION_UNITS.get(page.resolutionunit)
+    if imagej:
+        unit, time_unit = units.canonical(imagej.get("unit")) or unit, imagej.get("tunit", "s")
+        calibrated = "unit" in imagej or "spacing" in imagej  # ImageJ leaves out a spacing of 1.
+        steps = ({"X": 1.0, "Y": 1.0, "Z": positive(imagej.get("spacing", 1))} if calibrated else {}) | steps
+        for axis in "YZ":
+            own_unit = units.canonical(imagej.pop(f"{axis.lower()}unit", None))
+            steps[axis] = units.converted(steps.get(axis), own_unit, unit)
+        steps["T"] = positive(imagej.get("finterval"))
+    elif xml is not None:
+        steps, unit, time_unit = ome.calibration(xml, steps, unit)
+    elif "spacing" in shaped:
+        steps["Z"], unit = positive(shaped["spacing"]), units.canonical(shaped.get("unit")) or unit
+    own = imagej | shaped
+    affine = json.loads(str(own["ras_affine"])) if "ras_affine" in own else None
+    meta = {
+        "icc": tags.valueof(ICC_TAG),
+        "xmp": xmp.encode() if isinstance(xmp := tags.valueof(XMP_TAG), str) else xmp,
+        "cmyk": page.photometric == PHOTOMETRIC.SEPARATED and image.size("S") == 4,
+        "min_is_white": page.photometric == PHOTOMETRIC.MINISWHITE,
+        "premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
+        "lossy": page.compression in _JPEG,
+        "bits": page.bitspersample if page.bitspersample in range(9, 16) else None,
+        "time_unit": time_unit,
+        "wavelengths": shaped.get("wavelengths"),
+        "wavelength_unit": shaped.get("wavelength_unit"),
+        "geo": {code: (int(tags[code].dtype), _sequence(tags[code].value)) for code in GEO_TAGS if code in tags},
+        "_imagej": imagej,
+        "_ome": xml,
+        "_shaped": shaped,
+        "_colormap": page.colormap if image.data.dtype.kind == "u" and (file.is_imagej or file.is_ome) else None,
+        "_text": {code: tags.valueof(code) for code in TEXT_TAGS if isinstance(tags.valueof(code), str)},
+        "_description": ""
+        if imagej or file.is_ome or page.description == page.shaped_description
+        else page.description,
+        "_compressed": page.compression != COMPRESSION.NONE,
+        "_planar": "S" in stack.letters[:-1],
+        "_orientation": _orientation(page),
+    }
+    return replace(
+        image,
+        spacing=tuple(steps.get(axis) for axis in image.axes),
+        unit=unit if steps.get("X") else None,
+        affine=None if affine is None else np.reshape(affine, (4, 4)),
+        nodata=float(str(tags[NODATA_TAG].value).replace(",", ".")) if NODATA_TAG in tags else None,
+        meta={key: value for key, value in meta.items() if isinstance(value, np.ndarray) or value},
+    )

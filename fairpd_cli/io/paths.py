@@ -1,0 +1,168 @@
+"""What a path stands for: a sample, a variable in a file, a pair of files, or a DICOM series."""
+
+import os
+import re
+from pathlib import Path
+
+from fairpd_cli.errors import InputError
+from fairpd_cli.io import guard, registry, samples
+from fairpd_cli.io.registry import FORMATS, Format
+
+PathLike = str | os.PathLike[str]
+
+_DATA_SUFFIXES = (*FORMATS["ENVI"].suffixes[1:], "", ".bin", ".hyspex", ".cube", ".envi")
+_NOT_READ = {
+    rb".{4}ftyp(hei|hev|mif1|avif)": "a HEIC or AVIF picture. Export it as JPEG, PNG or TIFF",
+    rb"%PDF": "a PDF document. Export its picture as PNG or TIFF",
+    rb"8BPS": "a Photoshop document. Export it as PNG or TIFF",
+    rb"PK\x03\x04|\x1f\x8b": "an archive. Unpack it first",
+    rb"version https://git-lfs": "a Git LFS pointer, not the image. Run `git lfs pull`",
+    rb"(?i)\s*<(!doctype html|html)": "a web page, not an image. Download it again",
+}
+
+
+def split_variable(path: PathLike) -> tuple[Path, str | None]:
+    """Part `FILE.mat:NAME` or `FILE.npz:NAME` into the file and the variable."""
+    match = re.fullmatch(r"(.+\.(?:mat|npz)):([^/\\:]+)", os.fspath(path), re.IGNORECASE)
+    return (Path(match[1]), match[2]) if match and not os.path.exists(path) else (Path(path), None)
+
+
+def require(path: Path) -> None:
+    """Raise InputError unless `path` is a folder or an ordinary file with something in it."""
+    if not path.exists():
+        import difflib
+
+        names = os.listdir(path.parent) if path.parent.is_dir() else []
+        nearest = difflib.get_close_matches(path.name, names, n=1, cutoff=0.8)
+        hint = f"Did you mean {path.with_name(nearest[0])}?" if nearest else "Check the name and the folder."
+        raise InputError(f"{path} does not exist. {hint}")
+    if not (path.is_dir() or path.is_file()):
+        raise InputError(f"{path} is a pipe or a device. Save the data to a file first.")
+    if path.is_file() and not path.stat().st_size:
+        raise InputError(f"{path} is an empty file. Copy or export it again.")
+
+
+def identify(path: Path) -> Format:
+    """The format of an input. Its content counts for more than its name."""
+    require(path)
+    named = registry.by_suffix(path)
+    if path.is_dir():
+        return FORMATS["DICOM"]
+    if named in (None, FORMATS["ENVI"]) and (header := header_file(path)):  # Raw data may begin with any bytes.
+        start = registry.head(header)
+        analyze = start[:4] in (b"\x5c\x01\0\0", b"\0\0\x01\x5c") or registry.by_content(start) is FORMATS["NIfTI"]
+        return FORMATS["NIfTI" if analyze else "ENVI"]
+    start = registry.head(path)
+    if found := registry.by_content(start):
+        return found
+    if named is FORMATS["NIfTI"] and start.startswith(b"\x1f\x8b"):
+        return named
+    if named is FORMATS["ENVI"]:
+        raise InputError(f"{path} has no ENVI header. Put {path.with_suffix('.hdr').name} beside it.")
+    for pattern, advice in _NOT_READ.items():
+        if re.match(pattern, start, re.DOTALL):
+            raise InputError(f"{path} is {advice}.")
+    if named in (FORMATS["DICOM"], FORMATS["MATLAB"]):  # Their oldest versions have no mark.
+        return FORMATS[named.name]
+    if named:
+        raise InputError(f"{path} is not a {named.name} file, whatever its name says. Copy or export it again.")
+    raise InputError(f"{path} is not in a known image format. These are read: {', '.join(FORMATS)}.")
+
+
+def header_file(path: Path) -> Path | None:
+    """The .hdr file of an ENVI or Analyze pair, given either half."""
+    if path.suffix.lower() == ".hdr":
+        return path
+    stems = [path.name, path.stem] if path.suffix.lower() in _DATA_SUFFIXES else [path.name]
+    candidates = (path.with_name(stem + suffix) for stem in stems for suffix in (".hdr", ".HDR"))
+    return next(filter(Path.is_file, candidates), None)
+
+
+def data_files(path: Path) -> list[Path]:
+    """The files that may be the other half of a .hdr file, the likeliest first. A data file gives itself."""
+    if path.suffix.lower() != ".hdr":
+        return [path]
+    suffixes = dict.fromkeys(_DATA_SUFFIXES + tuple(map(str.upper, _DATA_SUFFIXES)))
+    return [file for suffix in suffixes if (file := path.with_name(path.stem + suffix)).is_file()]
+
+
+def is_dicom(path: PathLike) -> bool:
+    """Whether this is a DICOM file, by its mark or else by its extension."""
+    try:
+        file = Path(path)
+        return (
+            file.is_file()
+            and (registry.by_content(registry.head(file)) or registry.by_suffix(file)) is FORMATS["DICOM"]
+        )
+    except OSError:
+        return False
+
+
+def is_image_file(path: PathLike) -> bool:
+    """Whether a run over a folder takes this file. Hidden files and the data half of a pair are left out."""
+    file = Path(path)
+    if file.name.startswith(".") or file.name.upper() == "DICOMDIR" or not file.is_file():
+        return False
+    if registry.by_suffix(file) not in (None, FORMATS["ENVI"]):
+        return True
+    if file.suffix.lower() == ".hdr":  # ENVI also puts a header beside a TIFF that it has opened.
+        return bool(data_files(file)) or not file.with_suffix(".tif").exists()
+    return is_dicom(file)
+
+
+def dicom_series(folder: PathLike) -> list[list[Path]]:
+    """The DICOM images directly in a folder, as one list of files per volume. An unreadable file stands alone."""
+    files = [file for file in sorted(Path(folder).iterdir()) if is_image_file(file) and is_dicom(file)]
+    return FORMATS["DICOM"].module.group(files) if files else []
+
+
+def companions(path: PathLike) -> list[Path]:
+    """Every file behind an input, itself included."""
+    if samples.is_sample(path):
+        return []
+    file = split_variable(path)[0]
+    if file.is_dir():
+        return [member for member in sorted(file.iterdir()) if is_dicom(member)]
+    if registry.by_suffix(file) in (None, FORMATS["ENVI"]) and (header := header_file(file)):
+        return [header, *data_files(file)]
+    return [file]
+
+
+def output_files(path: PathLike) -> list[Path]:
+    """Every file that writing an image to `path` makes. For ENVI these are the data and then the header."""
+    file = split_variable(path)[0]
+    if registry.by_suffix(file) is not FORMATS["ENVI"]:
+        return [file]
+    if file.suffix.lower() != ".hdr":
+        return [file, header_file(file) or file.with_suffix(".hdr")]
+    bare = file.with_suffix("")
+    return [bare if bare.suffix.lower() in FORMATS["ENVI"].suffixes[1:] else file.with_suffix(".img"), file]
+
+
+def output_suffix(path: PathLike) -> str:
+    """The natural extension for the restored form of an input: its own, where that can be written."""
+    if samples.is_sample(path):
+        return ".npy" if os.fspath(path).lower() == samples.CUBE else ".png"
+    file = split_variable(path)[0]
+    named = registry.by_suffix(file)
+    try:
+        found = identify(file)
+        if found is FORMATS["DICOM"] and file.is_file():
+            with guard.reading(file, found.name):
+                if "S" in found.module.probe([file]).axes:  # Few programs show colour in NIfTI.
+                    return ".tif"
+    except (InputError, OSError):  # Reading it will say why.
+        found = named or FORMATS["TIFF"]
+    if found.written_as:
+        return found.written_as
+    if found is not named or file.suffix.lower() == ".pbm":  # A restored bitmap has greys.
+        return ".tif" if found is FORMATS["TIFF"] else found.suffixes[0]
+    return registry.suffix_of(file)
+
+
+def output_stem(path: PathLike) -> str:
+    """The name of an input without its extension."""
+    if samples.is_sample(path):
+        return os.fspath(path).partition(":")[2]
+    file = split_variable(os.path.abspath(path))[0]
+    return file.name.removesuffix(registry.suffix_of(file))
