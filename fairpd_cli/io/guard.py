@@ -30,7 +30,7 @@ def reading(path: object, kind: str) -> Iterator[None]:
     try:
         with _quiet():
             yield
-    except FairpdError:
+    except (FairpdError, FairpdWarning):
         raise
     except MemoryError as error:
         raise InputError(f"{path} does not fit in the free memory. Crop or split it.") from error
@@ -48,7 +48,7 @@ def writing(path: object, kind: str) -> Iterator[None]:
     try:
         with _quiet():
             yield
-    except FairpdError:
+    except (FairpdError, FairpdWarning):
         raise
     except Exception as error:
         raise FairpdError(f"Cannot write {path} as {kind} ({_detail(error)}). Try .tif or .npy.") from error

@@ -23,6 +23,10 @@ class Header:
     axes: str
     axes_stated: bool = True
 
+    def blank(self) -> "Image":
+        """An image of zeros that take no memory."""
+        return Image(np.broadcast_to(np.zeros((), self.dtype), self.shape), self.axes, self.axes_stated)
+
 
 @dataclass(frozen=True, eq=False)
 class Image:

@@ -13,6 +13,8 @@ from fairpd_cli.io.paths import PathLike
 _PAINTED = ("PNG", "JPEG", "WebP", "BMP", "GIF", "PNM")
 _SAMPLED = 1 << 16
 """Pixels enough to find the commonest colour."""
+_JPEG_EDGE = 0.4
+"""As a share of the brightest stroke: above JPEG's ringing, and below the corners of coloured strokes."""
 _JPEG_NOISE = 0.1
 """As a share of white. A lossy picture that varies by less than this has no strokes."""
 
@@ -46,7 +48,7 @@ def _strokes(path: object, image: Image) -> Array:
         if share > (0.25 if lossy else 0.5) and distance.max() > noise:
             guard.warn(f"{path} has no black, so the pixels that differ from its background were taken as the mask.")
             brightness = distance
-    return brightness > (max(brightness.max() / 2, noise) if lossy else 0)
+    return brightness > (max(_JPEG_EDGE * brightness.max(), noise) if lossy else 0)
 
 
 def _layer(path: object, image: Image, visible: Array) -> Array:

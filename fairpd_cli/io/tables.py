@@ -2,7 +2,9 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +15,10 @@ from fairpd_cli.io import guard, limits
 from fairpd_cli.io.text import read_text
 
 _SAMPLED_LINES = 50
-_SPELLINGS = str.maketrans(
-    {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}
-)
-_NUMERIC = re.compile(r"[-+(]?[\d.,' ]*\d[\d.,' ]*(?:[eEdD][-+]?\d+)?\)?")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SPELLINGS = _FULL_WIDTH | str.maketrans("−–’\u00a0\u202f\u2009\u3000", "--'    ", "\u200b\ufeff`")
+_WORD_AND_NUMBER = re.compile(r"\D+[\s<>~=][-+]?[\d.,]*\d")
+_NUMERIC = re.compile(r"[-+(]?[\d.,' ]*\d[\d.,' ]*(?:[eEdD][-+]?\d+)?[-)]?")
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity|n/?a|null|none|#[a-z/0]+[!?]?|-|\?)", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+(]?[1-9]\d{{0,2}}(?:[{mark}' ]\d{{3}})+\)?") for mark in ".,"}
 
@@ -43,7 +45,9 @@ def read_table(path: Path, *, vector: bool = False) -> Array:
     separator = declared[1] if declared else _separator([line for _, line in lines[-_SAMPLED_LINES:]], vector)
     if (plain := _read_plain(lines, separator)) is not None:
         return plain
-    rows = _body(path, [_Row(number, _split(line, separator)) for number, line in lines])
+    above, rows = _body(path, [_Row(number, _split(line, separator)) for number, line in lines])
+    columns = _columns(path, above, rows)
+    rows = [_Row(row.line, [row.cells[column] for column in columns]) for row in rows]
     mark = _decimal_mark(path, rows, separator)
     return np.array([[_number(path, row, column, mark) for column in range(len(row.cells))] for row in rows])
 
@@ -79,7 +83,7 @@ def _read_plain(lines: list[tuple[int, str]], separator: str) -> Array | None:
     """NumPy's parser, for the large files that programs write: bare numbers with points, under one header at most."""
     first = _split(lines[0][1], separator)
     body = [line for _, line in lines[_is_heading(first) :]]
-    if separator not in ", " or not body or not first[0] or _counts_up(first):
+    if separator not in ", " or not body or not first[0] or _counts_up(first) or _WORD_AND_NUMBER.match(lines[0][1]):
         return None
     try:
         return np.loadtxt(body, delimiter="," if separator == "," else None, comments=None, ndmin=2)
@@ -91,7 +95,7 @@ def _is_value(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell) or _MISSING.fullmatch(cell))
 
 
-def _is_heading(cells: list[str]) -> bool:
+def _is_heading(cells: Sequence[str]) -> bool:
     """Words only. A cell that starts like a number may be a mistyped one, and must not vanish as a header."""
     return not any(_is_value(cell) or re.fullmatch(r"[-+]?[.,]?\d\S*", cell) for cell in cells)
 
@@ -105,46 +109,58 @@ def _has_integer(row: _Row) -> bool:
     return any(cell.lstrip("-").isdecimal() for cell in row.cells)
 
 
-def _body(path: Path, rows: list[_Row]) -> list[_Row]:
-    """The numbers, without titles, headers, row labels and empty margins."""
+def _filled(row: _Row) -> int:
+    return sum(map(bool, row.cells))
 
-    def filled(row: _Row) -> int:
-        return sum(map(bool, row.cells))
 
-    width = max(map(filled, rows[-_SAMPLED_LINES:][len(rows) > 1 :]))
-    start = 0
-    while start < len(rows) and (
-        _is_heading(rows[start].cells)
-        or (_is_heading([next(filter(None, rows[start].cells), "")]) and filled(rows[start]) != width)
-    ):
-        start += 1
+def _body(path: Path, rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:
+    """The titles and headers, and the rows of numbers. Notes under the table are left out."""
+    width = max(map(_filled, rows[-_SAMPLED_LINES:][len(rows) > 1 :]))
+
+    def is_above(row: _Row) -> bool:
+        words = [cell for cell in row.cells if cell not in ("", "-")]  # A dash is the unit of a pure number.
+        return bool(words) and (_is_heading(words) or (_is_heading(words[:1]) and _filled(row) != width))
+
+    start = next((at for at, row in enumerate(rows) if not is_above(row)), len(rows))
     above, rows = rows[:start], rows[start:]
-    while rows and width > 1 and filled(rows[-1]) < width and _is_heading(rows[-1].cells):
-        rows = rows[:-1]  # A note under the table.
+    while rows and _filled(rows[-1]) < width and _is_heading(rows[-1].cells):
+        rows = rows[:-1]
     if not rows:
         raise InputError(f"{path} holds no numbers.")
+    if width == 1 and above and _WORD_AND_NUMBER.fullmatch(title := "".join(above[-1].cells)):
+        guard.warn(f"{path}: {title!r} on line {above[-1].line} was taken as a header, not as a value.")
     if len(rows) > 1 and not rows[0].cells[0] and all(row.cells[0] for row in rows[1:]):
-        labels = rows[0].cells[1:]
-        if _counts_up(labels) or labels == ["0"]:
-            above, rows = rows[:1], rows[1:]
+        if _counts_up(rows[0].cells[1:]) or rows[0].cells[1:] == ["0"]:
+            return rows[:1], rows[1:]
     elif len(rows) > 1 and _counts_up(rows[0].cells) and not any(_has_integer(row) for row in rows[1:]):
         guard.warn(f"{path}: line {rows[0].line} counts 0, 1 and so on, and was taken as a header.")
-        rows = rows[1:]
+        return rows[:1], rows[1:]
+    return above, rows
 
-    used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
-    first = [row.cells[used[0]] if used[0] < len(row.cells) else "" for row in rows]
-    unnamed = bool(above) and len(above[-1].cells) == len(rows[0].cells) and not above[-1].cells[used[0]]
-    index = unnamed and sum(map(bool, above[-1].cells)) == len(used) - 1 and all(map(str.isdecimal, first))
-    if len(used) > 1 and (index or (all(first) and _is_heading(first))):
-        used = used[1:]
+
+def _columns(path: Path, above: list[_Row], rows: list[_Row]) -> list[int]:
+    """The columns of numbers: not the margins, the row labels or the remarks."""
+    columns = list(zip_longest(*(row.cells for row in rows), fillvalue=""))
+    names = above[-1].cells if above and len(above[-1].cells) == len(columns) else []
+    used = [at for at, cells in enumerate(columns) if any(cells)]
+    unnamed = bool(names) and not names[used[0]] and all(names[at] for at in used[1:])
+    index = unnamed and all(map(str.isdecimal, columns[used[0]]))
+    labels = all(columns[used[0]]) and _is_heading(columns[used[0]])
+    used = used[len(used) > 1 and (index or labels) :]
+    numeric = [at for at in used if not _is_heading(columns[at])] if len(rows) > 1 else used
+    if not numeric:
+        raise InputError(f"{path} holds no numbers.")
+    for at in range(used[0], len(columns)):
+        if at not in numeric and (at <= used[-1] or (names and names[at])):
+            guard.warn(f"{path}: column {at + 1} has no numbers, and was left out.")
     for row in rows:
-        if len(row.cells) <= used[-1]:
-            longest = max(rows, key=filled)
+        if len(row.cells) <= numeric[-1]:
+            longest = max(rows, key=_filled)
             raise InputError(
-                f"{path}: line {row.line} has {filled(row)} values, but line {longest.line} has {filled(longest)}. "
+                f"{path}: line {row.line} has {_filled(row)} values, but line {longest.line} has {_filled(longest)}. "
                 "Every row needs the same number."
             )
-    return [_Row(row.line, [row.cells[column] for column in used]) for row in rows]
+    return numeric
 
 
 def _decimal_mark(path: Path, rows: list[_Row], separator: str) -> str:
@@ -180,7 +196,7 @@ def _number(path: Path, row: _Row, column: int, mark: str) -> float:
     cell, other = row.cells[column], ".,".replace(mark, "")
     text = cell
     if _NUMERIC.fullmatch(cell):
-        text = "-" + cell[1:-1] if cell[0] == "(" and cell[-1] == ")" else cell  # An accountant's minus.
+        text = re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", cell)  # An accountant's two ways to write a minus.
         whole, _, fraction = text.partition(mark)
         if _GROUPED[other].fullmatch(whole):
             whole = re.sub(r"[.,' ]", "", whole)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import atomic, guard, limits, paths
 from fairpd_cli.io.image import Header, Image, arranged, native, native_type
@@ -36,18 +37,28 @@ class Storage:
 
 
 def probe(path: Path) -> Header:
-    stored = storage(path)
-    return Header(
-        tuple(stored.shape[stored.axes.index(axis)] for axis in "YXB"), native_type(stored.dtype, path), "YXB"
-    )
+    return blank(path).header
 
 
 def read(path: Path) -> Image:
     stored = storage(path)
-    fields = stored.fields
-    if "byte order" not in fields and stored.dtype.itemsize > 1:
+    if "byte order" not in stored.fields and stored.dtype.itemsize > 1:
         guard.warn(f"{path} gives no byte order, and was read as little-endian. If it is not, add `byte order = 1`.")
-    data = np.fromfile(stored.file, stored.dtype, math.prod(stored.shape), offset=stored.offset).reshape(stored.shape)
+    count = math.prod(stored.shape)
+    if stored.file.stat().st_size - stored.offset >= 2 * count * stored.dtype.itemsize:
+        guard.warn(f"{stored.file} is at least twice as long as its header says. Check the `data type` and sizes.")
+    data = np.fromfile(stored.file, stored.dtype, count, offset=stored.offset).reshape(stored.shape)
+    return _described(stored, native(data, path))
+
+
+def blank(path: Path) -> Image:
+    """What `read` gives, with zeros that take no memory in place of the values."""
+    stored = storage(path)
+    return _described(stored, Header(stored.shape, native_type(stored.dtype, path), stored.axes).blank().data)
+
+
+def _described(stored: Storage, data: Array) -> Image:
+    fields = stored.fields
     meta: dict[str, Any] = {"_envi": fields}
     if wavelengths := _items(fields.get("wavelength", "")):
         meta |= {"wavelengths": list(map(float, wavelengths)), "wavelength_unit": fields.get("wavelength units")}
@@ -57,7 +68,7 @@ def read(path: Path) -> Image:
     nodata_value = None if nodata is None else float(nodata)
     if nodata_value is not None and stored.dtype.kind == "f":
         nodata_value = float(stored.dtype.type(nodata_value))  # Headers print the lowest float with too few digits.
-    return arranged(Image(native(data, path), stored.axes, nodata=nodata_value, meta=meta), "YXB")
+    return arranged(Image(data, stored.axes, nodata=nodata_value, meta=meta), "YXB")
 
 
 def storage(path: Path) -> Storage:
@@ -94,8 +105,6 @@ def storage(path: Path) -> Storage:
         raise InputError(f"{header} has no data file beside it, such as {header.with_suffix('.img').name}.")
     file = next((file for file in files if file.stat().st_size == needed), files[0])
     limits.check_length(file, needed)
-    if file.stat().st_size - offset >= 2 * (needed - offset):
-        guard.warn(f"{file} is at least twice as long as {header.name} says. Check its `data type` and sizes.")
     return Storage(file, offset, dtype, axes, shape, fields)
 
 

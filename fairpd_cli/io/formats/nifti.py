@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,23 +36,41 @@ def read(path: Path) -> Image:
         header, stored = _header(path, volume), np.asarray(volume.dataobj.get_unscaled())
         if isinstance(file, gzip.GzipFile):
             file.read(1)  # The checksum is tested on reaching the end.
-    alpha, meta = None, {}
+    alpha = None
     if names := stored.dtype.names:
         alpha = stored["A"].reshape(header.shape[:-1]) if "A" in names else None
         stored = np.stack([stored[name] for name in "RGB"], axis=-1)
     data = native(stored, path).reshape(header.shape, order="A")
     if scaling := _scaling(volume):
-        data, meta["scaling"] = rescaled(data, *scaling), (data.dtype, *scaling)
+        data = rescaled(data, *scaling)
+    return _described(volume, Image(data, header.axes, alpha=alpha))
+
+
+def blank(path: Path) -> Image:
+    """What `read` gives, with zeros that take no memory in place of the voxels."""
+    with _opened(path) as (volume, _):
+        return _described(volume, _header(path, volume).blank())
+
+
+def storage(path: Path) -> tuple[Path, int, np.dtype[Any]] | None:
+    """The file, offset and type of the voxels, which lie in Fortran order. `None` for gzip or colour."""
+    with _opened(path) as (volume, file):
+        if isinstance(file, gzip.GzipFile) or volume.dataobj.dtype.names:
+            return None
+        return path if file else Path(volume.file_map["image"].filename), volume.dataobj.offset, volume.dataobj.dtype
+
+
+def _described(volume: Any, image: Image) -> Image:
+    scaling = _scaling(volume)
+    meta = {"scaling": (volume.dataobj.dtype.newbyteorder("="), *scaling)} if scaling else {}
     fields = nibabel.Nifti1Header.from_header(volume.header) if not hasattr(volume, "get_sform") else volume.header
     code = int(fields["xyzt_units"])
     length_unit = {1: "m", 3: "um"}.get(code & 7, "mm")
     time_unit = {16: "ms", 24: "us"}.get(code & 56, "s")
     steps = dict(zip("XYZT", map(positive, volume.header.get_zooms()), strict=False))
-    return Image(
-        data,
-        header.axes,
-        alpha=alpha,
-        spacing=tuple(steps.get(axis) for axis in header.axes),
+    return replace(
+        image,
+        spacing=tuple(steps.get(axis) for axis in image.axes),
         unit=length_unit,
         affine=volume.affine,
         meta={**meta, "time_unit": time_unit, "_nifti": fields},

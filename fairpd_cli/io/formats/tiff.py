@@ -1,6 +1,7 @@
 """TIFF, ImageJ and OME-TIFF through tifffile. This module reads; `tiff_writer` writes."""
 
 import json
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,11 +23,14 @@ _DAMAGE = ("invalid page offset", "invalid offset to", "corrupted tag list", "co
 """tifffile only logs these, and returns the pages that it could find."""
 _READ_AS_STORED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+_BOUNDED = (COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE, COMPRESSION.PACKBITS)
+_MAX_RATIO = 4096
+"""None of those shrinks data by more: LZW does best, and none of its codes stands for more bytes than this."""
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 
 
 @dataclass(frozen=True)
-class _Stack:
+class Stack:
     """The planes that make the image, with tifffile's shape and letters."""
 
     series: Any
@@ -43,64 +47,73 @@ class _Stack:
 
 def probe(path: Path) -> Header:
     with tifffile.TiffFile(path) as file:
-        stack = _stack(path, file)
-        return orientation.upright_header(_header(path, file, stack), _orientation(stack.page))
+        stack = find_stack(path, file)
+        return orientation.upright_header(stack_header(path, file, stack), orientation_of(stack.page))
 
 
 def read(path: Path) -> Image:
     with tifffile.TiffFile(path) as file:
-        stack = _stack(path, file)
-        header, page = _header(path, file, stack), stack.page
+        stack = find_stack(path, file)
+        header, page = stack_header(path, file, stack), stack.page
         stored = stack.series.asarray() if stack.pages is None else np.stack([p.asarray() for p in stack.pages])
         data, alpha = stored.reshape(stack.shape), None
         if "S" in stack.letters:
             data = np.moveaxis(data, stack.letters.index("S"), -1)
-        if (palette := _palette(file, page)) is not None:
+        if (palette := palette_of(file, page)) is not None:
             data = palette[data.view(np.uint8) if data.dtype == bool else data]
         elif page.bitspersample in range(2, 8):
             data = quantise(data, np.uint8, 255 / (2**page.bitspersample - 1))
         data = native(data, path)
-        if (index := _alpha_index(page)) is not None:
+        if (index := alpha_index(page)) is not None:
             data, alpha = np.delete(data, index, axis=-1), data[..., index].copy()
         image = Image(data.reshape(header.shape), header.axes, header.axes_stated, alpha)
-        image = orientation.upright(_described(image, file, stack), _orientation(page))
+        image = orientation.upright(described(image, file, stack), orientation_of(page))
     if stack.note:
         guard.warn(f"{path} {stack.note}.")
     return image
 
 
-def _stack(path: Path, file: tifffile.TiffFile) -> _Stack:
+def find_stack(path: Path, file: tifffile.TiffFile) -> Stack:
     everything = file.series
     if damage := next((sign for sign in _DAMAGE for line in guard.logged() if sign in line), None):
         raise ValueError(damage)
     own = [series for series in everything if series.kind != "ome" or any(_is_in(file, page) for page in series)]
     main = [series for series in own if not series.keyframe.is_reduced] or own
     series = main[0]
-    stack = _Stack(series, tuple(series.shape), series.axes)
+    stack = Stack(series, tuple(series.shape), series.axes)
     alike = all(len(other) == 1 and other.shape == series.shape and other.dtype == series.dtype for other in main)
     if len(main) > 1 and alike and series.kind != "ome" and series.shape == series.keyframe.shape:
         # A stack that was written a page at a time.
-        stack = _Stack(series, (len(main), *series.shape), "I" + series.axes, [other[0] for other in main])
+        stack = Stack(series, (len(main), *series.shape), "I" + series.axes, [other[0] for other in main])
     elif series.kind == "ome" and not all(_is_in(file, page) for page in series):
         stack = _own_part(file, stack)
     elif len(main) > 1:
         stack = replace(stack, note=f"holds {len(main)} separate images, and only the first was read")
+    _check_complete(path, stack)
+    return stack
+
+
+def _check_complete(path: Path, stack: Stack) -> None:
+    """Refuse a file that cannot hold what its tags declare."""
+    series, first = stack.series, stack.page
     limits.check_size(path, stack.shape, limits.MAX_VALUES)
     if stack.pages is None and series.dataoffset is not None:
         limits.check_length(path, series.dataoffset + series.nbytes)
     else:
         for page in stack.pages or filter(None, series):
             limits.check_length(path, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))))
-    if len(series.keyframe.dataoffsets) < np.prod(series.keyframe.chunked, dtype=float):
+    if len(first.dataoffsets) < math.prod(first.chunked):
         raise ValueError("it has fewer strips or tiles than its size needs")
-    return stack
+    unpacked = math.prod(first.chunks) * first.bitspersample / 8 if first.compression in _BOUNDED else 0
+    if 0 < max(first.databytecounts) < unpacked / _MAX_RATIO:
+        raise ValueError("its strips or tiles are too short for its size")
 
 
 def _is_in(file: tifffile.TiffFile, page: Any) -> bool:
     return page is not None and page.parent.filehandle.path == file.filehandle.path
 
 
-def _own_part(file: tifffile.TiffFile, stack: _Stack) -> _Stack:
+def _own_part(file: tifffile.TiffFile, stack: Stack) -> Stack:
     """The planes of an OME data set that are in this file, so that each file of a set gives its own output."""
     leading = stack.shape[: len(stack.shape) - len(stack.page.shape)]
     present = np.array([_is_in(file, page) for page in stack.series]).reshape(leading)
@@ -108,7 +121,7 @@ def _own_part(file: tifffile.TiffFile, stack: _Stack) -> _Stack:
     if np.prod(sizes) != present.sum():
         raise ValueError(f"{present.size - present.sum()} of its {present.size} planes are missing")
     kept = [index for index, size in enumerate(sizes + stack.page.shape) if size > 1 or index >= len(sizes)]
-    return _Stack(
+    return Stack(
         stack.series,
         tuple((sizes + stack.page.shape)[index] for index in kept),
         "".join(stack.letters[index] for index in kept),
@@ -117,15 +130,15 @@ def _own_part(file: tifffile.TiffFile, stack: _Stack) -> _Stack:
     )
 
 
-def _header(path: Path, file: tifffile.TiffFile, stack: _Stack) -> Header:
-    page, palette = stack.page, _palette(file, stack.page)
+def stack_header(path: Path, file: tifffile.TiffFile, stack: Stack) -> Header:
+    page, palette = stack.page, palette_of(file, stack.page)
     decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
     if page.photometric not in (*_READ_AS_STORED, PHOTOMETRIC.PALETTE) and not decoded_to_rgb:
         kind = getattr(page.photometric, "name", page.photometric)
         raise InputError(f"{path} is in the colour space {kind}, which is not read. Export it as RGB or grey.")
     shape = [size for size, letter in zip(stack.shape, stack.letters, strict=True) if letter != "S"]
     letters = stack.letters.replace("S", "")
-    colours = stack.shape[stack.letters.index("S")] - (_alpha_index(page) is not None) if "S" in stack.letters else 1
+    colours = stack.shape[stack.letters.index("S")] - (alpha_index(page) is not None) if "S" in stack.letters else 1
     colours = 3 if palette is not None and palette.ndim == 2 else colours
     stated = not set(letters) & set("QI")
     axes = _letters(path, letters, shape)
@@ -151,7 +164,7 @@ def _letters(path: Path, letters: str, shape: list[int]) -> str:
     return "".join(axes)
 
 
-def _palette(file: tifffile.TiffFile, page: Any) -> Array | None:
+def palette_of(file: tifffile.TiffFile, page: Any) -> Array | None:
     """The colours to look up. In microscopy a palette only tints the display, and the indices are the data."""
     if page.photometric != PHOTOMETRIC.PALETTE or page.colormap is None or file.is_imagej or file.is_ome:
         return None
@@ -160,14 +173,14 @@ def _palette(file: tifffile.TiffFile, page: Any) -> Array | None:
     return table[:, 0] if (table == table[:, :1]).all() else table
 
 
-def _alpha_index(page: Any) -> int | None:
+def alpha_index(page: Any) -> int | None:
     """Which sample is alpha, if the last one is. Writers often leave the fourth sample of RGB undeclared."""
     declared = page.extrasamples and page.extrasamples[-1] != EXTRASAMPLE.UNSPECIFIED
     implied = page.photometric == PHOTOMETRIC.RGB and page.samplesperpixel == 4 and not page.extrasamples
     return int(page.samplesperpixel) - 1 if declared or implied else None
 
 
-def _orientation(page: Any) -> int:
+def orientation_of(page: Any) -> int:
     return int(page.tags.valueof(orientation.TAG, 1))
 
 
@@ -176,7 +189,7 @@ def _sequence(value: Any) -> Any:
     return (value,) if isinstance(value, int | float) else value
 
 
-def _described(image: Image, file: tifffile.TiffFile, stack: _Stack) -> Image:
+def described(image: Image, file: tifffile.TiffFile, stack: Stack) -> Image:
     """The image with the file's metadata."""
     page, tags = stack.page, stack.page.tags
     imagej = dict(file.imagej_metadata or {})
@@ -223,7 +236,7 @@ def _described(image: Image, file: tifffile.TiffFile, stack: _Stack) -> Image:
         else page.description,
         "_compressed": page.compression != COMPRESSION.NONE,
         "_planar": "S" in stack.letters[:-1],
-        "_orientation": _orientation(page),
+        "_orientation": orientation_of(page),
     }
     return replace(
         image,

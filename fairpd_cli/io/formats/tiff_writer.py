@@ -1,5 +1,6 @@
 """Write TIFF in the flavour that was read, or else in the one that can hold the image's axes and pixel size."""
 
+import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,37 +25,47 @@ _CLASSIC_BYTES = 2**32 - 2**25
 """Beyond this, less room for the tags, a file needs BigTIFF's 64-bit offsets."""
 
 
+class _Checked(io.BufferedWriter):
+    """A file with no descriptor to give. With one, NumPy writes through C's buffer and can miss a full disk."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
 def write(path: Path, image: Image) -> None:
-    flavour = _flavour(path, image)
-    turn = image.meta.get("_orientation", 1)
-    image = orientation.stored(_ordered(image, flavour), turn)
-    options = _colour(image) | _resolution(image, flavour)
+    image, options = settings(path, image)
     pixels = with_alpha(image)
-    samples = image.alpha is not None or image.axes[-1] in "SB"
-    if samples:
-        options["planarconfig"] = "contig"
-    if flavour == "ome":
-        options |= {"description": ome.describe(image), "metadata": None}
-    elif flavour == "imagej":
-        options |= {"imagej": True, "metadata": _imagej_metadata(image)}
-    else:
-        axes = image.axes.rstrip("SB").replace("B", "E") + "S" * samples
-        if samples and image.meta.get("_planar"):
-            pixels, axes, options["planarconfig"] = np.moveaxis(pixels, -1, -3), axes[:-3] + "SYX", "separate"
-        options |= {
-            "metadata": _shaped_metadata(image, axes),
-            "description": image.meta.get("_description", "").encode() or None,
-        }
-    if "bits" in image.meta and flavour == "plain" and pixels.dtype == np.uint16:
+    if options.get("planarconfig") == "separate":
+        pixels = np.moveaxis(pixels, -1, -3)
+    if "bits" in image.meta and _flavour(path, image) == "plain" and pixels.dtype == np.uint16:
         options["bitspersample"] = image.meta["bits"]
         pixels = np.minimum(pixels, 2 ** image.meta["bits"] - 1)
     elif image.meta.get("_compressed", image.format in ("PNG", "JPEG", "WebP", "GIF")):
         predictor = pixels.dtype.kind == "u" and pixels.itemsize <= 2
         options |= {"compression": "zlib", "compressionargs": {"level": 3}, "predictor": predictor}
-    options["bigtiff"] = flavour != "imagej" and (pixels.nbytes > _CLASSIC_BYTES or path.suffix.lower() == ".btf")
-    with atomic.replacing(path) as temporary:
-        tags = _extra_tags(image, turn)
-        tifffile.imwrite(temporary, pixels, byteorder="<", ome=False, software="fairpd", extratags=tags, **options)
+    large = pixels.nbytes > _CLASSIC_BYTES or path.suffix.lower() == ".btf"
+    with atomic.replacing(path) as temporary, _Checked(io.FileIO(temporary, "w")) as file:
+        tifffile.imwrite(file, pixels, bigtiff=large and "imagej" not in options, **options)
+
+
+def settings(path: Path, image: Image) -> tuple[Image, dict[str, Any]]:
+    """A view of the image in the file's order, and the keywords of `tifffile.imwrite` that describe it."""
+    flavour, turn = _flavour(path, image), image.meta.get("_orientation", 1)
+    image = orientation.stored(_ordered(image, flavour), turn)
+    options = {"byteorder": "<", "ome": False, "software": "fairpd", "extratags": _extra_tags(image, turn)}
+    options |= _colour(image) | _resolution(image, flavour)
+    samples = image.alpha is not None or image.axes[-1] in "SB"
+    if samples:
+        options["planarconfig"] = "contig"
+    if flavour == "ome":
+        return image, options | {"description": ome.describe(image), "metadata": None}
+    if flavour == "imagej":
+        return image, options | {"imagej": True, "metadata": _imagej_metadata(image)}
+    axes = image.axes.rstrip("SB").replace("B", "E") + "S" * samples
+    if samples and image.meta.get("_planar"):
+        axes, options["planarconfig"] = axes[:-3] + "SYX", "separate"
+    description = image.meta.get("_description", "").encode() or None
+    return image, options | {"metadata": _shaped_metadata(image, axes), "description": description}
 
 
 def _flavour(path: Path, image: Image) -> str:

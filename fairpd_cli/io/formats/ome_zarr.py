@@ -1,0 +1,113 @@
+"""The metadata of OME-Zarr. Versions 0.1 to 0.5 are read; 0.4 is written, or 0.5 for an input in Zarr's version 3."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fairpd_cli.io.formats import units
+from fairpd_cli.io.image import Image, positive
+
+ORDER = "TCSBZYX"
+
+_LENGTHS = {
+    "m": "meter",
+    "inch": "inch",
+    "cm": "centimeter",
+    "mm": "millimeter",
+    "um": "micrometer",
+    "nm": "nanometer",
+}
+_TIMES = {"s": "second", "ms": "millisecond", "us": "microsecond", "min": "minute", "h": "hour"}
+_KINDS = {"T": "time", "Z": "space", "Y": "space", "X": "space"}
+_MOST_LEVELS = 5
+"""Tiles are multiples of 16, so that each can be halved four times by itself."""
+_SCREEN = 1024
+
+
+def namespace(attributes: Mapping[str, Any]) -> Mapping[str, Any]:
+    """OME's part of a group's attributes."""
+    inner: Mapping[str, Any] = attributes.get("ome", attributes)
+    return inner
+
+
+def fields(ome: Mapping[str, Any], channels: str) -> dict[str, Any]:
+    """The `Image` fields of the full resolution. `channels` is the letter for its channel axis."""
+    scales = ome["multiscales"][0]
+    listed = [axis if isinstance(axis, Mapping) else {"name": axis} for axis in scales.get("axes", "tczyx")]
+    spatial = [axis.get("type", _KINDS.get(axis["name"].upper())) == "space" for axis in listed]
+    names = [axis["name"].upper() for axis, is_space in zip(listed, spatial, strict=True) if is_space]
+    space = iter(names if sorted(names) == sorted("ZYX"[-len(names) :]) else "ZYX"[-len(names) :])
+    timed = [axis.get("type", _KINDS.get(axis["name"].upper())) == "time" for axis in listed]
+    axes = "".join(next(space) if s else "T" if t else channels for s, t in zip(spatial, timed, strict=True))
+    scale, origin = _transform(scales, 0, len(axes))
+    unit_of = {letter: axis.get("unit") for letter, axis in zip(axes, listed, strict=True)}
+    unit = units.canonical(unit_of["X"])
+    for index, letter in enumerate(axes):
+        own = units.canonical(unit_of[letter])
+        if letter in "ZY" and own in units.MILLIMETRES and unit in units.MILLIMETRES:
+            scale[index] *= units.MILLIMETRES[own] / units.MILLIMETRES[unit]
+            origin[index] *= units.MILLIMETRES[own] / units.MILLIMETRES[unit]
+    calibrated = unit is not None or any(scale[spatial] != 1)
+    known = [calibrated if letter in "ZYX" else bool(unit_of[letter]) for letter in axes]
+    second = _transform(scales, 1, len(axes))[0] / _transform(scales, 0, len(axes))[0] if scales["datasets"][1:] else 0
+    kept = {
+        "name": scales.get("name"),
+        "omero": ome.get("omero"),
+        "origin": dict(zip(axes, origin.tolist(), strict=True)),
+        "levels": len(scales["datasets"]),
+        "halves_depth": "Z" in axes and bool(np.broadcast_to(second, len(axes))[axes.index("Z")] > 1.5),
+    }
+    time_unit = {long: short for short, long in _TIMES.items()}.get(unit_of.get("T") or "", unit_of.get("T"))
+    return {
+        "axes": axes,
+        "spacing": tuple(positive(step) if given else None for step, given in zip(scale, known, strict=True)),
+        "unit": unit,
+        "meta": {"_ome_zarr": kept, **({"time_unit": time_unit} if time_unit else {})},
+    }
+
+
+def _transform(scales: Mapping[str, Any], level: int, count: int) -> tuple[Any, Any]:
+    """The step and the first voxel's centre along each axis."""
+    scale, origin = np.ones(count), np.zeros(count)
+    for owner in (scales["datasets"][level], scales):
+        for step in owner.get("coordinateTransformations") or ():
+            scale, origin = scale * step.get("scale", 1), origin * step.get("scale", 1) + step.get("translation", 0)
+    return scale, origin
+
+
+def reductions(image: Image, axes: str) -> list[tuple[int, ...]]:
+    """For each level of the pyramid, how much coarser it is along these axes. The input's levels are made again."""
+    kept, side = image.meta.get("_ome_zarr", {}), max(image.size("Y"), image.size("X"))
+    count = kept.get("levels") or 1 + ((side - 1) // _SCREEN).bit_length()
+    halved = "ZYX" if kept.get("halves_depth") else "YX"
+    return [tuple(2**level if axis in halved else 1 for axis in axes) for level in range(min(count, _MOST_LEVELS))]
+
+
+def attributes(image: Image, axes: str, levels: Sequence[tuple[int, ...]], zarr_format: int) -> dict[str, Any]:
+    """The attributes of a group whose arrays "0", "1", ... hold these levels."""
+    kept, grid = image.meta.get("_ome_zarr", {}), image.meta.get("_grid", np.eye(4))
+    sizes = dict(zip("ZYX", image.voxel_size, strict=True))
+    scale = np.array([sizes.get(axis) or image.step(axis) or 1.0 for axis in axes])
+    origin = np.array([float(kept.get("origin", {}).get(axis, 0)) for axis in axes])
+    for row, axis in enumerate("XYZ"):
+        if axis in axes:  # The centre of the first voxel moves when the grid is refined.
+            origin[axes.index(axis)] += grid[row, 3] / grid[row, row] * sizes[axis]
+    time_unit = image.meta.get("time_unit", "s") if image.step("T") else None
+    unit = {"space": _LENGTHS.get(image.unit or "", image.unit), "time": _TIMES.get(time_unit or "", time_unit)}
+    described = []
+    for axis in axes:
+        kind = _KINDS.get(axis, "channel")
+        entry = {"name": axis.lower() if axis in _KINDS else "c", "type": kind, "unit": unit.get(kind)}
+        described.append({key: value for key, value in entry.items() if value})
+    datasets = []
+    for index, level in enumerate(levels):
+        steps = [{"type": "scale", "scale": (scale * level).tolist()}]
+        if (shift := origin + scale * np.subtract(level, 1) / 2).any():
+            steps.append({"type": "translation", "translation": shift.tolist()})
+        datasets.append({"path": str(index), "coordinateTransformations": steps})
+    scales = {"name": kept.get("name") or "", "axes": described, "datasets": datasets, "type": "mean"}
+    display = {"omero": kept["omero"]} if kept.get("omero") else {}
+    if zarr_format == 2:
+        return {"multiscales": [{"version": "0.4", **scales}], **display}
+    return {"ome": {"version": "0.5", "multiscales": [scales], **display}}
