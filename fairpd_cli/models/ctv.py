@@ -1,34 +1,117 @@
 """Constrained TV and LRTV: ½‖Φx − b‖² + weight · TV(x) + rank_weight · ‖x‖_*, within the bounds."""
 
+import math
+from dataclasses import replace
 from functools import partial
 
-from fairpd_cli.models.forward import data_term, in_frame
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.kernels.differences import variation
+from fairpd_cli.models.forward import data_term, in_frame, upscaling_psf
 from fairpd_cli.models.start import first_iterate
 from fairpd_cli.models.task import Task
+from fairpd_cli.models.tv_bounds import OperatorBound, PointwiseBound, data_range
+from fairpd_cli.models.tv_iterations import OperatorIteration, PointwiseIteration
+from fairpd_cli.models.units import in_safe_units
+from fairpd_cli.operators.base import Identity
+from fairpd_cli.operators.blur import is_symmetric
+from fairpd_cli.operators.gradient import Gradient
 from fairpd_cli.solvers.driver import solve
 from fairpd_cli.solvers.problem import Problem
 from fairpd_cli.solvers.settings import Settings, Solution, Watch
+from fairpd_cli.terms.base import Block
 from fairpd_cli.terms.constraints import Box, Pinned
+from fairpd_cli.terms.nuclear import NuclearNorm
 from fairpd_cli.terms.variation import TotalVariation
 
-
-def build(task: Task, settings: Settings) -> Problem:
-    """The task as f + h + g(Kx)."""
-    start = first_iterate(task, settings)
-    if task.problem == "inpaint" and not task.weight and task.mask is not None:
-        pinned = Pinned(task.observed, task.mask, *(task.bounds or ()))
-        return Problem(
-            start=start, h=pinned, blocks=[TotalVariation(start.shape, 1.0, task.spacing)], natural_step=0.02
-        )
-    return Problem(
-        start=start,
-        f=data_term(task),
-        h=Box(*task.bounds) if task.bounds else None,
-        blocks=[TotalVariation(start.shape, task.weight or 0.0, task.spacing)],
-        present=partial(in_frame, task),
-    )
+# The best primal step is this share of (mean length of ∇x) / weight, within a factor of two, on Set12 crops for
+# inpainting and deblurring and on a BrainWeb slice for upscaling, at weights from 1e-4 to 1.
+_NATURAL_STEP = 0.3
+# The paper's share q of Condat-Vũ's step bound for LRTV.
+_LRTV_DUAL_SHARE = 1 / 10
+# The spectrum is sampled this finely, relative to the PSF's size, and its peak raised by the margin.
+_OVERSAMPLING, _SPECTRUM_MARGIN = 8, 1.03
+_LARGEST_SPECTRUM = 1 << 22
 
 
 def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     """Solve the task with the TV prior."""
+    return in_safe_units(_restore, task, settings, watch, degree=1 if _is_pinned(task) else 2)
+
+
+def _restore(task: Task, settings: Settings, watch: Watch) -> Solution:
+    low, high = data_range(task)
+    floor, ceiling = task.bounds or (low, high)
+    if floor <= low == high <= ceiling and not task.rank_weight and (task.psf is not None or task.problem == "upscale"):
+        # The minimum is 0, which no relative gap can certify through a blur's rounding errors. But the constant is
+        # its own blur, so the same problem can be stated without one.
+        flat = np.full(task.restored_shape, low, task.observed.dtype)
+        task = replace(task, problem="denoise", observed=flat, mask=None, psf=None, factor=(1, 1, 1))
     return solve(build(task, settings), settings, watch)
+
+
+def _is_pinned(task: Task) -> bool:
+    return task.problem == "inpaint" and not task.weight and task.mask is not None
+
+
+def build(task: Task, settings: Settings) -> Problem:
+    """The task as f + h + Σ g(Kx)."""
+    start, pinned = first_iterate(task, settings), _is_pinned(task)
+    data, box = data_term(task), task.bounds or (-math.inf, math.inf)
+    tv = TotalVariation(start.shape, 1.0 if pinned else task.weight or 0.0, task.spacing)
+    ranks = _rank_blocks(start.shape, task.rank_weight or 0.0) if data.operator else []
+    # A dual variable of the nuclear norm has entries of about weight/√size, where those of TV are about the weight.
+    rank_force = (task.rank_weight or 0.0) / math.sqrt(max(start.shape)) if ranks else 0.0
+    guess = start if isinstance(settings.init, str) and settings.init == "auto" else first_iterate(task, Settings())
+    problem = Problem(
+        start=start,
+        f=None if pinned else data,
+        h=Pinned(task.observed, task.mask, *box)
+        if pinned and task.mask is not None
+        else Box(*box)
+        if task.bounds
+        else None,
+        blocks=[tv, *ranks],
+        natural_step=_natural_step(guess, tv.operator, tv.weight + rank_force),
+        present=partial(in_frame, task),
+    )
+    if not data.operator:
+        pointwise = PointwiseBound(task, tv.operator, pinned)
+        return replace(problem, lower_bound=pointwise, fastest=partial(PointwiseIteration, bound=pointwise))
+    bound = OperatorBound(task, data, tv, ranks)
+    # With no prior the minimum can be 0, which a relative gap never reaches.
+    certifiable = (task.problem == "upscale" or math.isfinite(box[1] - box[0])) and (tv.weight or ranks)
+    rank_share = min(max(rank_force / (tv.weight + rank_force), 0.05), 0.7) if ranks else 0.0
+    return replace(
+        problem,
+        lower_bound=bound if certifiable else None,
+        dual_share=_LRTV_DUAL_SHARE if task.problem == "upscale" else problem.dual_share,
+        fastest=lambda it: OperatorIteration(it, bound, box, _overlap(task, tv.operator), rank_share),
+    )
+
+
+def _rank_blocks(shape: tuple[int, ...], weight: float) -> list[Block]:
+    """The nuclear norm of a slice, or the mean of those of a volume's three unfoldings."""
+    long_axes = [axis for axis in (1, 2, 3) if shape[axis] > 1]
+    axes = long_axes if len(long_axes) == 3 else long_axes[:1] or [3]
+    return [Block(NuclearNorm(weight / len(axes), axis), Identity(shape)) for axis in axes] if weight else []
+
+
+def _natural_step(x: Array, gradient: Gradient, force: float) -> float:
+    roughness = variation(x, gradient.weights) / x[0].size
+    return _NATURAL_STEP * roughness / force if roughness and force else 1e3
+
+
+def _overlap(task: Task, gradient: Gradient) -> float:
+    """An upper bound on ‖∇ᵀ∇/‖∇‖² + ΦᵀΦ/L_f‖, from the two frequency responses where they bound it, and else 2."""
+    psf = upscaling_psf(task.factor) if task.psf is None else task.psf
+    reflected = task.problem == "upscale" or task.boundary == "reflect"
+    sizes = [_OVERSAMPLING * taps if taps > 1 else 2 for taps in psf.shape]
+    if psf.min() < 0 or (reflected and not is_symmetric(psf)) or math.prod(sizes) > _LARGEST_SPECTRUM:
+        return 2.0
+    waves = [
+        (2 * w * np.sin(np.pi * np.arange(n) / n)) ** 2 for n, w in zip(sizes, gradient.weights[::-1], strict=True)
+    ]
+    response = sum(np.ix_(*waves)) / gradient.norm**2 + np.abs(np.fft.fftn(psf, sizes, (0, 1, 2))) ** 2
+    return min(_SPECTRUM_MARGIN * float(response.max()), 2.0)

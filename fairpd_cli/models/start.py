@@ -11,7 +11,7 @@ from fairpd_cli.solvers.settings import Settings
 
 
 def first_iterate(task: Task, settings: Settings) -> Array:
-    """What `solver.init` asks for, in the shape of the unknown. It may be the observation itself: do not write to it."""
+    """What `solver.init` asks for, in the shape of the unknown. It may be the observation itself."""
     init, x = settings.init, task.observed
     if not isinstance(init, str):
         if init.shape != task.restored_shape:

@@ -49,6 +49,11 @@ def separate(psf: Array) -> list[Array] | None:
     return [taps / taps.sum() for taps in factors]
 
 
+def is_symmetric(psf: Array) -> bool:
+    """Whether the PSF is its own mirror image, about its centre, along every axis."""
+    return all(taps % 2 and np.allclose(psf, np.flip(psf, axis)) for axis, taps in enumerate(psf.shape))
+
+
 class FourierBlur(Operator):
     """Convolution by FFT: pad as the boundary says, convolve, and keep the part that did not wrap round."""
 
@@ -119,8 +124,7 @@ class FourierBlur(Operator):
     @cached_property
     def norm(self) -> float:
         """1 for a non-negative PSF, unless reflection piles a lopsided one up at an edge."""
-        symmetric = all(n % 2 and np.allclose(self._psf, np.flip(self._psf, i)) for i, n in enumerate(self._psf.shape))
-        if self._psf.min() >= 0 and (self._boundary != "reflect" or symmetric):
+        if self._psf.min() >= 0 and (self._boundary != "reflect" or is_symmetric(self._psf)):
             return float(self._psf.sum())
         return lanczos_norm(self, np.float32)
 

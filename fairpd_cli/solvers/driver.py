@@ -106,9 +106,12 @@ class _Run:
     def _loop(self) -> str:
         stop, every = self._settings.stop, self._iteration.check_every
         each_step = stop == "change" and self._tol > 0
-        wait, stalled = 1 if each_step else every, False
+        self_timed = not each_step and self._iteration.due() is not None
+        wait, stalled = 1 if each_step or self_timed else every, False
         while self._count < self._cap:
             self._advance(min(wait, self._cap - self._count), each_step or stalled)
+            if self_timed and not stalled and not self._iteration.due():
+                continue
             measure = self._measure()
             if self._watch.progress:
                 with self._off_the_clock():
@@ -123,6 +126,7 @@ class _Run:
                 self._previous = None
             if not each_step:
                 stalled = self._tol > 0 and self._timetable.stalled(self._count, measure)
+            if not each_step and not self_timed:
                 longest = every * max(1, int(_LONGEST_CALL / self._iteration.x.size / every))
                 wait = every if stalled else min(self._timetable.wait(self._count, measure, every), longest)
         return "max_iter"

@@ -37,6 +37,10 @@ class Iteration(ABC):
     def advance(self, count: int) -> None:
         """Take `count` iterations. The iterates must not depend on how the calls split them up."""
 
+    def due(self) -> bool | None:
+        """Whether to test the stop rule now, for a method that can tell for free. `None` leaves it to the driver."""
+        return None
+
     def answer(self) -> Array:
         """The current answer, which meets the constraints. It is valid until the next `advance`."""
         return self._projected(self.x)

@@ -1,0 +1,204 @@
+"""`method: auto` for the TV models: over-relaxed Chambolle-Pock steps on the fused kernel."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.kernels.tv_sweep import Sweeper
+from fairpd_cli.kernels.vector import box_slack, clip, combine, dot, pin
+from fairpd_cli.models.tv_bounds import OperatorBound, PointwiseBound
+from fairpd_cli.solvers.iteration import Iteration, widen
+from fairpd_cli.solvers.problem import Problem
+from fairpd_cli.terms.data import LeastSquares
+from fairpd_cli.terms.variation import TotalVariation
+
+# All constants here were chosen by counting iterations to a gap of 1e-4 on Set12 crops and a BrainWeb slice, over
+# weights from 1e-4 to 1. None is critical: a factor of two in a step costs about a third more iterations.
+_RELAXATION = 1.9
+# Every tenth iteration is not relaxed. It damps the swing that relaxation excites, and lands on feasible points.
+_BEAT = 10
+# Denoising is strongly convex, so its primal step shrinks as in accelerated Chambolle-Pock: 1/σ = 3 + 0.9·k^0.8.
+_SHRINKING = (3.0, 0.9, 0.8)
+# Otherwise σ is rebalanced from this iteration on, each time the count has grown by half.
+_FIRST_BALANCE = 40
+# It moves when the part of the gap due to ∇f + Kᵀy ≠ 0, over the part due to TV, leaves this range.
+_BALANCED = (1.5, 10.0)
+_BALANCE_POWER, _LARGEST_CHANGE = 0.4, 2.0
+# Off the beat, a bound needs a feasible copy of the dual variables. Larger images go without.
+_LARGEST_COPY = 1 << 22
+
+
+class _Fused(Iteration):
+    """The beat, the balancing of the steps and the feasible answer, which both forms share."""
+
+    check_every = _BEAT
+
+    def __init__(self, problem: Problem, box: tuple[float, float]) -> None:
+        super().__init__(problem)
+        tv = problem.blocks[0]
+        assert isinstance(tv, TotalVariation) and problem.natural_step
+        self._tv, self._box = tv, box
+        self._sweeper = Sweeper(problem.start, tv.operator.weights, tv.weight, box)
+        self.x, self.duals = self._sweeper.x, [self._sweeper.p]
+        self._count, self._next_balance = 0, float(_FIRST_BALANCE)
+        self._set_step(problem.natural_step)
+
+    @abstractmethod
+    def _run(self, rho: Array) -> None:
+        """Take one iteration for each relaxation factor."""
+
+    @abstractmethod
+    def _gap_parts(self) -> tuple[float, float]:
+        """The parts of the gap that a longer and a shorter primal step would cut."""
+
+    def _set_step(self, sigma: float) -> None:
+        self.primal_step, self.dual_step = sigma, 1 / (sigma * self._tv.operator.norm**2)
+        self.details |= {"primal_step": sigma, "relaxation": _RELAXATION}
+
+    def advance(self, count: int) -> None:
+        end = self._count + count
+        while self._count < end:
+            if self._count == self._next_balance:
+                self._balance()
+                self._next_balance = _BEAT * math.ceil(1.5 * self._count / _BEAT)
+            numbers = np.arange(self._count, int(min(end, self._next_balance))) + 1
+            self._run(np.where(numbers % _BEAT, _RELAXATION, 1.0))
+            self._count = int(numbers[-1])
+
+    def _balance(self) -> None:
+        force, slack = self._gap_parts()
+        if force > 0 and slack > 0:
+            off = force / slack / float(np.clip(force / slack, *_BALANCED))
+            self._set_step(self.primal_step * float(np.clip(off**_BALANCE_POWER, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)))
+
+    def answer(self) -> Array:
+        if self._count % _BEAT == 0 < self._count:
+            return self.x
+        np.copyto(self._sweeper.bar, self.x)
+        clip(self._sweeper.bar, *self._box)
+        return self._sweeper.bar
+
+    def _feasible_duals(self) -> list[Array] | None:
+        if self._count % _BEAT == 0:
+            return self.duals
+        if self.x.size > _LARGEST_COPY:
+            return None
+        copies = [y.copy() for y in self.duals]
+        for block, y in zip(self.problem.blocks, copies, strict=True):
+            block.term.prox_conjugate(y, 1)
+        return copies
+
+    def promote(self) -> None:
+        self._sweeper.promote()
+        self.x, self.duals[0] = self._sweeper.x, self._sweeper.p
+        widen(self)
+
+
+class PointwiseIteration(_Fused):
+    """Denoising and inpainting. The data term and the box have one closed-form prox, so whole runs stay in the kernel."""
+
+    def __init__(self, problem: Problem, bound: PointwiseBound) -> None:
+        super().__init__(problem, bound.box)
+        self._bound, self._shrinking = bound, bound.missing is None and self._tv.weight > 0
+        self._kept: tuple[int, float, float, float] = (-1, 0, 0, 0)
+        if self._shrinking:
+            self._next_balance = math.inf
+        steps = "shrinking" if self._shrinking else "balanced"
+        self.details["algorithm"] = f"over-relaxed Chambolle-Pock, data term in the prox, {steps} steps"
+
+    def _run(self, rho: Array) -> None:
+        sigma = np.full(len(rho), self.primal_step)
+        if self._shrinking:
+            offset, rate, power = _SHRINKING
+            sigma = 1 / (offset + rate * np.arange(self._count, self._count + len(rho)) ** power)
+            self._set_step(float(sigma[-1]))
+        gain = np.ones_like(sigma) if self._bound.pinned else sigma / (1 + sigma)
+        steps = np.stack([sigma, 1 / (sigma * self._tv.operator.norm**2), rho, gain], axis=1)
+        self._sweeper.run(steps, self._bound.observed, self._bound.missing)
+        self.applications += 2 * len(rho)
+
+    def answer(self) -> Array:
+        x, bound = super().answer(), self._bound
+        if bound.pinned and bound.missing is not None:  # the kernel leaves known pixels a rounding error off
+            np.copyto(self._sweeper.bar, x)
+            x = self._sweeper.bar
+            for c, channel in enumerate(x):
+                pin(channel, bound.observed[c], bound.missing[c % len(bound.missing)])
+        return x
+
+    def _sums(self) -> tuple[float, float, float]:
+        """F, the lower bound, and the part of the gap that is due to TV."""
+        if self._kept[0] != self._count:
+            x, duals = self.answer(), self._feasible_duals()
+            fit, lower, pairing = self._bound.sums(x, (duals or self.duals)[0])
+            variation = self._tv.value(x)
+            self._kept = (self._count, fit + variation, max(lower, 0.0) if duals else 0.0, variation - pairing)
+        return self._kept[1:]
+
+    def objective(self) -> float:
+        return self.bounds()[0]
+
+    def bounds(self) -> tuple[float, float]:
+        self.applications += 2
+        return self._sums()[:2]
+
+    def _gap_parts(self) -> tuple[float, float]:
+        objective, lower, slack = self._sums()
+        return objective - lower - slack, slack
+
+
+class OperatorIteration(_Fused):
+    """Blur and down-sampling. The data term gets a dual variable u of its own, so L_f does not limit the primal step:
+
+    x̂ = clip(x − σ(∇ᵀp + Φᵀu + ΣY)),    û = (u + τᵤ(Φ(2x̂ − x) − b)) / (1 + τᵤ)
+
+    Each unfolding's nuclear norm has a dual Y. `overlap` bounds ‖∇ᵀ∇/‖∇‖² + ΦᵀΦ/L_f‖. It is near 1 rather than 2,
+    since Φ passes low frequencies and ∇ high ones, and so both dual steps can be almost as long as if alone.
+    """
+
+    def __init__(
+        self, problem: Problem, bound: OperatorBound, box: tuple[float, float], overlap: float, rank_share: float
+    ) -> None:
+        super().__init__(problem, box)
+        assert isinstance(problem.f, LeastSquares)
+        self._data, self._bound = problem.f, bound
+        self._share, self._rank_share = (1 - rank_share) / overlap, rank_share
+        self._u, self._force = np.zeros(self._data.observed.shape, self.x.dtype), np.empty_like(self.x)
+        self.duals += [np.zeros_like(self.x) for _ in problem.blocks[1:]]
+        self.details["algorithm"] = "over-relaxed Chambolle-Pock, data term in the dual, balanced steps"
+
+    def _run(self, rho: Array) -> None:
+        data, force, bar, sigma = self._data, self._force, self._sweeper.bar, self.primal_step
+        assert data.operator
+        tau = self._share / (sigma * data.lipschitz)
+        for relaxation in rho.tolist():
+            data.operator.adjoint(self._u, force)
+            if len(self.duals) > 1:
+                combine(force, (1, force), *((1, y) for y in self.duals[1:]))
+            self._sweeper.run(np.array([[sigma, self._share * self.dual_step, relaxation, 0]]), force, linear=True)
+            gain = relaxation * tau / (1 + tau)
+            combine(self._u, (1 - gain, self._u), (gain, data.residual(bar)))
+            for block, y in zip(self.problem.blocks[1:], self.duals[1:], strict=True):
+                step = self._rank_share / (sigma * (len(self.duals) - 1))
+                block.term.prox_conjugate(combine(force, (1, y), (step, bar)), step)
+                combine(y, (1 - relaxation, y), (relaxation, force))
+            self._count_sweep(2)
+
+    def bounds(self) -> tuple[float, float]:
+        self._count_sweep(1)
+        duals = self._feasible_duals()
+        return self.objective(), self._bound.at(self.answer(), self._u, duals) if duals else 0.0
+
+    def _gap_parts(self) -> tuple[float, float]:
+        self._count_sweep(2)
+        x, (low, high) = self.x, self._bound.range
+        r = self._bound.force(self._u, self.duals)
+        # Measured against the data's range where there is no box, and where the box is far wider.
+        low, high = max(self._box[0], min(low, float(x.min()))), min(self._box[1], max(high, float(x.max())))
+        slack = 0.0
+        for block, y in zip(self.problem.blocks, self.duals, strict=True):
+            block.operator.adjoint(y, self._force)
+            slack += block.value(x) - dot(self._force, x)
+        return box_slack(x, r, low, high), slack
