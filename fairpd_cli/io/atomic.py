@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fairpd_cli.errors import FairpdError, InputError
+from fairpd_cli.io import registry
 
 _PREFIX = ".fairpd-"
 _NAME_BYTES = 200
@@ -19,9 +20,10 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise InputError unless `replacing(path)` can be expected to work. Nothing is left behind."""
     target = Path(os.path.realpath(path))
     try:
-        if target.is_dir():
+        store = target.name.lower().endswith(".zarr") and registry.is_zarr(target)
+        if target.is_dir() and not store:
             raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
-        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+        if target.exists() and not ((store or target.is_file()) and os.access(target, os.W_OK)):
             raise InputError(f"Cannot write {path}: it is read-only, or not an ordinary file. Choose another name.")
         folder = next(parent for parent in target.parents if parent.exists())
         if not folder.is_dir():

@@ -69,6 +69,12 @@ def write_image(path: PathLike, image: Image) -> None:
     found = _writer(path, image)
     with guard.writing(file, found.name):
         found.module.write(file, image, *([variable] if variable else []))
+    warn_of_losses(file, image)
+
+
+def warn_of_losses(file: Path, image: Image) -> None:
+    """Say which of the image's metadata the file's format cannot hold."""
+    found = _writer(file, image)
     if lost := [METADATA[kind] for kind in _carried(image) if kind not in found.keeps.split()]:
         guard.warn(f"{file}: {found.name} has no place for {', '.join(lost)}.")
 

@@ -138,7 +138,7 @@ def quantise(values: Array, dtype: DTypeLike, scale: float = 1.0, offset: float 
     """`values * scale + offset` in `dtype`, rounded and clipped to its range. In integers, NaN becomes 0."""
     out = np.empty(values.shape, dtype)
     integer = out.dtype.kind != "f"
-    limits: Any = np.iinfo(out.dtype) if integer else np.finfo(out.dtype)
+    limits: Any = np.iinfo(out.dtype.name) if integer else np.finfo(out.dtype.name)
     low, high = float(limits.min), float(limits.max)
     if integer and high > limits.max:  # The largest 64-bit integers round up as floats, and would wrap.
         high = float(np.nextafter(high, 0))

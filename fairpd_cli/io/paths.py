@@ -47,7 +47,7 @@ def identify(path: Path) -> Format:
     require(path)
     named = registry.by_suffix(path)
     if path.is_dir():
-        return FORMATS["DICOM"]
+        return FORMATS["Zarr" if registry.is_zarr(path) or named is FORMATS["Zarr"] else "DICOM"]
     if named in (None, FORMATS["ENVI"]) and (header := header_file(path)):  # Raw data may begin with any bytes.
         start = registry.head(header)
         analyze = start[:4] in (b"\x5c\x01\0\0", b"\0\0\x01\x5c") or registry.by_content(start) is FORMATS["NIfTI"]
@@ -121,7 +121,7 @@ def companions(path: PathLike) -> list[Path]:
     if samples.is_sample(path):
         return []
     file = split_variable(path)[0]
-    if file.is_dir():
+    if file.is_dir() and not registry.is_zarr(file):
         return [member for member in sorted(file.iterdir()) if is_dicom(member)]
     if registry.by_suffix(file) in (None, FORMATS["ENVI"]) and (header := header_file(file)):
         return [header, *data_files(file)]

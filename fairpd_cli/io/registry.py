@@ -5,6 +5,7 @@ Its module has `probe(path) -> Header`, `read(path) -> Image` and `write(path, i
 """
 
 import importlib
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,6 +54,7 @@ FORMATS = {
         Format("NIfTI", "nifti", (".nii.gz", ".nii"), rb".{344}n[+i]1\0|.{4}n[+i]2\0", "spacing affine"),
         Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d\.\d MAT", "alpha wavelengths"),
         Format("ENVI", "envi", _ENVI_SUFFIXES, rb"(\xef\xbb\xbf)?\s*ENVI\s", "nodata wavelengths geo"),
+        Format("Zarr", "zarr_store", (".zarr", ".ome.zarr"), rb"(?!)", "spacing affine nodata wavelengths"),
     )
 }
 
@@ -67,6 +69,11 @@ def by_suffix(path: Path) -> Format | None:
     """The format that a name promises."""
     suffix = suffix_of(path).lower()
     return next((entry for entry in FORMATS.values() if suffix in entry.suffixes), None)
+
+
+def is_zarr(path: Path) -> bool:
+    """Whether this is the folder of a Zarr array or group."""
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def head(path: Path) -> bytes:

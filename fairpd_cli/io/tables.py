@@ -16,7 +16,7 @@ from fairpd_cli.io.text import read_text
 
 _SAMPLED_LINES = 50
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_SPELLINGS = _FULL_WIDTH | str.maketrans("−–’\u00a0\u202f\u2009\u3000", "--'    ", "\u200b\ufeff`")
+_SPELLINGS = _FULL_WIDTH | str.maketrans("−–’\u00a0\u202f\u2009\u3000", "--'    ", "\u200b\ufeff")
 _WORD_AND_NUMBER = re.compile(r"\D+[\s<>~=][-+]?[\d.,]*\d")
 _NUMERIC = re.compile(r"[-+(]?[\d.,' ]*\d[\d.,' ]*(?:[eEdD][-+]?\d+)?[-)]?")
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity|n/?a|null|none|#[a-z/0]+[!?]?|-|\?)", re.IGNORECASE)
@@ -36,7 +36,7 @@ def read_table(path: Path, *, vector: bool = False) -> Array:
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;|"') and not (line.lstrip().startswith(("#", "%")) and not _MISSING.match(line.lstrip()))
+        if line.strip(' \t,;|"`') and not (line.lstrip().startswith(("#", "%")) and not _MISSING.match(line.lstrip()))
     ]
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[1:] if declared else lines
@@ -80,13 +80,17 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _read_plain(lines: list[tuple[int, str]], separator: str) -> Array | None:
-    """NumPy's parser, for the large files that programs write: bare numbers with points, under one header at most."""
+    """NumPy's parser, for large files: bare numbers with the usual decimal mark, under one header at most."""
     first = _split(lines[0][1], separator)
     body = [line for _, line in lines[_is_heading(first) :]]
-    if separator not in ", " or not body or not first[0] or _counts_up(first) or _WORD_AND_NUMBER.match(lines[0][1]):
+    if not body or not first[0] or _counts_up(first) or _WORD_AND_NUMBER.match(lines[0][1]):
         return None
+    if separator == ";":
+        if any("." in line for line in body):
+            return None
+        body = [line.replace(",", ".") for line in body]
     try:
-        return np.loadtxt(body, delimiter="," if separator == "," else None, comments=None, ndmin=2)
+        return np.loadtxt(body, delimiter=None if separator == " " else separator, comments=None, ndmin=2)
     except ValueError:
         return None
 
@@ -119,7 +123,9 @@ def _body(path: Path, rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:
 
     def is_above(row: _Row) -> bool:
         words = [cell for cell in row.cells if cell not in ("", "-")]  # A dash is the unit of a pure number.
-        return bool(words) and (_is_heading(words) or (_is_heading(words[:1]) and _filled(row) != width))
+        if not words:
+            return row is not rows[0] and width > 1
+        return _is_heading(words) or (_is_heading(words[:1]) and _filled(row) != width)
 
     start = next((at for at, row in enumerate(rows) if not is_above(row)), len(rows))
     above, rows = rows[:start], rows[start:]
@@ -127,7 +133,7 @@ def _body(path: Path, rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:
         rows = rows[:-1]
     if not rows:
         raise InputError(f"{path} holds no numbers.")
-    if width == 1 and above and _WORD_AND_NUMBER.fullmatch(title := "".join(above[-1].cells)):
+    if width == 1 and above and _WORD_AND_NUMBER.fullmatch(title := " ".join(above[-1].cells).strip()):
         guard.warn(f"{path}: {title!r} on line {above[-1].line} was taken as a header, not as a value.")
     if len(rows) > 1 and not rows[0].cells[0] and all(row.cells[0] for row in rows[1:]):
         if _counts_up(rows[0].cells[1:]) or rows[0].cells[1:] == ["0"]:

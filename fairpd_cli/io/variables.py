@@ -1,7 +1,7 @@
 """Which array of a .mat or .npz file is meant."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 
 from fairpd_cli.errors import InputError
@@ -16,7 +16,7 @@ def choose(
     shapes: Mapping[str, tuple[int, ...]],
     name: str | None,
     *,
-    others: Iterable[str] = (),
+    others: Container[str | None] = (),
     rank: int | None = None,
 ) -> str:
     """The named array, or the only likely one: of the given rank if there is one, and else of the highest."""

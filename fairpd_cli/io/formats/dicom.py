@@ -157,7 +157,8 @@ def _planes(file: Path, dataset: Any) -> Iterator[Array]:
     if syntax in uid.MPEGTransferSyntaxes:
         raise InputError(f"{file} holds a video ({syntax.name}), which is not read. Export its frames.")
     if not (twelve_bits or syntax in (uid.JPEGLossless, uid.JPEGLosslessSV1, *uid.JPEGLSTransferSyntaxes)):
-        yield from pixels.iter_pixels(dataset)
+        stored = pixels.pixel_array(dataset)
+        yield from stored if _frame_count(dataset) > 1 else [stored]
         return
     import imagecodecs
 

@@ -37,7 +37,7 @@ class Frame:
 
     def get(self, keyword: str, default: Any = None) -> Any:
         """An attribute, from an enhanced file's functional groups if it has them."""
-        places = []
+        places: list[Any] = []
         if keyword in _GROUPS:
             own = (self.dataset.get("PerFrameFunctionalGroupsSequence") or [])[self.index : self.index + 1]
             for groups in (*own, *(self.dataset.get("SharedFunctionalGroupsSequence") or [])):

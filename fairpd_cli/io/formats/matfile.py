@@ -14,6 +14,7 @@ from fairpd_cli.io import atomic, limits, registry
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 DTYPES = {name: np.dtype(name) for name in ("double", "single", *_INTEGERS)} | {"logical": np.dtype(bool)}
 _HEADER_BYTES, _USER_BLOCK = 128, 512
+_HDF5_VERSION = b"\0\x02IM"
 _V5_BYTES = 2**31 - 2**10
 """The largest variable that MATLAB loads from a file before version 7.3."""
 
@@ -28,7 +29,7 @@ class Variable:
 
 def is_hdf5(path: Path) -> bool:
     """Whether the file is of version 7.3."""
-    return registry.head(path).startswith(b"MATLAB 7.3")
+    return registry.head(path)[124:_HEADER_BYTES] == _HDF5_VERSION
 
 
 def listing(path: Path) -> dict[str, Variable]:
@@ -42,7 +43,8 @@ def listing(path: Path) -> dict[str, Variable]:
     import scipy.io
 
     _check_complete(path)
-    return {name: Variable(tuple(shape), kind) for name, shape, kind in scipy.io.whosmat(path, appendmat=False)}
+    found = scipy.io.whosmat(path, appendmat=False)
+    return {name: Variable(tuple(shape), kind) for name, shape, kind in found if not name.startswith("__")}
 
 
 def load(path: Path, variables: Mapping[str, Variable]) -> dict[str, Any]:
@@ -77,7 +79,7 @@ def save(path: Path, values: Mapping[str, Any], *, hdf5: bool = False) -> None:
 
         scipy.io.savemat(buffer, values, oned_as="column", long_field_names=True)
     title = f"MATLAB {'7.3' if hdf5 else '5.0'} MAT-file, written by fairpd".encode().ljust(116)
-    version = b"\0\x02IM" if hdf5 else buffer.getbuffer()[124:_HEADER_BYTES]
+    version = _HDF5_VERSION if hdf5 else buffer.getbuffer()[124:_HEADER_BYTES]
     atomic.write_bytes(path, title, bytes(8), version, buffer.getbuffer()[_HEADER_BYTES:])
 
 

@@ -25,7 +25,8 @@ def read(path: Path, variable: str | None) -> Image:
     size = math.prod(header.shape)
     small = {key: entry for key, entry in listing.items() if entry.kind in kinds and math.prod(entry.shape) < size}
     others = matfile.load(path, small | {name: listing[name]})
-    data = native(others.pop(name), path)
+    stored = others.pop(name)
+    data = native(stored if isinstance(stored, np.ndarray) else stored.toarray(), path)  # Logicals may be sparse.
     folded = data.shape != header.shape
     meta: dict[str, Any] = {
         "_variable": name,
@@ -33,7 +34,7 @@ def read(path: Path, variable: str | None) -> Image:
         "_hdf5": matfile.is_hdf5(path),
         "_folded": folded,
     }
-    meta["_left_out"] = [key for key in listing if key not in (name, *meta["_others"]) and not key.startswith("__")]
+    meta["_left_out"] = [key for key in listing if key not in (name, *meta["_others"])]
     for key, value in others.items():
         if key.lower() in _WAVELENGTHS and value.dtype.kind in "iuf" and value.size == header.shape[-1]:
             meta["wavelengths"] = value.ravel().tolist()

@@ -20,7 +20,7 @@ def upright(image: Image, orientation: int) -> Image:
         return image
 
     def turn(array: Array) -> Array:
-        array = np.flip(array, [image.axes.index(axis) for axis in _FLIPS.get(orientation, "")])
+        array = np.flip(array, tuple(image.axes.index(axis) for axis in _FLIPS.get(orientation, "")))
         return array.swapaxes(image.axes.index("Y"), image.axes.index("X")) if orientation > 4 else array
 
     alpha = None if image.alpha is None else turn(image.alpha)

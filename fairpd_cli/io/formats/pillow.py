@@ -44,7 +44,7 @@ def describe(path: Path, picture: Any, *, frames: int = 1, deep: bool = False, g
     return Header(sizes + samples, np.dtype(np.uint16 if deep else np.uint8), axes)
 
 
-def probe(header: Header, info: Mapping[str, Any]) -> Header:
+def probe(header: Header, info: Mapping[Any, Any]) -> Header:
     """The header once the EXIF orientation is applied."""
     return orientation.upright_header(header, _exif(info.get("exif"))[0])
 
@@ -64,7 +64,7 @@ def decode(picture: Any, header: Header) -> tuple[Array, dict[str, Any]]:
     return np.stack(frames), {"durations": durations, "loop": loop}
 
 
-def assemble(pixels: Array, header: Header, info: Mapping[str, Any], **meta: Any) -> Image:
+def assemble(pixels: Array, header: Header, info: Mapping[Any, Any], **meta: Any) -> Image:
     """The upright image, with alpha split off and the metadata of Pillow's `info`."""
     colours = header.shape[-1] if "S" in header.axes else 1
     pixels = pixels.reshape(*header.shape[: header.axes.index("X") + 1], -1)
