@@ -140,7 +140,9 @@ def _explain(error: yaml.YAMLError, text: str, source: str) -> str:
     if mark is None:
         return f"{source} holds control characters, so it is not YAML. Save it as plain text."
     line = "".join(text.split("\n")[mark.line : mark.line + 1])
-    if "\t" in line:
+    if "nesting" in str(error):  # The scanner looks ahead, and may meet its own limit first.
+        fix = f"The limit is {MAX_DEPTH} levels."
+    elif "\t" in line:
         fix = "Indent with spaces, not tabs."
     elif "\\" in line:
         fix = "Put a path with backslashes in single quotes."

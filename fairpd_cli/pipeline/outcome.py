@@ -115,8 +115,8 @@ def headed(problem: str, name: str | None, body: Mapping[str, Any]) -> dict[str,
 
 
 def unfinished(summary: Mapping[str, Any]) -> bool:
-    """Whether a run ended short of its stop rule. A fixed schedule of rounds has no rule to meet."""
-    return not summary["converged"] and summary["stop_reason"] != "rounds"
+    """Whether a run ended short of its stop rule. Fixed rounds, and tiles that each converged, did not."""
+    return not summary["converged"] and summary["stop_reason"] not in ("rounds", "tiles")
 
 
 def warn_if_unfinished(summary: Mapping[str, Any]) -> None:

@@ -129,7 +129,7 @@ def answer_suffix(config: Config) -> str:
     if config.problem == "lasso":
         return ".npy"
     suffix = io.output_suffix(str(config.input))
-    holds_floats = suffix.endswith((".tif", ".tiff", ".npy", ".mat", ".nii", ".nii.gz", ".hdr"))
+    holds_floats = suffix.endswith((".tif", ".tiff", ".npy", ".mat", ".nii", ".nii.gz", ".hdr", ".zarr"))
     return suffix if config.dtype == "auto" or holds_floats else ".tif"
 
 
