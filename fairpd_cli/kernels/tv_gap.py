@@ -1,53 +1,48 @@
-"""The data term and the dual objective of pointwise TV models, in one pass and in double precision."""
+"""The data term and the dual objective of pointwise TV models, in one pass."""
 
 import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.kernels.jit import lean_kernel
-from fairpd_cli.kernels.threads import spread
-
-
-@lean_kernel
-def _line_sums(
-    out: Array, x: Array, b: Array, holes: Array, left: Array, px: Array, above: Array, py: Array, behind: Array,
-    pz: Array, w: tuple[float, ...], low: float, high: float, softness: float,
-) -> None:  # fmt: skip
-    fit = dual = pairing = 0.0
-    for i in range(x.size):
-        r = w[0] * left[i] - w[1] * px[i] + w[2] * above[i] - w[3] * py[i] + w[4] * behind[i] - w[5] * pz[i]
-        known = np.float64(b[i])
-        best = known - softness * r
-        inside = low if best < low else best
-        best = (high if inside > high else inside) if softness else best
-        wall = low if r > 0 else high
-        error = x[i] - known
-        pairing += r * x[i]
-        fit += 0.0 if holes[i] else error * error
-        dual += r * wall if holes[i] else r * best + 0.5 * (best - known) * (best - known)
-    out[0] += 0.5 * fit
-    out[1] += dual
-    out[2] += pairing
+from fairpd_cli.kernels.threads import get_threads, spread
 
 
 @lean_kernel
 def _sums(
-    first: int, last: int, sums: Array, x: Array, p: Array, b: Array, missing: Array, w: Array, low: float, high: float,
-    softness: float,
-) -> None:  # fmt: skip
-    channels, depth, rows, _ = x.shape
-    for line in range(first, last):
+    first: int, last: int, sums: Array, x: Array, p: Array, b: Array, missing: Array, constants: Array, scratch: Array
+) -> None:
+    channels, depth, rows, n = x.shape
+    wx, wy, wz, low, high, softness = constants[0], constants[1], constants[2], constants[3], constants[4], constants[5]
+    r, teams, zero, half = scratch[first], scratch.shape[0], np.float32(0), np.float32(0.5)
+    # ∇ᵀp sums to zero, so values can be measured from the middle of the box, which keeps their digits.
+    middle, reach, one = half * (low + high), half * (high - low), np.float32(1)
+    for line in range(depth * rows * first // teams, depth * rows * last // teams):
         z, y = line // rows, line % rows
-        wy_above, wz_behind = w[1] * (y > 0), w[2] * (z > 0)
         for c in range(channels):
+            px, py, above, after = p[0, c, z, y], p[1, c, z, y], p[1, c, z, y - 1], r[1:]
+            for i in range(n):  # p is zero in the last row, which stands in for the one above the first
+                r[i] = wy * (above[i] - py[i]) - wx * px[i]
+            for i in range(n - 1):
+                after[i] += wx * px[i]
+            if depth > 1:
+                pz, behind = p[2, c, z, y], p[2, c, z - 1, y]
+                for i in range(n):
+                    r[i] += wz * (behind[i] - pz[i])
+            xs, bs = x[c, z, y], b[c, z, y]
             holes = missing[c % missing.shape[0], z % missing.shape[1], y % missing.shape[2]]
-            px, py, above = p[0, c, z, y], p[1, c, z, y], p[1, c, z, y - 1]
-            pz, behind = p[-1, c, z, y], p[-1, c, z - 1, y]
-            for start, stop in ((0, 1), (1, px.size)):
-                factors = (w[0] * start, w[0], wy_above, w[1], wz_behind, w[2] * (depth > 1))
-                _line_sums(
-                    sums[line], x[c, z, y, start:stop], b[c, z, y, start:], holes[start:], px[0:], px[start:],
-                    above[start:], py[start:], behind[start:], pz[start:], factors, low, high, softness,
-                )  # fmt: skip
+            fit = dual = pairing = zero
+            for i in range(n):
+                force, known, hole = r[i], bs[i], np.float32(np.int32(holes[i]))
+                error = xs[i] - known
+                move = low - known if known - force < low else -force
+                move = softness * (high - known if known - force > high else move)
+                seen = force * (known - middle) + move * (force + half * move)
+                fit += (one - hole) * error * error
+                dual += (one - hole) * seen + hole * (reach * force if force < zero else -reach * force)
+                pairing += force * (xs[i] - middle)
+            sums[line, 0] += half * fit
+            sums[line, 1] += dual
+            sums[line, 2] += pairing
 
 
 def gap_sums(
@@ -60,6 +55,8 @@ def gap_sums(
     """
     holes = np.zeros((1, 1, 1, x.shape[3]), np.uint8) if missing is None else missing.view(np.uint8)
     sums = np.zeros((x.shape[1] * x.shape[2], 3))
-    spread(_sums, len(sums), 3 * x.size, sums, x, p, b, holes, weights, float(box[0]), float(box[1]), float(not pinned))
+    scratch = np.empty((get_threads(), x.shape[3] + 32), x.dtype)
+    constants = np.array([*weights, *box, not pinned], x.dtype)
+    spread(_sums, len(scratch), 2 * x.size, sums, x, p, b, holes, constants, scratch)
     fit, dual, pairing = sums.sum(axis=0).tolist()
     return fit, dual, pairing

@@ -34,7 +34,7 @@ _TINY = np.float32(1e-36)
 
 @cache
 def _compiled(volume: bool, channels_share: bool, masked: bool, linear: bool) -> Callable[..., Any]:
-    """The kernel for one kind of image. The flags are constants to the compiler, which drops the other branches."""
+    """The kernel for one kind of image. The compiler takes the flags as constants and drops unused branches."""
 
     def sweep(
         region: tuple[int, int, int, int], shape: tuple[int, int, int, int], steps: Array, constants: Array,
@@ -77,7 +77,7 @@ def _compiled(volume: bool, channels_share: bool, masked: bool, linear: bool) ->
                                 v += sz * pz[i] - sz_behind * pz_behind[i]
                             pull = -sigma * bs[i] if linear else gain * (bs[i] - v)
                             if masked:
-                                pull = zero if holes[i] else pull
+                                pull -= pull * np.float32(np.int32(holes[i]))
                             v += pull
                             v = low if v < low else v
                             v = high if v > high else v
@@ -145,7 +145,7 @@ def _staggered(size: int, dtype: np.dtype, place: int, before: int = 0) -> Array
 
 
 class Sweeper:
-    """The state (x, p) of the iteration, starting from p = 0. `bar` is the last 2x̂ − x, which the next run does not read."""
+    """The state (x, p), starting from p = 0. `bar` is the last 2x̂ − x, which the next run does not read."""
 
     def __init__(self, start: Array, weights: Array, radius: float, box: tuple[float, float]) -> None:
         self._weights, self._radius, self._box = weights, radius, box

@@ -9,7 +9,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.kernels.differences import project
 from fairpd_cli.kernels.threads import threads_for
 from fairpd_cli.kernels.tv_gap import gap_sums
-from fairpd_cli.kernels.vector import box_slack, combine, dot
+from fairpd_cli.kernels.vector import box_slack, combine, dot, known_range
 from fairpd_cli.models.task import Task
 from fairpd_cli.operators.gradient import Gradient
 from fairpd_cli.terms.base import Block
@@ -27,8 +27,9 @@ def data_range(task: Task) -> tuple[float, float]:
     """The least and the greatest known value."""
     if task.mask is None or task.mask.all():
         return float(task.observed.min()), float(task.observed.max())
-    known = ~task.mask
-    return float(task.observed.min(where=known, initial=np.inf)), float(task.observed.max(where=known, initial=-np.inf))
+    masks = np.ascontiguousarray(task.mask)
+    lows, highs = zip(*(known_range(x, masks[c % len(masks)]) for c, x in enumerate(task.observed)), strict=True)
+    return min(lows), max(highs)
 
 
 class PointwiseBound:

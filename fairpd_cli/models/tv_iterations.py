@@ -26,6 +26,9 @@ _FIRST_BALANCE = 40
 # It moves when the part of the gap due to ∇f + Kᵀy ≠ 0, over the part due to TV, leaves this range.
 _BALANCED = (1.5, 10.0)
 _BALANCE_POWER, _LARGEST_CHANGE = 0.4, 2.0
+# Where the nuclear norm is a small force beside TV, its costly dual step is taken once a beat, at this length times
+# 1/σ. That has no proof, so a run that is not certified after `_EAGER_AFTER` iterations takes it every time.
+_LAZY_SHARE, _LAZY_STEP, _EAGER_AFTER = 0.1, 0.1, 3000
 # Off the beat, a bound needs a feasible copy of the dual variables. Larger images go without.
 _LARGEST_COPY = 1 << 22
 
@@ -97,7 +100,7 @@ class _Fused(Iteration):
 
 
 class PointwiseIteration(_Fused):
-    """Denoising and inpainting. The data term and the box have one closed-form prox, so whole runs stay in the kernel."""
+    """Denoising and inpainting. The data term and the box have one closed-form prox, all within the kernel."""
 
     def __init__(self, problem: Problem, bound: PointwiseBound) -> None:
         super().__init__(problem, bound.box)
@@ -165,6 +168,7 @@ class OperatorIteration(_Fused):
         assert isinstance(problem.f, LeastSquares)
         self._data, self._bound = problem.f, bound
         self._share, self._rank_share = (1 - rank_share) / overlap, rank_share
+        self._lazy = rank_share < _LAZY_SHARE
         self._u, self._force = np.zeros(self._data.observed.shape, self.x.dtype), np.empty_like(self.x)
         self.duals += [np.zeros_like(self.x) for _ in problem.blocks[1:]]
         self.details["algorithm"] = "over-relaxed Chambolle-Pock, data term in the dual, balanced steps"
@@ -173,18 +177,25 @@ class OperatorIteration(_Fused):
         data, force, bar, sigma = self._data, self._force, self._sweeper.bar, self.primal_step
         assert data.operator
         tau = self._share / (sigma * data.lipschitz)
-        for relaxation in rho.tolist():
+        for number, relaxation in enumerate(rho.tolist(), self._count + 1):
             data.operator.adjoint(self._u, force)
             if len(self.duals) > 1:
                 combine(force, (1, force), *((1, y) for y in self.duals[1:]))
             self._sweeper.run(np.array([[sigma, self._share * self.dual_step, relaxation, 0]]), force, linear=True)
             gain = relaxation * tau / (1 + tau)
             combine(self._u, (1 - gain, self._u), (gain, data.residual(bar)))
-            for block, y in zip(self.problem.blocks[1:], self.duals[1:], strict=True):
-                step = self._rank_share / (sigma * (len(self.duals) - 1))
-                block.term.prox_conjugate(combine(force, (1, y), (step, bar)), step)
-                combine(y, (1 - relaxation, y), (relaxation, force))
-            self._count_sweep(2)
+            self.applications += 4
+            if number > _EAGER_AFTER or not self._lazy:
+                self._ascend_ranks(bar, self._rank_share / sigma, relaxation)
+            elif number % _BEAT == 1:  # early in the beat, so that x has settled by the stop test
+                self._ascend_ranks(self.x, _LAZY_STEP / sigma, 1.0)
+
+    def _ascend_ranks(self, at: Array, step: float, rho: float) -> None:
+        blocks = self.problem.blocks[1:]
+        for block, y in zip(blocks, self.duals[1:], strict=True):
+            block.term.prox_conjugate(combine(self._force, (1, y), (step / len(blocks), at)), step / len(blocks))
+            combine(y, (1 - rho, y), (rho, self._force))
+            self.applications += 2
 
     def bounds(self) -> tuple[float, float]:
         self._count_sweep(1)

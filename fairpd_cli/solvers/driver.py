@@ -26,7 +26,7 @@ DEFAULT_MAX_ITER = 50_000
 # An iterate this many times as long as the first ones has diverged.
 _BLOW_UP = 1e10
 # A step that moves x by fewer rounding errors than this is lost in them.
-_ROUNDING_STEP = 16
+_ROUNDING_STEP = 32
 # Element updates between two returns to Python, so that Ctrl-C and the progress bar stay prompt.
 _LONGEST_CALL = 2e9
 
@@ -118,17 +118,18 @@ class _Run:
                     self._watch.progress(self._count, measure if math.isfinite(measure) else None)
             if self._tol and measure <= self._tol:
                 return str(stop)
-            if stalled and self._change <= _ROUNDING_STEP * np.finfo(self._iteration.x.dtype).eps:
+            rounding = _ROUNDING_STEP * np.finfo(self._iteration.x.dtype).eps
+            if (stalled and self._change <= rounding) or (stop == "gap" and self._tol < measure <= 2 * rounding):
                 if self._iteration.x.dtype == np.float64:
                     return "stalled"
                 self._iteration.promote()
                 self._iteration.details["double_precision_from"] = self._count
-                self._previous = None
+                self._previous, self._timetable = None, Timetable(self._tol)
             if not each_step:
                 stalled = self._tol > 0 and self._timetable.stalled(self._count, measure)
             if not each_step and not self_timed:
                 longest = every * max(1, int(_LONGEST_CALL / self._iteration.x.size / every))
-                wait = every if stalled else min(self._timetable.wait(self._count, measure, every), longest)
+                wait = min(self._timetable.wait(self._count, measure, every), longest)
         return "max_iter"
 
     def _measure(self) -> float:

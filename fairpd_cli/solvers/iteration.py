@@ -67,14 +67,16 @@ class Iteration(ABC):
         problem, x, sigma, tau = self.problem, self.answer(), self.primal_step, self.dual_step
         self._count_sweep(2)
         slope, moved = np.zeros_like(x), np.zeros_like(x)
-        if problem.f:
-            problem.f.gradient(x, slope)
-        for block, y in zip(problem.blocks, self.duals, strict=True):
-            block.operator.add_adjoint(y, 1, moved)
         floor = _RESIDUAL_FLOOR * norm(x)
-        scale = max(norm(slope), norm(moved), floor * (problem.f.lipschitz if problem.f else 0))
-        scale = max(scale, _RESIDUAL_FLOOR * math.hypot(*map(norm, self.duals)) * math.sqrt(problem.squared_norm))
-        combine(moved, (-sigma, moved), (-sigma, slope), (1, x))
+        scale = 0.0
+        if problem.f:
+            problem.f.gradient(x, moved)
+            scale = max(norm(moved), floor * problem.f.lipschitz)
+        for block, y in zip(problem.blocks, self.duals, strict=True):
+            block.operator.adjoint(y, slope)
+            scale = max(scale, norm(slope), _RESIDUAL_FLOOR * norm(y) * block.operator.norm)
+            combine(moved, (1, moved), (1, slope))
+        combine(moved, (-sigma, moved), (1, x))
         if problem.h:
             problem.h.prox(moved, sigma)
         worst = ratio(distance(moved, x) / sigma, scale)

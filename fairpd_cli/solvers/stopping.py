@@ -12,12 +12,12 @@ from fairpd_cli.solvers.problem import Problem
 DEFAULT_TOLERANCES = {"gap": 1e-4, "residual": 1e-3, "change": 1e-4}
 
 # The objective and the bound are sums of terms that each carry a few rounding errors. A gap includes them.
-_ROUNDING_ERRORS = 4
-# Tests are never further apart than this share of the iterations so far.
-_LONGEST_WAIT = 0.5
+_ROUNDING_ERRORS = 8
+# Tests are never further apart than this share of the iterations so far, or, late in a run, the smaller share.
+_LONGEST_WAIT, _LONGEST_LATE_WAIT, _LATE = 0.5, 0.2, 400
 # A measure has stalled if doubling the iterations, from this many on, did not cut it to this share.
 _STALL_AFTER = 100
-_STALL_SHARE = 0.8
+_STALL_SHARE = 0.6
 
 
 def choose_rule(problem: Problem, stop: str | None) -> str:
@@ -54,12 +54,12 @@ class Timetable:
     def __init__(self, tol: float) -> None:
         self._tol = tol
         self._history: list[tuple[int, float]] = []
-        self._mark = (0, math.inf)
+        self._marks: list[tuple[int, float]] = []
 
     def wait(self, count: int, measure: float, least: int) -> int:
         """How many iterations to take before the next test, as a multiple of `least`."""
         self._history = [*self._history[-1:], (count, measure)]
-        wait = _LONGEST_WAIT * count
+        wait = min(_LONGEST_WAIT * count, max(_LONGEST_WAIT * _LATE, _LONGEST_LATE_WAIT * count))
         then, before = self._history[0]
         if 0 < self._tol < measure < before < math.inf:
             # Extrapolate linear convergence, which errs on the early side.
@@ -69,8 +69,9 @@ class Timetable:
 
     def stalled(self, count: int, measure: float) -> bool:
         """Whether the last doubling of the iterations was in vain."""
-        then, before = self._mark
-        if count < max(2 * then, _STALL_AFTER):
-            return False
-        self._mark = (count, measure)
-        return measure > _STALL_SHARE * before
+        measure = min(measure, self._marks[-1][1]) if self._marks else measure
+        self._marks.append((count, measure))
+        while len(self._marks) > 1 and 2 * self._marks[1][0] <= count:
+            del self._marks[0]
+        then, before = self._marks[0]
+        return count >= max(2 * then, _STALL_AFTER) and measure > _STALL_SHARE * before
