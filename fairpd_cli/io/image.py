@@ -112,6 +112,8 @@ def native_type(dtype: DTypeLike, name: object) -> np.dtype[Any]:
         raise InputError(f"{name} holds complex numbers. Save their magnitude, or one part, as a real array.")
     if stored.kind not in "biuf":
         raise InputError(f"{name} holds text, records or objects ({stored}), not plain numbers.")
+    if stored.itemsize > 8:  # Long doubles differ between machines, and no image format has them.
+        return np.dtype(np.float64)
     return np.dtype(np.uint8) if stored.kind == "b" else stored.newbyteorder("=")
 
 
@@ -136,9 +138,9 @@ def to_working(image: Image, dtype: DTypeLike = np.float32) -> Array:
 
 def quantise(values: Array, dtype: DTypeLike, scale: float = 1.0, offset: float = 0.0) -> Array:
     """`values * scale + offset` in `dtype`, rounded and clipped to its range. In integers, NaN becomes 0."""
-    out = np.empty(values.shape, dtype)
+    out: Array = np.empty(values.shape, dtype)
     integer = out.dtype.kind != "f"
-    limits: Any = np.iinfo(out.dtype.name) if integer else np.finfo(out.dtype.name)
+    limits: Any = (np.iinfo if integer else np.finfo)(out.dtype)
     low, high = float(limits.min), float(limits.max)
     if integer and high > limits.max:  # The largest 64-bit integers round up as floats, and would wrap.
         high = float(np.nextafter(high, 0))

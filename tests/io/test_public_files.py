@@ -76,3 +76,8 @@ def test_every_file_opens_and_comes_back(folder, shared_data, copy):
         else:
             assert_array_equal(again, image.data, err_msg=file.name)
             assert_array_equal(result.alpha, image.alpha, err_msg=file.name)
+
+
+def test_doubles_that_matlab_packed_as_integers_are_doubles(shared_data):
+    file = shared_data / "hsi" / "hydice_urban_crop.mat"
+    assert_array_equal(io.read_image(file).data, scipy.io.loadmat(file, mat_dtype=True)["data"], strict=True)

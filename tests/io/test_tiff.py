@@ -165,3 +165,9 @@ def test_a_geotiff_covers_the_same_ground_after_upscaling(raster_type, corner, r
         scale, tie, nodata = (result.pages[0].tags.valueof(code) for code in (33550, 33922, 42113))
     assert_allclose(scale, (15, 15, 0))
     assert (tie[3] - (tie[0] + corner) * 15, nodata) == (500 - corner * 30, "-9")
+
+
+def test_colour_on_the_first_axis_stays_there(rng):
+    data = stack("SYX", rng)
+    io.write_image("a.tif", io.Image(data, "SYX"))
+    assert_array_equal(tifffile.imread("a.tif"), data)

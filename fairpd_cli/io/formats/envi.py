@@ -19,7 +19,7 @@ from fairpd_cli.io.image import Header, Image, arranged, native, native_type
 from fairpd_cli.io.text import read_text
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
-_WIDENED = {"i1": "i2", "f2": "f4", "f16": "f8"}
+_WIDENED = {"i1": "i2", "f2": "f4"}
 _INTERLEAVES = {"bsq": "BYX", "bil": "YBX", "bip": "YXB"}
 _FIELD = re.compile(r"^[ \t]*+([^=;\n]++)=[ \t]*+(\n?[ \t]*\{[^}]*+\}|.*)", re.MULTILINE)
 

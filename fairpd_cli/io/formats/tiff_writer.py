@@ -51,6 +51,7 @@ def write(path: Path, image: Image) -> None:
 def settings(path: Path, image: Image) -> tuple[Image, dict[str, Any]]:
     """A view of the image in the file's order, and the keywords of `tifffile.imwrite` that describe it."""
     flavour, turn = _flavour(path, image), image.meta.get("_orientation", 1)
+    planar = image.meta.get("_planar") or image.axes.endswith("SYX")
     image = orientation.stored(_ordered(image, flavour), turn)
     options = {"byteorder": "<", "ome": False, "software": "fairpd", "extratags": _extra_tags(image, turn)}
     options |= _colour(image) | _resolution(image, flavour)
@@ -62,7 +63,7 @@ def settings(path: Path, image: Image) -> tuple[Image, dict[str, Any]]:
     if flavour == "imagej":
         return image, options | {"imagej": True, "metadata": _imagej_metadata(image)}
     axes = image.axes.rstrip("SB").replace("B", "E") + "S" * samples
-    if samples and image.meta.get("_planar"):
+    if samples and planar:
         axes, options["planarconfig"] = axes[:-3] + "SYX", "separate"
     description = image.meta.get("_description", "").encode() or None
     return image, options | {"metadata": _shaped_metadata(image, axes), "description": description}
@@ -88,7 +89,7 @@ def _ordered(image: Image, flavour: str) -> Image:
     """The axes in an order that the flavour allows: their own if possible, and ImageJ's otherwise."""
     if image.size("S") == image.size("B") == 1:
         image = arranged(image, image.axes.replace("S", "").replace("B", ""))
-    keep = flavour != "imagej" and image.axes.rstrip("SB").endswith("YX")
+    keep = flavour != "imagej" and image.axes.rstrip("SB").endswith("YX") and "S" not in image.axes[:-1]
     return image if keep else arranged(image, "".join(axis for axis in "TZCYXBS" if axis in image.axes))
 
 
@@ -148,7 +149,8 @@ def _imagej_metadata(image: Image) -> dict[str, Any]:
 def _shaped_metadata(image: Image, axes: str) -> dict[str, Any]:
     """tifffile's own JSON description. Guessed axes are not passed off as stated ones."""
     metadata = {key: value for key, value in image.meta.get("_shaped", {}).items() if key not in ("shape", "truncated")}
-    if image.axes_stated and len(metadata.get("axes", "")) != len(axes):
+    old = metadata.get("axes", "")  # It may have letters of tifffile's that we lack.
+    if image.axes_stated and (len(old), old.find("YX")) != (len(axes), axes.find("YX")):
         metadata["axes"] = axes
     if image.step("Z"):
         metadata["spacing"] = image.step("Z")
