@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from fairpd_cli.cli.batch import takes_over
 from fairpd_cli.cli.console import print_json, say, summary_text
 from fairpd_cli.config import Config
 from fairpd_cli.errors import InputError
@@ -20,6 +21,8 @@ def execute(config: Config, output: str, flags: Flags, config_file: str | None =
     from fairpd_cli.pipeline.limits import thread_limit
 
     _check_thresholds(config, flags)
+    if (status := takes_over(config, output, flags, config_file)) is not None:
+        click.get_current_context().exit(status)
     with thread_limit(flags["threads"]), Progress(flags["quiet"]) as progress:
         if config_file is None:
             summary = pipeline.run_to_file(config, output, log=flags["log"], follower=progress)

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from fairpd_cli.cli.batch import batch_options
 from fairpd_cli.cli.execute import execute
 from fairpd_cli.cli.options import Decorator, config_from_flags, key_options, output_option, run_options, stacked
 from fairpd_cli.config.schema import options_of
@@ -16,6 +17,7 @@ def _image_command(problem: str, *required: str) -> Decorator:
         output_option("The file to write; its extension names the format. For many inputs, a folder."),
         key_options(options_of(problem).values(), required),
         run_options,
+        batch_options,
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from fairpd_cli.cli.batch import batch_options
 from fairpd_cli.cli.execute import execute
 from fairpd_cli.cli.options import output_option, run_options
 from fairpd_cli.config import load_config
@@ -14,7 +15,9 @@ from fairpd_cli.config import load_config
 @click.argument("config", metavar="CONFIG.yaml")
 @output_option("The folder to write.  [default: results/CONFIG]", required=False, metavar="DIR")
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key. May be repeated.")
+@click.option("--report", is_flag=True, help="Also write report.html, with the scores, curves and pictures.")
 @run_options
+@batch_options
 def run(config: str, output: str | None, assignments: tuple[str, ...], **flags: Any) -> None:
     """Run a YAML config, and keep a full record.
 

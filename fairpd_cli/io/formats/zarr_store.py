@@ -13,7 +13,7 @@ import zarr
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import FairpdError, InputError
-from fairpd_cli.io import guard, limits, paths
+from fairpd_cli.io import guard, limits, registry
 from fairpd_cli.io.formats import ome_zarr
 from fairpd_cli.io.image import Header, Image, arranged, guess_axes, native, native_type, quantise
 
@@ -91,6 +91,10 @@ def blank(path: Path) -> tuple[Image, Levels]:
 
 def _located(path: Path) -> tuple[Path, dict[str, Any] | None]:
     """The folder of the image's array, and its group's attributes if that is OME-Zarr."""
+    if not registry.is_zarr(path):
+        raise InputError(
+            f"{path} has no zarr.json, .zarray or .zgroup, so it is not a whole Zarr store. Copy it again."
+        )
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
         return path, None
@@ -100,7 +104,7 @@ def _located(path: Path) -> tuple[Path, dict[str, Any] | None]:
         if inner.is_absolute() or ".." in inner.parts:
             raise InputError(f"{path} names its pixels as {inner}, which is outside it. Export it again.")
         return path / inner, attributes
-    members = {name: zarr.open(path / name, mode="r") for name in os.listdir(path) if paths.is_zarr(path / name)}
+    members = {name: zarr.open(path / name, mode="r") for name in os.listdir(path) if registry.is_zarr(path / name)}
     names = sorted(name for name, one in members.items() if name != "OME" and getattr(one, "ndim", 2) > 1)
     if len(names) == 1:
         return _located(path / names[0])
@@ -210,7 +214,7 @@ def _chunks(shape: Sequence[int], sides: Sequence[int], itemsize: int) -> tuple[
 def put_in_place(folder: Path, path: Path) -> None:
     """Give a finished store its name. Only another store is ever replaced, and it is gone only afterwards."""
     target = Path(os.path.realpath(path))
-    if target.exists() and not paths.is_zarr(target) and (target.is_file() or any(target.iterdir())):
+    if target.exists() and not registry.is_zarr(target) and (target.is_file() or any(target.iterdir())):
         raise FairpdError(f"Cannot write {path}: it is there already, and is not a Zarr store. Choose another name.")
     old = target.with_name(f".fairpd-{os.urandom(6).hex()}-{target.name[-200:]}")
     if target.exists():

@@ -3,12 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from numpy.lib import format as npy_format
 
 from fairpd_cli.io import guard, paths, samples
 from fairpd_cli.io.files import probe
-from fairpd_cli.io.image import Image
 from fairpd_cli.io.windows.base import Windowed
 from fairpd_cli.io.windows.raw import Raw
 
@@ -38,8 +36,7 @@ def npy_store(path: Path) -> tuple[Raw, bool]:
 def _npy(path: Path) -> Windowed:
     header = probe(path)
     store, reverse = npy_store(path)
-    image = Image(np.broadcast_to(np.zeros((), header.dtype), header.shape), header.axes, header.axes_stated)
-    return Windowed.of(path, store, header.axes[::-1] if reverse else header.axes, image)
+    return Windowed.of(path, store, header.axes[::-1] if reverse else header.axes, header.blank())
 
 
 def _nifti(path: Path) -> Windowed | None:

@@ -104,8 +104,8 @@ def _segments(page: Any, part: Sequence[slice]) -> Iterator[tuple[int, Any, Any]
 def open_input(path: Path) -> Windowed | None:
     """`None` if the file can only be read whole, as one with a palette or a turn."""
     with tifffile.TiffFile(path) as file:
-        stack = tiff.stack_of(path, file)
-        header, page, series = tiff.header_of(path, file, stack), stack.page, stack.series
+        stack = tiff.find_stack(path, file)
+        header, page, series = tiff.stack_header(path, file, stack), stack.page, stack.series
         has_alpha = tiff.alpha_index(page) is not None
         plain = tiff.palette_of(file, page) is None and tiff.orientation_of(page) == 1
         if not plain or page.bitspersample in range(2, 8) or (has_alpha and "B" in header.axes):

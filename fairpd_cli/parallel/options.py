@@ -1,0 +1,40 @@
+"""How a large job is to be run, and who follows it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+Summary = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags for many or large files. `None` is automatic."""
+
+    jobs: int | None = None
+    threads: int | None = None
+    scheduler: str | None = None
+    dashboard: bool = False
+    tile: int | None = None
+    memory: int | None = None
+    """Bytes: for the whole of a local run, or for each task on a cluster."""
+    overwrite: bool = False
+    suffix: str | None = None
+
+
+class Observer:
+    """Hears how a large job is going. This one says nothing."""
+
+    def note(self, text: str) -> None:
+        """Something that the user may want to know."""
+
+    def files(self, done: int, total: int) -> None:
+        """So many files are dealt with."""
+
+    def tiles(self, done: int, total: int) -> None:
+        """So many tiles of the current image are restored."""
+
+    def failed(self, message: str) -> None:
+        """A file has just failed."""
+
+    def summary(self, summary: Summary) -> None:
+        """The summary of the next file, in the order of the inputs."""

@@ -1,0 +1,1 @@
+"""Restore one image as overlapping tiles, which workers read and write by themselves."""

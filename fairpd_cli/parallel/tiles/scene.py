@@ -1,0 +1,215 @@
+"""An image problem whose pixels stay on disk, and any window of it as ordinary inputs."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairpd_cli import io
+from fairpd_cli._types import Array
+from fairpd_cli.config import Config
+from fairpd_cli.errors import InputError
+from fairpd_cli.io import Image, windows
+from fairpd_cli.io.windows import Box, Windowed
+from fairpd_cli.io.windows.base import hollow
+from fairpd_cli.io.windows.writers import open_array
+from fairpd_cli.parallel.jobs import Job
+from fairpd_cli.parallel.tiles.geometry import Region, Window
+from fairpd_cli.pipeline import ImageInputs, memory
+from fairpd_cli.pipeline.blur import Triple, factor_of
+from fairpd_cli.pipeline.inputs import _as_configured, _as_floats, _noise_weights
+from fairpd_cli.pipeline.layout import Layout, layout_of
+from fairpd_cli.pipeline.pixels import blank, enlarged, missing_values, planes_of, union, working_type
+from fairpd_cli.pipeline.sources import Sources
+
+
+def box_of(layout: Layout, plane: int, region: Region) -> Box:
+    """A region of one plane, with all its channels, along the file's axes."""
+    time, channel = divmod(plane, layout.size("C"))
+    spans = {"T": (time, time + 1), "C": (channel, channel + 1), **dict(zip("ZYX", region, strict=True))}
+    return tuple(slice(*spans.get(axis, (0, layout.size(axis)))) for axis in layout.axes)
+
+
+@dataclass(frozen=True)
+class Companion:
+    """A mask, a reference or weights, seen along the image's axes."""
+
+    file: Windowed
+    order: tuple[int | None, ...]
+    """Its own axis for each of the image's, or `None` where it is the same all along."""
+
+    def read(self, box: Box) -> Array:
+        """The part that goes with a box of the image."""
+        own = [slice(0, 1)] * len(self.file.shape)
+        for axis, part in zip(self.order, box, strict=True):
+            if axis is not None:
+                own[axis] = part
+        data = self.file.read(tuple(own)).data
+        used = [axis for axis in self.order if axis is not None]
+        data = data.transpose(used + [axis for axis in range(data.ndim) if axis not in used])
+        return data.reshape([1 if axis is None else own[axis].stop - own[axis].start for axis in self.order])
+
+
+@dataclass(frozen=True)
+class Scene:
+    """All that a worker needs to load any window. It holds no pixels."""
+
+    config: Config
+    layout: Layout
+    source: Windowed
+    factor: Triple
+    psf: Array | None
+    mask: Companion | None
+    reference: Companion | None
+    noise_weights: Companion | Array | None
+
+    @property
+    def name(self) -> str:
+        """What to call it in a message."""
+        return str(self.config.input)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Depth, rows and columns."""
+        return self.layout.planes_shape[2:]
+
+    @property
+    def target(self) -> Image:
+        """The output's shape, type and metadata."""
+        source = _as_configured(self.source.image, self.layout, self.config)
+        small = self._target_of(replace(source, alpha=None), self.layout)
+        alpha = None if source.alpha is None else np.zeros((), small.data.dtype)
+        return hollow(replace(small, alpha=alpha), small.data.shape)
+
+    def needs(self, shape: Sequence[int]) -> int:
+        """The bytes to restore a window of this depth, height and width."""
+        layout = Layout("SZYX", (self.layout.planes_shape[1], *shape))
+        header = io.Header(layout.shape, self.source.sketch.data.dtype, layout.axes)
+        solving = memory.estimate(
+            header, layout.scaled(self.factor), self.config.model_copy(update={"reference": None})
+        )
+        return solving + math.prod(layout.shape) * header.dtype.itemsize
+
+    def load(self, plane: int, window: Window) -> ImageInputs:
+        """One window of one plane, as `pipeline.load` would give it if it were a file, but it may be all missing."""
+        config = self.config
+        if all(len(spans) == 1 for spans in window):
+            image = self.source.read(box_of(self.layout, plane, tuple(spans[0] for spans in window)))
+        else:
+            data = self._joined(lambda box: self.source.read(box).data, plane, window)
+            image = replace(self.source.sketch, data=data, alpha=None)
+        layout = replace(self.layout, shape=image.data.shape)
+        image = _as_configured(image, layout, config)
+        drawn = None if self.mask is None else layout.to_planes(self._joined(self.mask.read, plane, window) != 0)
+        image, absent = missing_values(image, layout, drawn, config.problem, f"A tile of {self.name}")
+        mask = union(drawn, absent)
+        if mask is not None:
+            mask = np.broadcast_to(mask, (*mask.shape[:2], *layout.planes_shape[2:]))
+        stored = layout.to_planes(image.data)
+        known = mask is None or not mask.all()
+        dtype = working_type(stored, mask, config.solver.precision, self.name) if known else np.dtype(np.float32)
+        weights: Any = self.noise_weights
+        if isinstance(weights, Companion):
+            weights = planes_of(self._joined(weights.read, plane, window), layout, dtype)
+        return ImageInputs(
+            name=self.name,
+            observed=planes_of(image.data, layout, dtype, zero=mask),
+            layout=layout,
+            source=blank(image),
+            target=self._target_of(blank(image), layout),
+            bounds=io.default_bounds(image),
+            mask=mask,
+            nodata=None if config.problem == "inpaint" else absent,
+            psf=self.psf,
+            factor=self.factor,
+            noise_weights=None if weights is None else weights.astype(dtype, copy=False),
+            exact=stored if config.problem == "inpaint" and not np.can_cast(stored.dtype, dtype) else None,
+        )
+
+    def _target_of(self, source: Image, layout: Layout) -> Image:
+        target = source
+        if self.factor != (1, 1, 1):  # The metadata comes from one pixel, since `enlarged` would make them all.
+            one = replace(layout, shape=(1,) * len(layout.shape))
+            target = enlarged(replace(blank(source, one.shape), alpha=None), one, self.factor)
+            alpha = source.alpha
+            for axis, times in zip(source.axes, layout.per_axis(self.factor), strict=True):
+                if alpha is not None and times > 1:
+                    alpha = alpha.repeat(int(times), source.axes.replace("S", "").index(axis))
+            target = replace(blank(target, layout.scaled(self.factor).shape), alpha=alpha)
+        return target if self.config.dtype == "auto" else _as_floats(target, self.config)
+
+    def _joined(self, read: Callable[[Box], Array], plane: int, window: Window, region: Region = ()) -> Array:
+        if len(region) == len(window):
+            return read(box_of(self.layout, plane, region))
+        parts = [self._joined(read, plane, window, (*region, span)) for span in window[len(region)]]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, self.layout.axes.index("ZYX"[len(region)]))
+
+
+def open_scene(job: Job, scratch: Path) -> Scene:
+    """Check a job from its headers. A file that cannot be read in boxes is unpacked into `scratch`, once."""
+    config, name = job.config, str(job.config.input)
+    sources = Sources(config)
+    header = io.probe(job.series["input"]) if "input" in job.series else sources.header()
+    layout = layout_of(header, config, name)
+    source = _opened("input", job, scratch)
+    factor = factor_of(config.factor, layout, source.sketch.spacing, name)
+    fine = layout.scaled(factor)
+
+    def companion(key: str, title: str, within: Layout, broadcast: bool) -> Companion | None:
+        if key not in sources.values:
+            return None
+        file = _opened(key, job, scratch)
+        return Companion(file.slim(), _order(file.image, within, f"{title} {sources.name(key)}", broadcast))
+
+    per_band = config.model.noise_weights is not None and sources.is_vector("model.noise_weights")
+    return Scene(
+        config,
+        layout,
+        source,
+        factor,
+        sources.psf(fine),
+        companion("mask", "The mask", layout, True),
+        companion("reference", "The reference", fine, False),
+        _noise_weights(sources, layout, np.float64)
+        if per_band
+        else companion("model.noise_weights", "The noise weights", layout, True),
+    )
+
+
+def _opened(key: str, job: Job, scratch: Path) -> Windowed:
+    sources = Sources(job.config)
+    name = sources.name(key)
+    if key not in job.series:
+        file = None if name.lower().endswith((".csv", ".txt", ".tsv")) else windows.open_input(name)
+        painted = file and file.sketch.format == "TIFF" and (file.sketch.alpha is not None or "S" in file.sketch.axes)
+        if file and not (key == "mask" and painted):
+            return file
+    try:
+        header = io.probe(job.series.get(key, name))
+    except InputError:
+        pass  # Reading it says why, unless it is a table.
+    else:
+        fix = "It cannot be read in parts: save it as Zarr, tiled TIFF, .npy or uncompressed .nii."
+        memory.require(2 * math.prod(header.shape) * header.dtype.itemsize, name, fix)
+    image = io.read_image(job.series[key]) if key in job.series else sources.image(key)
+    if image.data.dtype == bool:
+        image = replace(image, data=image.data.view(np.uint8))
+    path = scratch / f"{key}.npy"
+    if not path.exists():
+        unpacking = open_array(path.with_suffix(".partial"), name, image, fresh=True)
+        unpacking.write(tuple(slice(0, size) for size in image.data.shape), image.data, image.alpha)
+        os.replace(path.with_suffix(".partial"), path)
+    return open_array(path, name, image, fresh=False)
+
+
+def _order(other: Image, layout: Layout, name: str, broadcast: bool) -> tuple[int | None, ...]:
+    """How `Layout.fit` would arrange an image. It is shown a view in which each axis has a stride of its own."""
+    strides = range(1, other.data.ndim + 1)
+    backing = np.zeros(1 + sum(size * stride for size, stride in zip(other.data.shape, strides, strict=True)), np.uint8)
+    marked = np.lib.stride_tricks.as_strided(backing, other.data.shape, strides)
+    fitted = layout.fit(replace(other, data=marked), name, broadcast=broadcast)
+    return tuple(stride - 1 if size > 1 else None for size, stride in zip(fitted.shape, fitted.strides, strict=True))
