@@ -120,7 +120,7 @@ def native_type(dtype: DTypeLike, name: object) -> np.dtype[Any]:
 def full_scale(dtype: DTypeLike) -> float:
     """The stored value that is 1 on the working scale."""
     stored = np.dtype(dtype)
-    return float(np.iinfo(stored).max) if stored.kind == "u" else 1.0
+    return float(np.iinfo(stored.name).max) if stored.kind == "u" else 1.0
 
 
 def default_bounds(image: Image) -> tuple[float, float] | None:
