@@ -40,8 +40,8 @@ class Result:
 
     x: Array
     """The answer as floats with the input's axes. As in scikit-image, unsigned integers come back divided by their
-    type's maximum, and other types keep their scale. It is float64 for a float64 input or in double precision, and
-    otherwise float32."""
+    type's maximum, and other types keep their scale. It is float64 for a float64 input or if the solver ended in
+    double precision, and otherwise float32."""
     summary: dict[str, Any]
     """What the commands print with --json."""
 

@@ -17,6 +17,7 @@ _COMMANDS = {
     "hsi": "restore",
     "lasso": "restore",
     "run": "run",
+    "compare": "compare",
     "degrade": "trials",
     "score": "trials",
     "methods": "reference",

@@ -90,7 +90,10 @@ class Model(_Section):
     """What is minimised."""
 
     prior: Literal["auto", "tv", "tgv", "guided", "nonlocal"] = _key(
-        "auto", "What a clean image is taken to look like.", "auto, tv (flat areas, sharp edges), tgv (smooth ramps), guided (inpaint only) or nonlocal (best, slow)", *RESTORING
+        "auto",
+        "What a clean image is taken to look like.",
+        "auto, tv (flat areas, sharp edges), tgv (smooth ramps), guided (inpaint only) or nonlocal (best, slow)",
+        *RESTORING,
     )
     weight: Number | Auto = _key("auto", "The prior's strength: more gives a simpler answer.", f"{_NUMBER}, or auto")
     rank_weight: Number | Auto = _key(

@@ -55,7 +55,7 @@ def restore_image(inputs: ImageInputs, config: Config, log: bool, follower: Foll
         follower.note(f"{100 * missing:.3g} % of the pixels of {inputs.name} are missing.")
     history: list[Row] = []
     parts, choices = [], []
-    x = np.empty(shape if count > 1 else 0, inputs.observed.dtype)
+    x = np.zeros(shape if count > 1 else 0, inputs.observed.dtype)
     for plane in range(count):
         follower.plane(plane, count)
         task = tuning.resolve(task_of(inputs, config, plane))
@@ -66,6 +66,8 @@ def restore_image(inputs: ImageInputs, config: Config, log: bool, follower: Foll
             task, outcome.settings_of(config, start, precision=precision), Watch(record, follower.progress)
         )
         if count > 1:
+            # A solver may finish in double precision, and its gap holds only for all those digits.
+            x = x.astype(np.result_type(x, solution.x), copy=False)
             x[plane] = solution.x
         else:
             x = solution.x[None]

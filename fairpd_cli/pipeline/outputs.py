@@ -3,7 +3,7 @@
 import contextlib
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from fairpd_cli import io
@@ -13,6 +13,14 @@ from fairpd_cli.errors import FairpdError, InputError
 from fairpd_cli.io import atomic
 
 PathLike = str | os.PathLike[str]
+
+
+def check_outputs(config: Config, outputs: Collection[PathLike], also: Iterable[PathLike] = ()) -> None:
+    """Refuse outputs that cannot be written, or must not be, before anything is read."""
+    protect(config, outputs, also)
+    for path in outputs:
+        if not (os.path.isdir(path) and Path(path).suffix.lower() == ".zarr"):  # Its format checks an earlier store.
+            atomic.check_writable(path)
 
 
 def protect(config: Config, outputs: Iterable[PathLike], also: Iterable[PathLike] = ()) -> None:
@@ -49,10 +57,14 @@ def staged(*targets: PathLike) -> Iterator[list[Path]]:
     folders = list({os.path.realpath(path.parent): path.parent for path in stand_ins}.values())
     try:
         yield stand_ins
-        written = [file for folder in folders for file in sorted(folder.iterdir())]
+        written = [file for folder in folders for file in sorted(folder.iterdir()) if file.is_file()]
         with atomic.replacing_all(*(file.parent.parent / file.name for file in written)) as temporaries:
             for file, temporary in zip(written, temporaries, strict=True):
                 shutil.move(file, temporary)
+            for store in filter(Path.is_dir, stand_ins):
+                from fairpd_cli.io.formats.zarr_store import put_in_place
+
+                put_in_place(store, store.parent.parent / store.name)
     except FairpdError as error:
         raise type(error)(str(error).replace(token + os.sep, "")) from error
     finally:

@@ -8,12 +8,11 @@ from typing import Any
 from fairpd_cli import io
 from fairpd_cli.config import Config, config_text
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import atomic
 from fairpd_cli.pipeline.images import observed_image, restore_image, restored_image
 from fairpd_cli.pipeline.inputs import ImageInputs, load_image
 from fairpd_cli.pipeline.lasso import LassoInputs, load_lasso, restore_lasso
 from fairpd_cli.pipeline.outcome import Follower, Outcome, warn_if_unfinished
-from fairpd_cli.pipeline.outputs import PathLike, protect, staged, write_text
+from fairpd_cli.pipeline.outputs import PathLike, check_outputs, staged, write_text
 from fairpd_cli.pipeline.sources import Sources
 from fairpd_cli.report.log import json_text, log_text
 
@@ -52,9 +51,7 @@ def run_to_file(
 ) -> dict[str, Any]:
     """Restore one input to one file, with its log if that is named, and return the summary."""
     logs = [] if log is None else [log]
-    for path in (output, *logs):
-        atomic.check_writable(path)
-    protect(config, [output, *logs])
+    check_outputs(config, [output, *logs])
     inputs = load(config, given)
     check_answer(output, inputs)
     result = restore(inputs, config, log=bool(logs), follower=follower)
@@ -81,9 +78,7 @@ def run_to_folder(
     if os.path.exists(folder) and not os.path.isdir(folder):
         raise InputError(f"{folder} is a file, and run writes a folder of results. Name a folder.")
     files = _files(config, folder, log, report)
-    for path in files.values():
-        atomic.check_writable(path)
-    protect(config, files.values(), keep)
+    check_outputs(config, files.values(), keep)
     inputs = load(config)
     check_answer(files["restored"], inputs)
     result = restore(inputs, config, log=True, follower=follower)

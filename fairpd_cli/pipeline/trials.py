@@ -8,13 +8,13 @@ import numpy as np
 
 from fairpd_cli import io
 from fairpd_cli.config import Config
-from fairpd_cli.io import Image, atomic
+from fairpd_cli.io import Image
 from fairpd_cli.pipeline import memory
 from fairpd_cli.pipeline.images import observed_image
 from fairpd_cli.pipeline.inputs import ImageInputs, load_image
 from fairpd_cli.pipeline.layout import layout_of
 from fairpd_cli.pipeline.outcome import headed
-from fairpd_cli.pipeline.outputs import PathLike, protect, staged
+from fairpd_cli.pipeline.outputs import PathLike, check_outputs, staged
 from fairpd_cli.pipeline.pixels import missing_values, planes_of, working_type
 from fairpd_cli.pipeline.scoring import reference_from
 from fairpd_cli.pipeline.sources import Sources
@@ -23,9 +23,7 @@ from fairpd_cli.pipeline.sources import Sources
 def degrade_file(config: Config, output: PathLike, mask_output: PathLike | None = None) -> dict[str, Any]:
     """Write the observation that a config simulates, and the mask of its lost pixels."""
     paths = [output] if mask_output is None else [output, mask_output]
-    for path in paths:
-        atomic.check_writable(path)
-    protect(config, paths)
+    check_outputs(config, paths)
     inputs = load_image(Sources(config), solving=False)
     images = [observed_image(inputs)] + ([] if mask_output is None else [_mask_image(inputs)])
     for path, image in zip(paths, images, strict=True):
