@@ -59,11 +59,16 @@ def method_style(name: str) -> dict[str, Any]:
     return {"color": _COLOURS[method.variant], "linestyle": dashes, "linewidth": _WIDTHS[method.variant]}
 
 
-def ramp_style(index: int, count: int) -> dict[str, Any]:
-    """The style of one of several runs of the same method."""
+def ramp_styles(count: int) -> list[dict[str, Any]]:
+    """The styles of several runs of the same method."""
     from matplotlib import colormaps
 
-    return {"color": colormaps["viridis"](0.9 * index / max(count - 1, 1))}
+    return [{"color": colormaps["viridis"](place)} for place in np.linspace(0, 0.9, count)]
+
+
+def first_plane(history: History) -> list[Any]:
+    """The rows of a log that belong to its first plane, which for most images is all of them."""
+    return [row for row in history if not row.get("plane")]
 
 
 def history_figure(history: History) -> Figure:
@@ -80,7 +85,7 @@ def history_figure(history: History) -> Figure:
 
 def write_curves(history: History, path: str | os.PathLike[str]) -> None:
     """Plot one run's log, in the format that the path's extension names."""
-    content = render(history_figure(history), os.path.splitext(path)[1][1:])
+    content = render(history_figure(first_plane(history)), os.path.splitext(path)[1][1:])
     with atomic.replacing(path) as temporary:
         temporary.write_bytes(content)
 
