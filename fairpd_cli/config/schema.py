@@ -122,8 +122,8 @@ class Solver(_Section):
     delta: UpToOne | Auto = _key(
         "auto", "A fair method's share of the data term in the primal step.", "a number above 0, up to 1, or auto"
     )
-    inner: Count | Literal["auto", "adaptive", "exact"] = _key(
-        "auto", "A fair method's inner steps.", f"{_COUNT}, or adaptive, exact or auto"
+    inner: Count | Literal["auto", "adaptive", "exact", "accelerated"] = _key(
+        "auto", "A fair method's inner steps.", f"{_COUNT}, or adaptive, exact, accelerated (TV only) or auto"
     )
     primal_step: Positive | Auto = _key("auto", "The primal step σ.", f"{_POSITIVE}, or auto")
     dual_step: Positive | Auto = _key("auto", "The dual step τ.", f"{_POSITIVE}, or auto")

@@ -6,6 +6,7 @@ Text is typed by the key that it stands under, never by its looks: `1e-4` is a n
 import math
 import os
 import re
+import unicodedata
 from typing import Any
 
 # A comma is a decimal mark unless it could separate thousands, as in 1,000.
@@ -21,7 +22,7 @@ def scalar(value: Any) -> Any:
         raise ValueError("true and false are not numbers")
     if not isinstance(value, str):
         return value
-    text = value.strip().lower().replace("−", "-")
+    text = unicodedata.normalize("NFKC", value).strip().lower().replace("−", "-")
     if _DECIMAL_COMMA.fullmatch(text):
         text = text.replace(",", ".")
     for number in (int, float):
@@ -95,6 +96,8 @@ def psf_spec(text: str) -> tuple[str, list[float]] | None:
     """The kind and numbers of `gaussian:1.5`, `disk:3` or `motion:15,30`, or `None` for a path."""
     match = _PSF_SPEC.fullmatch(text)
     if match is None:
+        if re.fullmatch(r"[A-Za-z]{2,}:[-\d., ]+", text):
+            raise ValueError("this kind of blur is unknown")
         return None
     kind, numbers = match[1].lower(), [float(part) for part in (match[2] or "").split(",")]
     sizes = numbers[:1] if kind == "motion" else numbers

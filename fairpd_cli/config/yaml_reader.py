@@ -142,6 +142,8 @@ def _explain(error: yaml.YAMLError, text: str, source: str) -> str:
     line = "".join(text.split("\n")[mark.line : mark.line + 1])
     if "nesting" in str(error):  # The scanner looks ahead, and may meet its own limit first.
         fix = f"The limit is {MAX_DEPTH} levels."
+    elif line.startswith("```"):
+        fix = "Remove the lines of backticks, which belong to the page that it was copied from."
     elif "\t" in line:
         fix = "Indent with spaces, not tabs."
     elif "\\" in line:
