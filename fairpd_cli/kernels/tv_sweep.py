@@ -56,7 +56,7 @@ def _compiled(volume: bool, channels_share: bool, masked: bool, linear: bool) ->
         zero, one = np.float32(0), np.float32(1)
         for front in range(top, bottom + (iterations * (1 + bottom_drift) + 1) * lag):
             for t in range(iterations):
-                sigma, tau, rho, gain = steps[t, 0], steps[t, 1], steps[t, 2], steps[t, 3]
+                sigma, tau, rho, gain, hole_gain = steps[t, 0], steps[t, 1], steps[t, 2], steps[t, 3], steps[t, 4]
                 first, last = top + top_drift * t * lag, bottom + bottom_drift * t * lag
                 line = front - t * lag
                 if first <= line < last:
@@ -75,10 +75,8 @@ def _compiled(volume: bool, channels_share: bool, masked: bool, linear: bool) ->
                             v = old + (sx * (px[i] - px_left[i]) + (sy * py[i] - sy_above * py_above[i]))
                             if volume:
                                 v += sz * pz[i] - sz_behind * pz_behind[i]
-                            pull = -sigma * bs[i] if linear else gain * (bs[i] - v)
-                            if masked:
-                                pull -= pull * np.float32(np.int32(holes[i]))
-                            v += pull
+                            a = (hole_gain if holes[i] else gain) if masked else gain
+                            v += -sigma * bs[i] if linear else a * (bs[i] - v)
                             v = low if v < low else v
                             v = high if v > high else v
                             bars[i] = v + (v - old)
@@ -169,7 +167,7 @@ class Sweeper:
         self.x[...], self.p[...] = x, p
 
     def run(self, steps: Array, b: Array, missing: Array | None = None, linear: bool = False) -> None:
-        """Take one iteration for each row (σ, τ, ρ, a) of `steps`. `missing` has one channel, or as many as b."""
+        """Take one iteration for each row (σ, τ, ρ, a, a where `missing`) of `steps`."""
         channels, depth, rows, columns = shape = self.x.shape
         sweep = _compiled(depth > 1, channels > 1, missing is not None, linear)
         holes = np.zeros(1, np.uint8) if missing is None else missing.reshape(-1).view(np.uint8)

@@ -28,6 +28,8 @@ from fairpd_cli.terms.variation import TotalVariation
 # The best primal step is this share of (mean length of ∇x) / weight, within a factor of two, on Set12 crops for
 # inpainting and deblurring and on a BrainWeb slice for upscaling, at weights from 1e-4 to 1.
 _NATURAL_STEP = 0.3
+# In denoising the data term's curvature sets the step instead, whatever the weight.
+_DENOISING_STEP = 0.05
 # The paper's share q of Condat-Vũ's step bound for LRTV.
 _LRTV_DUAL_SHARE = 1 / 10
 # The spectrum is sampled this finely, relative to the PSF's size, and its peak raised by the margin.
@@ -41,9 +43,11 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
 
 
 def _restore(task: Task, settings: Settings, watch: Watch) -> Solution:
-    low, high = data_range(task)
+    if task.mask is not None and task.problem != "inpaint" and not task.mask.any():
+        task = replace(task, mask=None)
+    low, high = data_range(task) if task.psf is not None or task.problem == "upscale" else (0, 1)
     floor, ceiling = task.bounds or (low, high)
-    if floor <= low == high <= ceiling and not task.rank_weight and (task.psf is not None or task.problem == "upscale"):
+    if floor <= low == high <= ceiling and not task.rank_weight:
         # The minimum is 0, which no relative gap can certify through a blur's rounding errors. But the constant is
         # its own blur, so the same problem can be stated without one.
         flat = np.full(task.restored_shape, low, task.observed.dtype)
@@ -63,7 +67,7 @@ def build(task: Task, settings: Settings) -> Problem:
     ranks = _rank_blocks(start.shape, task.rank_weight or 0.0) if data.operator else []
     # A dual variable of the nuclear norm has entries of about weight/√size, where those of TV are about the weight.
     rank_force = (task.rank_weight or 0.0) / math.sqrt(max(start.shape)) if ranks else 0.0
-    guess = start if isinstance(settings.init, str) and settings.init == "auto" else first_iterate(task, Settings())
+    denoising = not data.operator and task.mask is None and tv.weight > 0
     problem = Problem(
         start=start,
         f=None if pinned else data,
@@ -73,21 +77,27 @@ def build(task: Task, settings: Settings) -> Problem:
         if task.bounds
         else None,
         blocks=[tv, *ranks],
-        natural_step=_natural_step(guess, tv.operator, tv.weight + rank_force),
+        natural_step=_DENOISING_STEP
+        if denoising
+        else _natural_step(task, settings, start, tv.operator, tv.weight + rank_force),
         present=partial(in_frame, task),
     )
     if not data.operator:
         pointwise = PointwiseBound(task, tv.operator, pinned)
-        return replace(problem, lower_bound=pointwise, fastest=partial(PointwiseIteration, bound=pointwise))
+        fused = partial(PointwiseIteration, bound=pointwise)
+        return replace(problem, lower_bound=pointwise, fastest=fused, inner_solver=None if pinned else fused)
     bound = OperatorBound(task, data, tv, ranks)
     # With no prior the minimum can be 0, which a relative gap never reaches.
     certifiable = (task.problem == "upscale" or math.isfinite(box[1] - box[0])) and (tv.weight or ranks)
     rank_share = min(max(rank_force / (tv.weight + rank_force), 0.05), 0.7) if ranks else 0.0
+    overlap = partial(_overlap, task, tv.operator)
+    dualised = partial(OperatorIteration, bound=bound, overlap=overlap, rank_share=rank_share)
     return replace(
         problem,
         lower_bound=bound if certifiable else None,
         dual_share=_LRTV_DUAL_SHARE if task.problem == "upscale" else problem.dual_share,
-        fastest=lambda it: OperatorIteration(it, bound, box, _overlap(task, tv.operator), rank_share),
+        fastest=dualised,
+        inner_solver=dualised,
     )
 
 
@@ -98,7 +108,8 @@ def _rank_blocks(shape: tuple[int, ...], weight: float) -> list[Block]:
     return [Block(NuclearNorm(weight / len(axes), axis), Identity(shape)) for axis in axes] if weight else []
 
 
-def _natural_step(x: Array, gradient: Gradient, force: float) -> float:
+def _natural_step(task: Task, settings: Settings, start: Array, gradient: Gradient, force: float) -> float:
+    x = start if isinstance(settings.init, str) and settings.init == "auto" else first_iterate(task, Settings())
     roughness = variation(x, gradient.weights) / x[0].size
     return _NATURAL_STEP * roughness / force if roughness and force else 1e3
 

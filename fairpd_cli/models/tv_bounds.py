@@ -65,7 +65,7 @@ class OperatorBound:
 
     def __init__(self, task: Task, data: LeastSquares, tv: TotalVariation, ranks: Sequence[Block]) -> None:
         self._data, self._tv, self._ranks = data, tv, ranks
-        self._box = task.bounds or (-math.inf, math.inf)
+        self.box = task.bounds or (-math.inf, math.inf)
         self.range = data_range(task)
 
     def __call__(self, x: Array, duals: Sequence[Array]) -> float:
@@ -73,10 +73,10 @@ class OperatorBound:
 
     def at(self, x: Array, u: Array, duals: Sequence[Array]) -> float:
         """The bound for this u, which must be 0 where b is missing."""
-        width, lower = self._box[1] - self._box[0], 0.0
+        width, lower = self.box[1] - self.box[0], 0.0
         if math.isfinite(width):
             r = self.force(u, duals)
-            lower = max(lower, self._fit(u) + dot(r, x) - box_slack(x, r, *self._box))
+            lower = max(lower, self._fit(u) + dot(r, x) - box_slack(x, r, *self.box))
         if width > _ROOMY_BOX * (self.range[1] - self.range[0]) and (self._tv.weight or self._ranks):
             lower = max(lower, self._repaired(x, u, duals))
         return lower
@@ -96,7 +96,7 @@ class OperatorBound:
     def _repaired(self, x: Array, u: Array, duals: Sequence[Array]) -> float:
         r = self.force(u, duals)
         # Where x rests on a wall of the box, the wall takes up the force.
-        wall = np.where(((x <= self._box[0]) & (r > 0)) | ((x >= self._box[1]) & (r < 0)), r, 0)
+        wall = np.where(((x <= self.box[0]) & (r > 0)) | ((x >= self.box[1]) & (r < 0)), r, 0)
         combine(r, (1, r), (-1, wall))
         if self._tv.weight:
             # ∇ᵀp sums to zero, so each channel's total must go through u.

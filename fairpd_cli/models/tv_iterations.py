@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.kernels.tv_sweep import Sweeper
 from fairpd_cli.kernels.vector import box_slack, clip, combine, dot, pin
 from fairpd_cli.models.tv_bounds import OperatorBound, PointwiseBound
-from fairpd_cli.solvers.iteration import Iteration, widen
+from fairpd_cli.solvers.iteration import Anchor, InnerSolver, widen
 from fairpd_cli.solvers.problem import Problem
 from fairpd_cli.terms.data import LeastSquares
 from fairpd_cli.terms.variation import TotalVariation
@@ -21,10 +22,12 @@ _RELAXATION = 1.9
 _BEAT = 10
 # Denoising is strongly convex, so its primal step shrinks as in accelerated Chambolle-Pock: 1/σ = 3 + 0.9·k^0.8.
 _SHRINKING = (3.0, 0.9, 0.8)
-# Otherwise σ is rebalanced from this iteration on, each time the count has grown by half.
-_FIRST_BALANCE = 40
+# Otherwise σ grows between these shares of the natural step, since short steps cut the objective sooner and long ones
+# the gap. From the ramp's end on, it is rebalanced each time the count has grown by half.
+_RAMP = (0.3, 1.0)
+_FIRST_BALANCE = 120
 # It moves when the part of the gap due to ∇f + Kᵀy ≠ 0, over the part due to TV, leaves this range.
-_BALANCED = (1.5, 10.0)
+_BALANCED = (3.0, 10.0)
 _BALANCE_POWER, _LARGEST_CHANGE = 0.4, 2.0
 # Where the nuclear norm is a small force beside TV, its costly dual step is taken once a beat, at this length times
 # 1/σ. That has no proof, so a run that is not certified after `_EAGER_AFTER` iterations takes it every time.
@@ -33,19 +36,24 @@ _LAZY_SHARE, _LAZY_STEP, _EAGER_AFTER = 0.1, 0.1, 3000
 _LARGEST_COPY = 1 << 22
 
 
-class _Fused(Iteration):
-    """The beat, the balancing of the steps and the feasible answer, which both forms share."""
+class _Fused(InnerSolver):
+    """The beat, the balancing of the steps and the feasible answer, which both forms share.
+
+    Given an anchor, either form solves a fair method's inner problem instead, which has no box.
+    """
 
     check_every = _BEAT
 
-    def __init__(self, problem: Problem, box: tuple[float, float]) -> None:
+    def __init__(self, problem: Problem, box: tuple[float, float], anchor: Anchor | None) -> None:
         super().__init__(problem)
+        self._anchor, box = anchor, (-math.inf, math.inf) if anchor else box
         tv = problem.blocks[0]
         assert isinstance(tv, TotalVariation) and problem.natural_step
         self._tv, self._box = tv, box
         self._sweeper = Sweeper(problem.start, tv.operator.weights, tv.weight, box)
         self.x, self.duals = self._sweeper.x, [self._sweeper.p]
-        self._count, self._next_balance = 0, float(_FIRST_BALANCE)
+        self._count, self._next_balance = 0, math.inf if anchor else _FIRST_BALANCE
+        self._ramping = not anchor
         self._set_step(problem.natural_step)
 
     @abstractmethod
@@ -63,12 +71,20 @@ class _Fused(Iteration):
     def advance(self, count: int) -> None:
         end = self._count + count
         while self._count < end:
+            if self._ramping and self._count % _BEAT == 0:
+                self._ramp()
             if self._count == self._next_balance:
                 self._balance()
                 self._next_balance = _BEAT * math.ceil(1.5 * self._count / _BEAT)
-            numbers = np.arange(self._count, int(min(end, self._next_balance))) + 1
+            pause = self._count + _BEAT - self._count % _BEAT if self._ramping else self._next_balance
+            numbers = np.arange(self._count, int(min(end, pause))) + 1
             self._run(np.where(numbers % _BEAT, _RELAXATION, 1.0))
             self._count = int(numbers[-1])
+
+    def _ramp(self) -> None:
+        first, last = _RAMP
+        self._set_step((self.problem.natural_step or 1) * (first + (last - first) * self._count / _FIRST_BALANCE))
+        self._ramping = self._count < _FIRST_BALANCE
 
     def _balance(self) -> None:
         force, slack = self._gap_parts()
@@ -102,12 +118,12 @@ class _Fused(Iteration):
 class PointwiseIteration(_Fused):
     """Denoising and inpainting. The data term and the box have one closed-form prox, all within the kernel."""
 
-    def __init__(self, problem: Problem, bound: PointwiseBound) -> None:
-        super().__init__(problem, bound.box)
+    def __init__(self, problem: Problem, anchor: Anchor | None = None, *, bound: PointwiseBound) -> None:
+        super().__init__(problem, bound.box, anchor)
         self._bound, self._shrinking = bound, bound.missing is None and self._tv.weight > 0
         self._kept: tuple[int, float, float, float] = (-1, 0, 0, 0)
         if self._shrinking:
-            self._next_balance = math.inf
+            self._next_balance, self._ramping = math.inf, False
         steps = "shrinking" if self._shrinking else "balanced"
         self.details["algorithm"] = f"over-relaxed Chambolle-Pock, data term in the prox, {steps} steps"
 
@@ -117,10 +133,31 @@ class PointwiseIteration(_Fused):
             offset, rate, power = _SHRINKING
             sigma = 1 / (offset + rate * np.arange(self._count, self._count + len(rho)) ** power)
             self._set_step(float(sigma[-1]))
-        gain = np.ones_like(sigma) if self._bound.pinned else sigma / (1 + sigma)
-        steps = np.stack([sigma, 1 / (sigma * self._tv.operator.norm**2), rho, gain], axis=1)
-        self._sweeper.run(steps, self._bound.observed, self._bound.missing)
+        goal, known, unknown = self._bound.observed, 1.0, 0.0
+        if self._anchor:
+            goal, known, unknown = (
+                self._merged_goal(self._anchor),
+                self._anchor.share + self._anchor.tau,
+                self._anchor.tau,
+            )
+        gains = [sigma * weight / (1 + sigma * weight) for weight in (known, unknown)]
+        if self._bound.pinned:
+            gains[0].fill(1)
+        steps = np.stack([sigma, 1 / (sigma * self._tv.operator.norm**2), rho, *gains], axis=1)
+        self._sweeper.run(steps, goal, self._bound.missing)
         self.applications += 2 * len(rho)
+
+    def _merged_goal(self, anchor: Anchor) -> Array:
+        """Where the two quadratic terms of the inner problem together are least."""
+        assert self.problem.f
+        self.problem.f.gradient(anchor.centre, anchor.spare)
+        return combine(anchor.spare, (1, anchor.centre), (-anchor.share / (anchor.share + anchor.tau), anchor.spare))
+
+    def force(self, out: Array) -> None:
+        assert self.problem.f and self._anchor
+        self.problem.f.gradient(self.x, out)
+        self._tv.operator.add_adjoint(self.duals[0], 1, combine(out, (self._anchor.share, out)))
+        self.applications += 1
 
     def answer(self) -> Array:
         x, bound = super().answer(), self._bound
@@ -162,12 +199,18 @@ class OperatorIteration(_Fused):
     """
 
     def __init__(
-        self, problem: Problem, bound: OperatorBound, box: tuple[float, float], overlap: float, rank_share: float
+        self,
+        problem: Problem,
+        anchor: Anchor | None = None,
+        *,
+        bound: OperatorBound,
+        overlap: Callable[[], float],
+        rank_share: float,
     ) -> None:
-        super().__init__(problem, box)
+        super().__init__(problem, bound.box, anchor)
         assert isinstance(problem.f, LeastSquares)
         self._data, self._bound = problem.f, bound
-        self._share, self._rank_share = (1 - rank_share) / overlap, rank_share
+        self._share, self._rank_share = (1 - rank_share) / overlap(), rank_share
         self._lazy = rank_share < _LAZY_SHARE
         self._u, self._force = np.zeros(self._data.observed.shape, self.x.dtype), np.empty_like(self.x)
         self.duals += [np.zeros_like(self.x) for _ in problem.blocks[1:]]
@@ -175,20 +218,38 @@ class OperatorIteration(_Fused):
 
     def _run(self, rho: Array) -> None:
         data, force, bar, sigma = self._data, self._force, self._sweeper.bar, self.primal_step
-        assert data.operator
-        tau = self._share / (sigma * data.lipschitz)
+        anchor, tau = self._anchor, self._share / (sigma * data.lipschitz)
+        share, pull = (anchor.share, sigma * anchor.tau) if anchor else (1.0, 0.0)
         for number, relaxation in enumerate(rho.tolist(), self._count + 1):
-            data.operator.adjoint(self._u, force)
-            if len(self.duals) > 1:
-                combine(force, (1, force), *((1, y) for y in self.duals[1:]))
-            self._sweeper.run(np.array([[sigma, self._share * self.dual_step, relaxation, 0]]), force, linear=True)
-            gain = relaxation * tau / (1 + tau)
-            combine(self._u, (1 - gain, self._u), (gain, data.residual(bar)))
+            self._force_beside_tv(force)
+            if anchor:
+                combine(force, (1, anchor.centre), (-1 / anchor.tau, force))
+            steps = np.array([[sigma, self._share * self.dual_step, relaxation, pull / (1 + pull), 0]])
+            self._sweeper.run(steps, force, linear=not anchor)
+            gain = relaxation * tau / (share + tau)
+            combine(self._u, (1 - gain, self._u), (gain * share, data.residual(bar)))
             self.applications += 4
             if number > _EAGER_AFTER or not self._lazy:
                 self._ascend_ranks(bar, self._rank_share / sigma, relaxation)
             elif number % _BEAT == 1:  # early in the beat, so that x has settled by the stop test
                 self._ascend_ranks(self.x, _LAZY_STEP / sigma, 1.0)
+
+    def _force_beside_tv(self, out: Array) -> None:
+        assert self._data.operator
+        self._data.operator.adjoint(self._u, out)
+        if len(self.duals) > 1:
+            combine(out, (1, out), *((1, y) for y in self.duals[1:]))
+
+    def force(self, out: Array) -> None:
+        self._force_beside_tv(out)
+        self._tv.operator.add_adjoint(self.duals[0], 1, out)
+        self.applications += 2
+
+    def outer_bound(self, x: Array) -> float:
+        assert self._anchor
+        share = self._anchor.share  # u stands for share · (Φz − b), with less rounding noise than Φx − b has
+        u = self._data.residual(x)
+        return self._bound.at(x, combine(u, (1 - share, u), (1, self._u)), self.duals)
 
     def _ascend_ranks(self, at: Array, step: float, rho: float) -> None:
         blocks = self.problem.blocks[1:]

@@ -1,4 +1,4 @@
-"""The dual step of the original methods, and the two inner solvers of the fair ones."""
+"""The dual step of the original methods, and the inner solvers of the fair ones."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,7 +8,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.kernels.vector import combine, distance, norm
-from fairpd_cli.operators.base import Identity
+from fairpd_cli.solvers.iteration import Anchor, widen
 from fairpd_cli.solvers.problem import Problem
 from fairpd_cli.solvers.steps import Steps
 
@@ -18,6 +18,8 @@ _SUMMABLE_POWER = 1.1
 _ROUNDING_ERRORS = 16
 # A guard against an inner solve that never ends. The summary counts the outer iterations that it cut short.
 _MOST_INNER_STEPS = 2000
+# The accelerated inner solver takes one more beat after each this many outer steps, so that its error dies away.
+_OUTER_STEPS_PER_BEAT = 100
 # The inner Condat-Vũ dual step, as a share of its strict bound.
 _INNER_SAFETY = 0.99
 
@@ -49,6 +51,15 @@ class DualStep(ABC):
         """The operator applications since the last call."""
         count, self._applications = self._applications, 0
         return count
+
+    def lower_bound(self, x: Array) -> float:
+        """A lower bound on min F, for a problem that has one."""
+        assert self.problem.lower_bound
+        return self.problem.lower_bound(x, self.duals)
+
+    def promote(self) -> None:
+        """Go on in double precision."""
+        widen(self)
 
     def details(self) -> dict[str, Any]:
         """Counts for the summary."""
@@ -190,8 +201,46 @@ class PrimalDualFairStep(FairStep):
         return math.sqrt(squares / self.problem.squared_norm) * self._tau
 
 
-def fair_step(problem: Problem, steps: Steps) -> FairStep:
-    """The fair dual step that suits the problem's blocks."""
-    if len(problem.blocks) == 1 and isinstance(problem.blocks[0].operator, Identity):
+class AcceleratedFairStep(DualStep):
+    """The same y⁺ = Kᵀp⁺ + ∇f₂(z⁺), after a beat or more of the model's own solver on the inner problem.
+
+    The paper's inner step takes f₂ by its gradient, so it is no longer than 1/L₂ however small δ is. This one is free
+    of that limit, which is what makes a small δ pay in time as well as in outer iterations.
+    """
+
+    def __init__(self, problem: Problem, steps: Steps) -> None:
+        assert problem.inner_solver
+        self.problem, self.pull = problem, np.zeros_like(problem.start)
+        self._applications = self._outer_steps = self._inner_steps = 0
+        self._anchor = Anchor(1 - steps.delta, steps.dual, np.empty_like(self.pull), self.pull)
+        self._solver = problem.inner_solver(problem, self._anchor)
+        self.duals, self.block_step = self._solver.duals, self._solver.dual_step
+
+    def step(self, bar: Array) -> None:
+        solver = self._solver
+        combine(self._anchor.centre, (1 / self._anchor.tau, self.pull), (1, bar))
+        count = solver.check_every * (1 + self._outer_steps // _OUTER_STEPS_PER_BEAT)
+        solver.advance(count)
+        solver.force(self.pull)
+        self._outer_steps, self._inner_steps = self._outer_steps + 1, self._inner_steps + count
+        self._applications, solver.applications = self._applications + solver.applications, 0
+
+    def lower_bound(self, x: Array) -> float:
+        return self._solver.outer_bound(x)
+
+    def promote(self) -> None:
+        widen(self._anchor)
+        self._solver.promote()
+        self.pull, self.duals = self._anchor.spare, self._solver.duals
+
+    def details(self) -> dict[str, Any]:
+        return {"inner_steps": self._inner_steps}
+
+
+def fair_step(problem: Problem, steps: Steps) -> DualStep:
+    """The fair dual step that suits the settings and the problem's blocks."""
+    if steps.inner == "accelerated":
+        return AcceleratedFairStep(problem, steps)
+    if problem.has_proximal_block:
         return ProximalFairStep(problem, steps)
     return PrimalDualFairStep(problem, steps)

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,31 @@ class Iteration(ABC):
     def promote(self) -> None:
         """Go on in double precision."""
         widen(self)
+
+
+@dataclass
+class Anchor:
+    """States a fair method's inner problem: minimise g(Kz) + share · f(z) + (τ/2)‖z − centre‖²."""
+
+    share: float
+    tau: float
+    centre: Array
+    """It moves between calls to `advance`."""
+    spare: Array
+    """Scratch space of the same shape."""
+
+
+class InnerSolver(Iteration):
+    """An iteration that can also run on an inner problem."""
+
+    @abstractmethod
+    def force(self, out: Array) -> None:
+        """out = Kᵀp + share · ∇f(z), or the solver's own estimate of that gradient."""
+
+    def outer_bound(self, x: Array) -> float:
+        """A lower bound on the outer problem's minimum, given its answer x."""
+        assert self.problem.lower_bound
+        return self.problem.lower_bound(x, self.duals)
 
 
 def widen(state: object) -> None:

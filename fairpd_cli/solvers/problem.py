@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from fairpd_cli._types import Array
+from fairpd_cli.operators.base import Identity
 from fairpd_cli.terms.base import Block, Proximable, Smooth
 
 if TYPE_CHECKING:
-    from fairpd_cli.solvers.iteration import Iteration
+    from fairpd_cli.solvers.iteration import Anchor, InnerSolver, Iteration
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,10 +35,17 @@ class Problem:
     """Picks what the caller gets to see out of x, where x holds more than that."""
     fastest: Callable[[Problem], Iteration] | None = None
     """The model's own iteration for `method: auto`."""
+    inner_solver: Callable[[Problem, Anchor], InnerSolver] | None = None
+    """The model's own solver of a fair method's inner problem, for `inner: accelerated`."""
 
     def objective(self, x: Array) -> float:
         """F(x), for an x that meets the constraints."""
         return float(sum(term.value(x) for term in (self.f, self.h, *self.blocks) if term is not None))
+
+    @property
+    def has_proximal_block(self) -> bool:
+        """Whether g∘K is one term with a cheap prox."""
+        return len(self.blocks) == 1 and isinstance(self.blocks[0].operator, Identity)
 
     @property
     def squared_norm(self) -> float:

@@ -29,6 +29,8 @@ class Scheme(Iteration):
         self._bar, self._slope = np.empty_like(self.x), np.zeros_like(self.x)
         self._dual = fair_step(problem, steps) if method.fair else OriginalStep(problem, steps.dual)
         self.primal_step, self.dual_step = steps.primal, self._dual.block_step
+        if steps.inner == "accelerated":
+            self.check_every = 2
         self._gradient(self.x)
 
     @property
@@ -79,6 +81,10 @@ class Scheme(Iteration):
         # AFBA's x⁺ can leave the domain of h.
         return self._projected(self._hat if self._variant == "afba" else self.x)
 
+    def bounds(self) -> tuple[float, float]:
+        self._count_sweep(1)
+        return self.objective(), self._dual.lower_bound(self.answer())
+
     def promote(self) -> None:
         widen(self)
-        widen(self._dual)
+        self._dual.promote()

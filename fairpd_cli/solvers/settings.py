@@ -16,7 +16,7 @@ class Settings:
 
     method: str = "auto"
     delta: float | Literal["auto"] = "auto"
-    inner: int | Literal["auto", "adaptive", "exact"] = "auto"
+    inner: int | Literal["auto", "adaptive", "exact", "accelerated"] = "auto"
     primal_step: float | None = None
     dual_step: float | None = None
     lipschitz: float | None = None

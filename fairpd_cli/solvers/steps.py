@@ -1,9 +1,10 @@
 """Default step sizes, and the check of a user's."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
-from fairpd_cli.errors import FairpdWarning
+from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.solvers.problem import Problem
 from fairpd_cli.solvers.registry import Method
 from fairpd_cli.solvers.settings import Settings
@@ -12,8 +13,13 @@ from fairpd_cli.solvers.settings import Settings
 _SAFETY = 0.9
 # Condat-Vũ's default steps lie exactly on the bound.
 _ROUNDING = 1e-9
-# `delta: auto` for a problem that states no natural step: the paper's value for the Lasso.
-_PLAIN_DELTA = 0.35
+# With the paper's inner steps, `delta: auto` takes its values for the Lasso and for inpainting. A smaller δ needs more
+# inner steps, in proportion to (1 − δ)/δ: z lags behind x̄, and with too few the run swings for ever.
+_PROXIMAL_DELTA, _PRIMAL_DUAL_DELTA = 0.35, 0.8
+_INNER_STEPS, _MOST_INNER_STEPS = 3, 50
+# With the accelerated inner solver, δ makes the outer primal step this many natural steps long. At 10 some runs
+# swing. Condat-Vũ's dual step is a third of the others', so it gets a third of the reach.
+_OUTER_REACH = 6.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Steps:
 def choose_steps(problem: Problem, method: Method, settings: Settings) -> Steps:
     """Fill in what the settings leave open, and warn if the result breaks the method's condition."""
     lipschitz = settings.lipschitz or (problem.f.lipschitz if problem.f else 0.0)
-    delta, inner = _split(problem, settings, lipschitz) if method.fair else (1.0, 1)
+    delta, inner = _split(problem, method, settings, lipschitz) if method.fair else (1.0, 1)
     smooth, coupling = delta * lipschitz, 1.0 if method.fair else problem.squared_norm
     sigma, tau = settings.primal_step, settings.dual_step
     if sigma is None:
@@ -62,7 +68,20 @@ def _violation(method: Method, product: float, smooth: float) -> str | None:
     return f"{method.condition}: here {numbers}" if broken else None
 
 
-def _split(problem: Problem, settings: Settings, lipschitz: float) -> tuple[float, int | str]:
+def _split(problem: Problem, method: Method, settings: Settings, lipschitz: float) -> tuple[float, int | str]:
     """δ and the inner accuracy of a fair method."""
-    delta = _PLAIN_DELTA if settings.delta == "auto" else settings.delta
-    return delta, 1 if settings.inner == "auto" else settings.inner
+    delta, inner = settings.delta, settings.inner
+    if inner == "accelerated" and not problem.inner_solver:
+        raise InputError("solver.inner: this model has no accelerated inner solver; use a number, adaptive or exact")
+    if inner == "auto" and delta == "auto" and problem.inner_solver:
+        inner = "accelerated"
+    if delta == "auto":
+        if inner == "accelerated":
+            reach = _OUTER_REACH / 3 if method.variant == "cv" else _OUTER_REACH
+            delta = min(1.0, float(f"{1 / (reach * (problem.natural_step or 1) * lipschitz):.2g}"))
+        else:
+            delta = _PROXIMAL_DELTA if problem.has_proximal_block else _PRIMAL_DUAL_DELTA
+    if inner == "auto":
+        inner = 1 if problem.has_proximal_block else math.ceil(_INNER_STEPS * (1 - delta) / delta)
+        inner = min(max(inner, 1), _MOST_INNER_STEPS)
+    return delta, inner
