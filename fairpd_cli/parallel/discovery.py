@@ -79,7 +79,10 @@ def _expanded(given: str, skipped: set[str], searching: bool) -> list[str]:
         fixed = Path(os.path.realpath(_fixed_part(given)))
         below = {path for path in skipped if not fixed.is_relative_to(path)}
         matches = [match for match in sorted(glob.glob(given, recursive=True)) if not _within(match, below)]
-        names = [name for match in matches for name in _taken(match.rstrip(os.sep), skipped, set())]
+        taken = {name for match in matches for name in _taken(match.rstrip(os.sep), skipped, set())}
+        # ** follows links, even round in circles. The shortest way to a file is kept.
+        ways = sorted(taken, key=lambda name: (len(name), name), reverse=True)
+        names = sorted({(os.path.realpath(os.path.dirname(way)), os.path.basename(way)): way for way in ways}.values())
     else:
         sidecar = os.path.isfile(given) and not (io.is_image_file(given) or registry.by_suffix(Path(given)))
         if searching and sidecar and not registry.by_content(registry.head(Path(given))):
@@ -100,7 +103,8 @@ def _fixed_part(pattern: str) -> str:
 
 def _within(match: str, skipped: set[str]) -> bool:
     """Whether a match lies in a folder that is left out, or is one of the files of a Zarr store."""
-    return any(str(up) in skipped or registry.is_zarr(up) for up in Path(os.path.realpath(match)).parents)
+    folders = Path(os.path.realpath(match)).parents
+    return any(str(up) in skipped or up.name in _CLUTTER or registry.is_zarr(up) for up in folders)
 
 
 def _walk(folder: str, skipped: set[str], above: set[str]) -> Iterator[str]:

@@ -1,0 +1,8 @@
+import pytest
+from cli.conftest import fairpd  # noqa: F401
+
+
+@pytest.fixture(autouse=True)
+def one_core(monkeypatch):
+    """Without --jobs, tasks then run in this process, whose kernels are loaded already."""
+    monkeypatch.setenv("FAIRPD_THREADS", "1")
