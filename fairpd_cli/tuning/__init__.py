@@ -1,31 +1,62 @@
-"""The noise level, the default prior and automatic weights."""
+"""The noise level, the default prior and automatic weights. docs/quality.md has the method and its results."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from fairpd_cli.models.pairings import check
 from fairpd_cli.models.task import Task
-from fairpd_cli.tuning.noise import estimate_sigma
+from fairpd_cli.tuning import crops, outliers, rules
+from fairpd_cli.tuning.noise import between_channels, estimate_gain, estimate_sigma
+from fairpd_cli.tuning.probes import refine
 
 
 def resolve(task: Task) -> Task:
-    """Fill in whatever the task leaves automatic. A resolved task comes back unchanged."""
+    """Fill in whatever the task leaves automatic. A resolved task comes back unchanged.
+
+    The `nonlocal` prior and `hsi` choose their own weights. `sigma` stays `None` where no choice needed it.
+    """
+    check(task)
     if task.problem == "hsi":
         return task
-    task = replace(task, prior=task.prior or "tv")
     if task.prior == "nonlocal":
-        return task if task.sigma is not None else replace(task, sigma=estimate_sigma(task.observed, task.mask))
+        if task.sigma is None and task.problem != "inpaint":
+            return replace(task, sigma=estimate_sigma(task.observed, task.mask))
+        return task
+    # The nuclear norm did not raise PSNR on the BrainWeb slices, with or without noise.
     task = replace(task, rank_weight=task.rank_weight or 0.0)
     if task.weight is not None:
-        return task
-    if task.problem == "inpaint" and task.sigma is None:
-        return replace(task, weight=0.0)
-    sigma = estimate_sigma(task.observed, task.mask) if task.sigma is None else task.sigma
-    known = True if task.mask is None else ~task.mask
-    spread = float(np.std(task.observed, where=known, dtype=np.float64)) or 1.0
-    if task.psf is None and task.problem != "upscale":
-        weight = sigma * min(1.0, 1.1 * math.sqrt(sigma / spread))
+        return replace(task, prior=task.prior or "tv")
+    noise_free = task.problem == "inpaint" and not task.sigma and task.noise_model == "gaussian"
+    if noise_free or task.prior == "guided":
+        return replace(task, prior=task.prior or "guided", weight=0.0)
+    if task.noise_model == "impulse":
+        return outliers.resolve(task)
+    return _with_weight(replace(task, prior=task.prior or "tv"))
+
+
+def _with_weight(task: Task) -> Task:
+    sample, sigma, blurred = crops.sample(task), task.sigma, rules.is_blurred(task)
+    level, correlation = 1.0, 0.0
+    if task.noise_model == "poisson":
+        # Near the value `level`, the divergence is the squared error over `level`.
+        level, gain = _photons(task, sample)
+        sigma = math.sqrt(gain * level) if sigma is None else sigma
     else:
-        weight = 2 * max(sigma, 0.004 * spread) ** 1.5 / spread**0.5 / 5
-    return replace(task, weight=weight * math.sqrt(len(task.observed)), sigma=sigma)
+        share, correlation = (1.0, 0.0) if blurred else between_channels(sample.observed, sample.mask)
+        sigma = share * estimate_sigma(task.observed, task.mask) if sigma is None else sigma
+    weight = rules.gaussian_weight(sample, sigma) / level
+    return replace(task, weight=weight if blurred else refine(sample, weight, sigma, level, correlation), sigma=sigma)
+
+
+def _photons(task: Task, sample: Task) -> tuple[float, float]:
+    """The mean value where the light is, and the value of one photon."""
+    values = crops.known_values(sample)
+    if not values.any():
+        return 1.0, 0.0
+    gain = estimate_gain(task.observed, task.mask)
+    if np.count_nonzero(values) < values.size / 2:  # Patches are too empty to tell, but single photons show.
+        gain = max(gain, float(values[values > 0].min()))
+    # A random photon's pixel holds that photon besides the others.
+    return max(float(values @ values / values.sum()) - gain, float(values.mean())), gain

@@ -5,6 +5,9 @@ two are independent under white noise, so the choice does not bias the estimate.
 the Marchenko-Pastur edge are texture, and the mean of the others is the noise variance.
 """
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from fairpd_cli._types import Array
@@ -14,6 +17,9 @@ _PATCHES = 6000  # The estimate then varies by under 1 % between noise draws.
 _FEWEST = 8  # With fewer whole patches than this, a smaller patch is tried.
 _CLIPPED_SHARE = 0.05  # A patch with more of its values at the image's extremes has lost part of its noise.
 _EDGE_MARGIN = 1.1  # Overlapping patches spread the noise's eigenvalues a little past the edge.
+# The noise of the channels' mean over that of their differences: up to the first the excess is texture, and from the
+# second it is noise. Textured photographs with independent noise of 0.02 reach 1.9.
+_SHARED_FROM = (2.0, 3.0)
 
 
 def estimate_sigma(image: Array, mask: Array | None = None) -> float:
@@ -21,6 +27,36 @@ def estimate_sigma(image: Array, mask: Array | None = None) -> float:
 
     `mask` is true where a value is missing. Constant and clipped areas are left out.
     """
+    return _estimate(image, mask, _unspoilt)
+
+
+def estimate_gain(counts: Array, mask: Array | None = None) -> float:
+    """The value of one photon in an image with Poisson noise, which is the ratio of its variance to its mean."""
+    return _estimate(counts, mask, _per_photon) ** 2
+
+
+def between_channels(image: Array, mask: Array | None = None) -> tuple[float, float]:
+    """The share of `estimate_sigma`'s result that is noise, and the correlation of that noise between channels.
+
+    Fine texture passes for noise, but it is nearly all in the channels' mean, whereas independent noise is as strong in
+    their differences. Only a mean far noisier than the differences shows shared noise, as in a grey picture saved in
+    colour. It copies the image, so give it a sample.
+    """
+    channels = len(image)
+    if channels == 1:
+        return 1.0, 0.0
+    mask = None if mask is None else mask.any(axis=0, keepdims=True)
+    mean = image.mean(axis=0, keepdims=True, dtype=np.float64)
+    common = channels * estimate_sigma(mean, mask) ** 2
+    own = channels / (channels - 1) * estimate_sigma(image - mean, mask) ** 2
+    if common <= own:
+        return 1.0, 0.0
+    shared = (common - own) / channels
+    believed = shared * (float(np.interp(math.sqrt(common / own), _SHARED_FROM, (0, 1))) if own else 1.0)
+    return math.sqrt((own + believed) / (own + shared)), believed / (own + believed)
+
+
+def _estimate(image: Array, mask: Array | None, prepare: Callable[[Array, tuple[int, int]], Array]) -> float:
     # Patches lie in the plane of rows and columns, unless that is too narrow and another is wider.
     axes = sorted((1, 2, 3), key=lambda axis: min(image.shape[axis], _SIDE))
     missing = None if mask is None else np.broadcast_to(mask, image.shape).transpose(0, *axes)
@@ -29,7 +65,7 @@ def estimate_sigma(image: Array, mask: Array | None = None) -> float:
         shape = min(rows, image.shape[2]), min(columns, image.shape[3])
         patches = _sample_patches(image, missing, shape)
         if len(patches) >= _FEWEST and patches.shape[1] >= 3:
-            noisy = _unspoilt(patches, shape)
+            noisy = prepare(patches, shape)
             return _noise_floor(noisy, shape) if len(noisy) >= max(_FEWEST, len(patches) // 100) else 0.0
     return 0.0
 
@@ -57,6 +93,14 @@ def _unspoilt(patches: Array, shape: tuple[int, int]) -> Array:
             noisy &= np.ptp(side, axis=1) > 0
     whole = noisy & ~clipped
     return patches[whole if whole.sum() >= max(_FEWEST, noisy.sum() // 20) else noisy]
+
+
+def _per_photon(patches: Array, shape: tuple[int, int]) -> Array:
+    """Patches over the root of their mean, which evens out the noise at any count. Zeros are counts, not clipping."""
+    lit = np.ptp(patches, axis=1) > 0
+    unclipped = lit & ((patches == patches.max()).mean(1) <= _CLIPPED_SHARE)
+    patches = patches[unclipped if unclipped.sum() >= _FEWEST else lit]
+    return np.asarray(patches / np.sqrt(patches.mean(1, keepdims=True)))
 
 
 def _cosines(size: int) -> Array:

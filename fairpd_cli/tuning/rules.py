@@ -1,0 +1,56 @@
+"""Weights in closed form, from the noise level, the image's contrast and the blur."""
+
+import math
+
+import numpy as np
+
+from fairpd_cli.models.forward import upscaling_psf
+from fairpd_cli.models.task import Task
+from fairpd_cli.tuning.crops import blocks, known_values, variances
+
+# The constants of `gaussian_weight` minimise the PSNR lost against the best weight, over 166 deblurring and upscaling
+# tasks on Set12, the BrainWeb slices, and a few colour and volume crops. The mean loss there is 0.1 dB.
+_GAIN, _SHARPNESS_POWER, _FACTOR_POWER = 0.76, 0.86, -0.22
+# The best denoising weight levels off near these multiples of σ as the noise grows.
+_MOST, _MOST_FOR_VOLUME = 0.85, 0.55
+_BLOCK = 8
+# Pure noise shows about this much contrast, as a share of its level, after its variance is taken off.
+_LEAST_CONTRAST = 0.25
+# A blur is never known exactly, so an inverse problem has at least this much noise, as a share of the contrast.
+_LEAST_NOISE = 0.005
+
+
+def contrast(sample: Task, sigma: float) -> float:
+    """The mean standard deviation of the image within small squares, without the noise."""
+    missing = None if sample.mask is None else blocks(sample.mask, _BLOCK)
+    spread = variances(blocks(sample.observed, _BLOCK), missing)
+    if missing is not None:
+        spread = spread[(~missing).sum(axis=(2, 3)).min(axis=0) > 1]
+    if not spread.any():  # The squares are too small, or in step with a pattern.
+        values = known_values(sample)
+        spread = np.array([values.var() if values.size and np.ptp(values) else 0.0])
+    return max(float(np.sqrt(np.maximum(spread - sigma**2, 0)).mean()), _LEAST_CONTRAST * sigma)
+
+
+def is_blurred(task: Task) -> bool:
+    """Whether the observation is more than the image plus noise."""
+    return task.psf is not None or task.problem == "upscale"
+
+
+def sharpness(task: Task) -> float:
+    """The Euclidean norm of the PSF: 1 without blur, and the smaller the wider it is."""
+    return float(np.linalg.norm(upscaling_psf(task.factor) if task.psf is None else task.psf))
+
+
+def gaussian_weight(sample: Task, sigma: float) -> float:
+    """0.76 · σ · √(σ/contrast) · √channels · ‖PSF‖^0.86 / (enlargement)^0.22."""
+    spread = contrast(sample, sigma)
+    if not spread:
+        return 0.0
+    channels = math.sqrt(len(sample.observed))
+    if not is_blurred(sample):
+        most = _MOST_FOR_VOLUME if sample.observed.shape[1] > 1 else _MOST
+        return channels * sigma * min(_GAIN * math.sqrt(sigma / spread), most)
+    sigma = max(sigma, _LEAST_NOISE * spread)
+    blur = sharpness(sample) ** _SHARPNESS_POWER * math.prod(sample.factor) ** _FACTOR_POWER
+    return _GAIN * channels * sigma * math.sqrt(sigma / spread) * blur
