@@ -20,6 +20,7 @@ from fairpd_cli.operators.gradient import Gradient
 from fairpd_cli.solvers.driver import solve
 from fairpd_cli.solvers.problem import Problem
 from fairpd_cli.solvers.settings import Settings, Solution, Watch
+from fairpd_cli.solvers.stopping import DEFAULT_TOLERANCES, choose_rule
 from fairpd_cli.terms.base import Block
 from fairpd_cli.terms.constraints import Box, Pinned
 from fairpd_cli.terms.nuclear import NuclearNorm
@@ -30,6 +31,8 @@ from fairpd_cli.terms.variation import TotalVariation
 _NATURAL_STEP = 0.3
 # In denoising the data term's curvature sets the step instead, whatever the weight.
 _DENOISING_STEP = 0.05
+_INPAINTING_TOLERANCE = 1e-4
+_TOLERANCES = {("upscale", "gap"): 1e-3, ("deblur", "residual"): 2e-4}
 # The paper's share q of Condat-Vũ's step bound for LRTV.
 _LRTV_DUAL_SHARE = 1 / 10
 # The spectrum is sampled this finely, relative to the PSF's size, and its peak raised by the margin.
@@ -52,7 +55,20 @@ def _restore(task: Task, settings: Settings, watch: Watch) -> Solution:
         # its own blur, so the same problem can be stated without one.
         flat = np.full(task.restored_shape, low, task.observed.dtype)
         task = replace(task, problem="denoise", observed=flat, mask=None, psf=None, factor=(1, 1, 1))
-    return solve(build(task, settings), settings, watch)
+    problem = build(task, settings)
+    if settings.tol is None:
+        settings = replace(settings, tol=_default_tolerance(task, choose_rule(problem, settings.stop)))
+    return solve(problem, settings, watch)
+
+
+def _default_tolerance(task: Task, stop: str) -> float:
+    """Tight enough that running on moves PSNR by under 0.05 dB; docs/methods.md has the measurements."""
+    tol = DEFAULT_TOLERANCES[stop]
+    if task.problem == "inpaint" and task.mask is not None and stop != "change":
+        # The error sits in the holes, but the objective that it is measured against covers the whole image.
+        share = np.count_nonzero(task.mask) / task.mask.size
+        return float(f"{_INPAINTING_TOLERANCE * min(max(2 * share, 0.1), 1):.1g}")
+    return _TOLERANCES.get((task.problem, stop), tol)
 
 
 def _is_pinned(task: Task) -> bool:

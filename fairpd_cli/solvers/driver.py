@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.errors import DivergenceError, InputError
+from fairpd_cli.errors import DivergenceError, FairpdWarning, InputError
 from fairpd_cli.kernels.jit import compile_seconds
 from fairpd_cli.kernels.vector import distance, norm
 from fairpd_cli.solvers.iteration import Iteration, ratio
 from fairpd_cli.solvers.problem import Problem
-from fairpd_cli.solvers.registry import METHOD_NAMES, METHODS
+from fairpd_cli.solvers.registry import FAIR_NAMES, METHOD_NAMES, METHODS
 from fairpd_cli.solvers.relaxed import Relaxed
 from fairpd_cli.solvers.scheme import Scheme
 from fairpd_cli.solvers.settings import Settings, Solution, Step, Watch
@@ -26,7 +27,9 @@ DEFAULT_MAX_ITER = 50_000
 # An iterate this many times as long as the first ones has diverged.
 _BLOW_UP = 1e10
 # A step that moves x by fewer rounding errors than this is lost in them.
-_ROUNDING_STEP = 32
+_ROUNDING_STEP = 512
+# A relative gap of this many rounding errors is near the least that a precision can certify.
+_ROUNDING_GAP = 64
 # Element updates between two returns to Python, so that Ctrl-C and the progress bar stay prompt.
 _LONGEST_CALL = 2e9
 
@@ -78,7 +81,7 @@ class _Run:
         self._iteration, self._settings, self._violation = _begin(problem, settings)
         self._problem, self._watch = problem, watch
         self._tol, self._cap = settings.tol or 0.0, settings.max_iter or 0
-        self._count, self._change = 0, math.inf
+        self._count, self._change, self._stalled = 0, math.inf, False
         self._certificate, self._logged = Certificate(), Certificate()
         self._timetable = Timetable(self._tol)
         self._previous: Array | None = None
@@ -97,6 +100,14 @@ class _Run:
         # Inside a box, bad steps cannot blow up: they swing from wall to wall.
         if not math.isfinite(objective) or (not converged and objective > 2 * self._first_objective > 0):
             raise self._diverged()
+        if (
+            not converged
+            and self._stalled
+            and isinstance(self._settings.inner, int)
+            and self._settings.method in FAIR_NAMES
+        ):
+            advice = "raise solver.delta or solver.inner, or use inner: adaptive"
+            warnings.warn(f"progress stopped, as it can with few inner steps; {advice}", FairpdWarning, stacklevel=2)
         x = np.ascontiguousarray(self._shown())
         return Solution(
             x, self._count, converged, reason, objective, gap if math.isfinite(gap) else None, self._seconds(),
@@ -107,10 +118,11 @@ class _Run:
         stop, every = self._settings.stop, self._iteration.check_every
         each_step = stop == "change" and self._tol > 0
         self_timed = not each_step and self._iteration.due() is not None
-        wait, stalled = 1 if each_step or self_timed else every, False
+        longest = every * max(1, int(_LONGEST_CALL / self._iteration.x.size / every))
+        wait = 1 if each_step or self_timed else every
         while self._count < self._cap:
-            self._advance(min(wait, self._cap - self._count), each_step or stalled)
-            if self_timed and not stalled and not self._iteration.due():
+            self._advance(min(wait, self._cap - self._count), each_step or self._stalled)
+            if self_timed and not self._stalled and not self._iteration.due():
                 continue
             measure = self._measure()
             if self._watch.progress:
@@ -118,19 +130,22 @@ class _Run:
                     self._watch.progress(self._count, measure if math.isfinite(measure) else None)
             if self._tol and measure <= self._tol:
                 return str(stop)
-            rounding = _ROUNDING_STEP * np.finfo(self._iteration.x.dtype).eps
-            if (stalled and self._change <= rounding) or (stop == "gap" and self._tol < measure <= 2 * rounding):
+            if self._lost_in_rounding(measure):
                 if self._iteration.x.dtype == np.float64:
                     return "stalled"
                 self._iteration.promote()
                 self._iteration.details["double_precision_from"] = self._count
                 self._previous, self._timetable = None, Timetable(self._tol)
             if not each_step:
-                stalled = self._tol > 0 and self._timetable.stalled(self._count, measure)
-            if not each_step and not self_timed:
-                longest = every * max(1, int(_LONGEST_CALL / self._iteration.x.size / every))
-                wait = min(self._timetable.wait(self._count, measure, every), longest)
+                self._stalled = self._tol > 0 and self._timetable.stalled(self._count, measure)
+                wait = 1 if self_timed else min(self._timetable.wait(self._count, measure, every), longest)
         return "max_iter"
+
+    def _lost_in_rounding(self, measure: float) -> bool:
+        """Whether this precision cannot take the measure down to the tolerance."""
+        eps = float(np.finfo(self._iteration.x.dtype).eps)
+        at_the_floor = self._settings.stop == "gap" and measure <= _ROUNDING_GAP * eps
+        return at_the_floor or (self._stalled and self._change <= _ROUNDING_STEP * eps)
 
     def _measure(self) -> float:
         """The stop rule's measure. It also catches divergence."""

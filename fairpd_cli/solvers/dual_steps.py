@@ -19,7 +19,7 @@ _ROUNDING_ERRORS = 16
 # A guard against an inner solve that never ends. The summary counts the outer iterations that it cut short.
 _MOST_INNER_STEPS = 2000
 # The accelerated inner solver takes one more beat after each this many outer steps, so that its error dies away.
-_OUTER_STEPS_PER_BEAT = 100
+_OUTER_STEPS_PER_BEAT, _MOST_BEATS = 100, 10
 # The inner Condat-Vũ dual step, as a share of its strict bound.
 _INNER_SAFETY = 0.99
 
@@ -219,7 +219,7 @@ class AcceleratedFairStep(DualStep):
     def step(self, bar: Array) -> None:
         solver = self._solver
         combine(self._anchor.centre, (1 / self._anchor.tau, self.pull), (1, bar))
-        count = solver.check_every * (1 + self._outer_steps // _OUTER_STEPS_PER_BEAT)
+        count = solver.check_every * min(1 + self._outer_steps // _OUTER_STEPS_PER_BEAT, _MOST_BEATS)
         solver.advance(count)
         solver.force(self.pull)
         self._outer_steps, self._inner_steps = self._outer_steps + 1, self._inner_steps + count

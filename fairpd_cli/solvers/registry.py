@@ -36,3 +36,4 @@ METHODS = {
     **{f"f{name}": Method(f"f{name}", name, True, f"fair {title}") for name, title in _TITLES.items()},
 }
 METHOD_NAMES = ("auto", *METHODS)
+FAIR_NAMES = tuple(name for name, method in METHODS.items() if method.fair)

@@ -1,0 +1,48 @@
+# Every target makes the virtual environment that it needs. DATA=DIR points the benchmarks at the public images.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+DATA_FLAG = $(if $(DATA),--data "$(DATA)")
+
+.PHONY: demo test lint bench quality paper scaling
+
+demo: $(VENV)/.has-run
+	$(BIN)/fairpd run configs/inpaint.yaml -o results/inpaint
+	$(BIN)/fairpd run configs/lrtv.yaml -o results/lrtv
+	$(BIN)/fairpd run configs/lasso.yaml -o results/lasso
+	@echo "The pictures, logs and curves are in results/inpaint, results/lrtv and results/lasso."
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/speed.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/speed_lasso.py
+	$(BIN)/python benchmarks/speed_system.py $(DATA_FLAG)
+
+quality: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/quality.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_nonlocal.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_hsi.py $(DATA_FLAG)
+
+paper: $(VENV)/.has-run
+	$(BIN)/python benchmarks/paper.py -o results/paper $(DATA_FLAG) $(PAPER_FLAGS)
+
+scaling: $(VENV)/.has-run
+	$(BIN)/python benchmarks/scaling.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
