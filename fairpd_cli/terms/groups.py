@@ -55,13 +55,11 @@ def shrink_groups(image: Array, guide: Array, variance: Array | float, grouping:
     """
     shape = image.shape[1:]
     grouping = grouping.fitted(shape)
-    # The largest squared singular value of a matrix of unit noise.
-    edge = (grouping.members**0.5 + prod(grouping.patch) ** 0.5) ** 2
-    thresholds = np.broadcast_to(np.float32(edge) * variance, image.shape)
+    variances = np.broadcast_to(variance, image.shape)
     total, weights = np.zeros(image.shape, np.float32), np.zeros(image.shape, np.float32)
 
     def run(corners: tuple[Array, ...], results: list[Any], slot: int) -> None:
-        results[slot] = _shrink_tile(image, guide, thresholds, grouping, corners)
+        results[slot] = _shrink_tile(image, guide, variances, grouping, corners)
 
     tiles = _tiles(shape, grouping, turn)
     threads = min(get_threads(), _MOST_THREADS)
@@ -73,7 +71,8 @@ def shrink_groups(image: Array, guide: Array, variance: Array | float, grouping:
             for region, tile_total, tile_weights in results:
                 total[:, *region] += tile_total
                 weights[:, *region] += tile_weights
-    total /= _over_patches(weights, grouping.patch)
+    for sums, at_corners in zip(total, weights, strict=True):
+        sums /= _over_patches(at_corners, grouping.patch)
     return total
 
 
@@ -116,7 +115,7 @@ def _tiles(shape: tuple[int, ...], grouping: Grouping, turn: int) -> list[tuple[
 
 
 def _shrink_tile(
-    image: Array, guide: Array, thresholds: Array, grouping: Grouping, corners: tuple[Array, ...]
+    image: Array, guide: Array, variances: Array, grouping: Grouping, corners: tuple[Array, ...]
 ) -> tuple[tuple[slice, ...], Array, Array]:
     """The region that a tile's groups reach, the weighted sum of their patches, and the weights at their corners."""
     region = []
@@ -126,7 +125,7 @@ def _shrink_tile(
         region.append(slice(first, last + window))
     image, guide = (np.array(array[:, *region], np.float32, order="C") for array in (image, guide))
     # The variance is read at a patch's centre, and the kernel looks at its corner.
-    centres = np.roll(thresholds[:, *region], [-(patch // 2) for patch in grouping.patch], (1, 2, 3))
+    centres = np.roll(variances[:, *region], [-(patch // 2) for patch in grouping.patch], (1, 2, 3))
 
     grid = np.meshgrid(*(along - part.start for along, part in zip(corners, region, strict=True)), indexing="ij")
     references = np.stack(grid, axis=-1).reshape(-1, 3)
@@ -135,14 +134,16 @@ def _shrink_tile(
 
     offsets = np.ravel_multi_index(tuple(np.indices(grouping.patch)), image.shape[1:]).ravel()
     total, weights = np.zeros_like(image), np.zeros_like(image)
-    for channel in zip(image, centres.astype(np.float32), total, weights, strict=True):
+    # The largest squared singular value of a matrix of unit noise.
+    edge = (grouping.members**0.5 + prod(grouping.patch) ** 0.5) ** 2
+    for channel in zip(image, (edge * centres).astype(np.float32), total, weights, strict=True):
         shrink(members, offsets, *(array.ravel() for array in channel))
     return tuple(region), total, weights
 
 
 def _over_patches(weights: Array, patch: Triple) -> Array:
     """Spread the weight at each corner over its patch."""
-    for axis, size in enumerate(patch, 1):
+    for axis, size in enumerate(patch):
         source = np.moveaxis(weights, axis, 0)
         spread = source.copy(order="K")
         for shift in range(1, size):
