@@ -98,7 +98,9 @@ def test_a_worker_is_killed_midway(fairpd, cluster):
 def test_a_worker_with_another_version(fairpd, cluster):
     save_pictures("in/a.png")
     module = "import fairpd_cli._version as v; "
-    with cluster.changed(module + "v.real, v.__version__ = v.__version__, '0.0.1'", module + "v.__version__ = v.real") as one:
+    with cluster.changed(
+        module + "v.real, v.__version__ = v.__version__, '0.0.1'", module + "v.__version__ = v.real"
+    ) as one:
         fairpd.refuses(f"denoise in -o out --scheduler {cluster.address}", one, "0.0.1")
 
 

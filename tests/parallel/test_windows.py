@@ -52,7 +52,10 @@ SAVERS = {
     "imagej.tif": (lambda name: tifffile.imwrite(name, VOLUME, imagej=True, metadata={"axes": "TYX"}), VOLUME),
     "tiled.ome.tif": (lambda name: tifffile.imwrite(name, VOLUME, tile=(32, 48), compression="zlib"), VOLUME),
     "cubes.tif": (lambda name: tifffile.imwrite(name, VOLUME, tile=(2, 16, 32), volumetric=True), VOLUME),
-    "strips.tif": (lambda name: tifffile.imwrite(name, VOLUME, rowsperstrip=9, compression="lzw", predictor=True), VOLUME),
+    "strips.tif": (
+        lambda name: tifffile.imwrite(name, VOLUME, rowsperstrip=9, compression="lzw", predictor=True),
+        VOLUME,
+    ),
     "rgba.tif": (lambda name: tifffile.imwrite(name, COLOUR, tile=(16, 16), photometric="rgb"), COLOUR[..., :3]),
     "planar.tif": (
         lambda name: tifffile.imwrite(name, VOLUME, planarconfig="separate", compression="zlib", **GREY),
@@ -99,7 +102,9 @@ def test_a_tiled_output_has_the_values_and_metadata_of_a_whole_one(fairpd, name,
     whole, tiled = io.read_image(f"whole/{output}"), io.read_image(f"tiled/{output}")
     for field in ("data", "alpha", "affine", "axes", "spacing", "unit", "nodata"):
         np.testing.assert_array_equal(getattr(tiled, field), getattr(whole, field), field)
-    assert sorted(path.name for path in Path("tiled").iterdir()) == sorted(path.name for path in Path("whole").iterdir())
+    assert sorted(path.name for path in Path("tiled").iterdir()) == sorted(
+        path.name for path in Path("whole").iterdir()
+    )
     if output.endswith(".tif"):
         with tifffile.TiffFile(f"tiled/{output}") as file:
             assert file.is_bigtiff

@@ -10,6 +10,7 @@ import numpy as np
 from fairpd_cli.errors import InputError
 from fairpd_cli.models.task import Task
 from fairpd_cli.parallel.tiles.geometry import GRAIN, Grid, Region, plain
+from fairpd_cli.parallel.tiles.overlap import overlap_of
 from fairpd_cli.parallel.tiles.scene import Scene
 from fairpd_cli.pipeline.images import task_of
 
@@ -21,16 +22,6 @@ _TUNING_BYTES = 32
 """For each value of a plane that is tuned in one piece."""
 _CROP_VALUES = 1 << 19
 _CROPS = 9
-
-_LEVELS = 255
-"""Cutting TV takes away a pull of at most `weight` on each pixel of the edge. Spread over a flat stretch of d pixels it
-moves them by weight/d, so d = 255 · weight/range keeps that under one level in 255."""
-_LEAST_OVERLAP = 8
-_PSF_REACHES = 6
-"""A deblurred pixel depends on data this many PSF radii away, for differences under 1/255; see docs/scaling.md."""
-_UPSCALE_OVERLAP = 12
-_OTHER_OVERLAP = 32
-"""For models with no such bound. It spans the non-local prior's search window and patch."""
 
 _FLAT_SIDE, _SOLID_SIDE = 1024, 256
 """Automatic sides. Larger tiles save little more overlap, and leave fewer to share out."""
@@ -71,11 +62,11 @@ def choose(scene: Scene, room: int, plane: int) -> Choice:
         raise InputError(
             f"Missing values cover all of {scene.name}, so nothing is known. Non-zero marks them in a mask."
         )
-    model = {"prior": tasks[0].prior}
+    model: dict[str, Any] = {"prior": tasks[0].prior}
     for name in TUNED[1:]:
         values = [value for task in tasks if (value := getattr(task, name)) is not None]
         model[name] = float(np.median(values)) if values else None
-    return Choice(model, _overlap(scene, tasks[0], model, float(np.ptp(ranges))))
+    return Choice(model, overlap_of(replace(tasks[0], **model), scene.shape, float(np.ptp(ranges))))
 
 
 def _hollow(task: Task) -> Task:
@@ -97,23 +88,6 @@ def _samples(scene: Scene, room: int) -> list[Region]:
     while math.gcd(stride, len(grid)) != 1:
         stride += 1
     return [grid.core((len(grid) // 2 + index * stride) % len(grid)) for index in range(len(grid))]
-
-
-def _overlap(scene: Scene, task: Task, model: dict[str, Any], spread: float) -> list[int]:
-    pull: float = _OTHER_OVERLAP
-    if model["prior"] == "tv" and task.noise_model == "gaussian" and spread > 0:
-        pull = _LEAST_OVERLAP + _LEVELS * model["weight"] / spread
-    if task.problem == "upscale":
-        pull = max(pull, _UPSCALE_OVERLAP * max(scene.factor))
-    radii = [0, 0, 0] if scene.psf is None else [taps // 2 for taps in scene.psf.shape]
-    finest = min(
-        step for step, size in zip(task.spacing, scene.shape, strict=True) if size > 1 or max(scene.shape) == 1
-    )
-    overlap = []
-    for size, step, radius, times in zip(scene.shape, task.spacing, radii, scene.factor, strict=True):
-        fine = max(pull * finest / step, _LEAST_OVERLAP) + _PSF_REACHES * radius
-        overlap.append(4 * math.ceil(min(fine / times, size) / 4) if size > 1 else 0)
-    return overlap
 
 
 def tile_sides(scene: Scene, overlap: Sequence[int], asked: int | None, room: int) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ from fairpd_cli.parallel.tiles.solving import Tiling
 from fairpd_cli.parallel.workers import Workers
 from fairpd_cli.pipeline.layout import Layout
 from fairpd_cli.pipeline.pixels import planes_of
+from fairpd_cli.pipeline.scoring import data_range, reference_of
 
 _RADIUS = 5
 """Of SSIM's window."""
@@ -26,13 +27,14 @@ def tiled_scores(tiling: Tiling, workers: Workers, needs: int) -> dict[str, floa
     scene, tiles, peak = tiling.scene, range(len(tiling.grid)), 1.0
     assert scene.reference
     if scene.reference.file.sketch.data.dtype.kind != "u":
-        peak = metrics.data_range(np.array(workers.gather(partial(_extremes, tiling), tiles, needs)))
+        peak = data_range(np.array(workers.gather(partial(_extremes, tiling), tiles, needs)))
     parts = workers.gather(partial(_sums, tiling, peak), tiles, needs)
     sums = np.zeros((tiling.grid.planes, *parts[0][0].shape))
     for tile, part in enumerate(parts):
         sums[tiling.grid.plane(tile)] += part[0]
     flat = sums.transpose(1, 0, 2).reshape(3, -1)
-    errors, energies, counts = flat if "B" in scene.layout.axes else flat.sum(axis=1, keepdims=True)
+    by_band = reference_of(sums, np.dtype(np.uint8), scene.layout).bands
+    errors, energies, counts = flat if by_band else flat.sum(axis=1, keepdims=True)
     return {
         "snr": metrics._decibels(energies, errors),
         "psnr": metrics._decibels(counts * peak * peak, errors),

@@ -56,7 +56,9 @@ def solve_tile(tiling: Tiling, work: tuple[int, Choice]) -> Summary:
         holes = inputs.mask[(..., *within(window, core))]
         missing = np.count_nonzero(holes) / holes.shape[1]
     nothing_known = inputs.mask is not None and inputs.mask.all()
-    if nothing_known or (config.problem == "inpaint" and not config.model.weight and not _any(inputs.mask)):
+    kept = grid.widened(core, _fade_widths(choice))
+    exact = config.problem == "inpaint" and not (choice.model["weight"] or choice.model["sigma"])
+    if nothing_known or (exact and (inputs.mask is None or not inputs.mask[(..., *within(window, kept))].any())):
         x, summary = np.zeros(inputs.restored_layout.planes_shape) if nothing_known else inputs.observed, {}
     else:
         if config.problem == "deblur":
@@ -68,7 +70,6 @@ def solve_tile(tiling: Tiling, work: tuple[int, Choice]) -> Summary:
         del result
     del inputs
     if tiling.fades:
-        kept = grid.widened(core, _fade_widths(choice))
         npy.save(tiling.fades / f"{tile}.npy", x[(..., *within(window, kept, scene.factor))])
     else:
         _store(tiling, tile, x[(..., *within(window, core, scene.factor))])
