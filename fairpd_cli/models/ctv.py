@@ -1,6 +1,7 @@
 """Constrained TV and LRTV: ½‖Φx − b‖² + weight · TV(x) + rank_weight · ‖x‖_*, within the bounds."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,11 +14,13 @@ from fairpd_cli.models.start import first_iterate
 from fairpd_cli.models.task import Task
 from fairpd_cli.models.tv_bounds import OperatorBound, PointwiseBound, data_range
 from fairpd_cli.models.tv_iterations import OperatorIteration, PointwiseIteration
+from fairpd_cli.models.tv_spectral import SpectralIteration
 from fairpd_cli.models.units import in_safe_units
 from fairpd_cli.operators.base import Identity
-from fairpd_cli.operators.blur import is_symmetric
+from fairpd_cli.operators.blur import FourierBlur, is_symmetric
 from fairpd_cli.operators.gradient import Gradient
 from fairpd_cli.solvers.driver import solve
+from fairpd_cli.solvers.iteration import Iteration
 from fairpd_cli.solvers.problem import Problem
 from fairpd_cli.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.solvers.stopping import DEFAULT_TOLERANCES, choose_rule
@@ -108,11 +111,15 @@ def build(task: Task, settings: Settings) -> Problem:
     rank_share = min(max(rank_force / (tv.weight + rank_force), 0.05), 0.7) if ranks else 0.0
     overlap = partial(_overlap, task, tv.operator)
     dualised = partial(OperatorIteration, bound=bound, overlap=overlap, rank_share=rank_share)
+    fastest: Callable[[Problem], Iteration] = dualised
+    if isinstance(data.operator, FourierBlur) and task.problem == "deblur" and task.boundary != "reflect" and not ranks:
+        assert task.psf is not None
+        fastest = partial(SpectralIteration, bound=bound, psf=task.psf, periodic=task.boundary == "periodic")
     return replace(
         problem,
         lower_bound=bound if certifiable else None,
         dual_share=_LRTV_DUAL_SHARE if task.problem == "upscale" else problem.dual_share,
-        fastest=dualised,
+        fastest=fastest,
         inner_solver=dualised,
     )
 

@@ -206,8 +206,9 @@ class OperatorIteration(_Fused):
         bound: OperatorBound,
         overlap: Callable[[], float],
         rank_share: float,
+        swept_box: tuple[float, float] | None = None,
     ) -> None:
-        super().__init__(problem, bound.box, anchor)
+        super().__init__(problem, swept_box or bound.box, anchor)
         assert isinstance(problem.f, LeastSquares)
         self._data, self._bound = problem.f, bound
         self._share, self._rank_share = (1 - rank_share) / overlap(), rank_share
@@ -245,6 +246,9 @@ class OperatorIteration(_Fused):
         self._tv.operator.add_adjoint(self.duals[0], 1, out)
         self.applications += 2
 
+    def _data_dual(self) -> Array:
+        return self._u
+
     def outer_bound(self, x: Array) -> float:
         assert self._anchor
         share = self._anchor.share  # u stands for share · (Φz − b), with less rounding noise than Φx − b has
@@ -261,14 +265,14 @@ class OperatorIteration(_Fused):
     def bounds(self) -> tuple[float, float]:
         self._count_sweep(1)
         duals = self._feasible_duals()
-        return self.objective(), self._bound.at(self.answer(), self._u, duals) if duals else 0.0
+        return self.objective(), self._bound.at(self.answer(), self._data_dual(), duals) if duals else 0.0
 
     def _gap_parts(self) -> tuple[float, float]:
         self._count_sweep(2)
-        x, (low, high) = self.x, self._bound.range
-        r = self._bound.force(self._u, self.duals)
+        x, (low, high), box = self.answer(), self._bound.range, self._bound.box
+        r = self._bound.force(self._data_dual(), self.duals)
         # Measured against the data's range where there is no box, and where the box is far wider.
-        low, high = max(self._box[0], min(low, float(x.min()))), min(self._box[1], max(high, float(x.max())))
+        low, high = max(box[0], min(low, float(x.min()))), min(box[1], max(high, float(x.max())))
         slack = 0.0
         for block, y in zip(self.problem.blocks, self.duals, strict=True):
             block.operator.adjoint(y, self._force)
