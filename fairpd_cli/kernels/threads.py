@@ -47,9 +47,9 @@ def _pool(process: int, size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, thread_name_prefix="fairpd")
 
 
-def together(jobs: Sequence[Callable[[], Any]]) -> None:
-    """Run the jobs at the same time, the first on this thread. A job must not call `together` itself."""
-    if len(jobs) < 2 or get_threads() < 2:
+def together(jobs: Sequence[Callable[[], Any]], work: float = 1e18) -> None:
+    """Run the jobs at the same time if their `work` is worth it. A job must not call `together` itself."""
+    if len(jobs) < 2 or threads_for(work) < 2:
         for job in jobs:
             job()
         return

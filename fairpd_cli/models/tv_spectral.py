@@ -1,15 +1,17 @@
 """`method: auto` for TV deblurring where the blur goes through the FFT anyway."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.kernels import spectral
-from fairpd_cli.kernels.threads import threads_for
+from fairpd_cli.kernels.threads import threads_for, together
 from fairpd_cli.kernels.vector import clip
 from fairpd_cli.models.tv_bounds import OperatorBound
 from fairpd_cli.models.tv_iterations import OperatorIteration
+from fairpd_cli.operators.base import Workspace
 from fairpd_cli.operators.blur import margins
 from fairpd_cli.solvers.problem import Problem
 
@@ -41,6 +43,8 @@ class SpectralIteration(OperatorIteration):
         self._psf = psf
         super().__init__(problem, bound=bound, overlap=lambda: 1.0, rank_share=0.0, swept_box=(-math.inf, math.inf))
         self._cyclic = periodic and self._data.missing is None
+        self._workers = max(1, threads_for(4 * self.x.size) // (1 if self._cyclic else 2))
+        self._work = Workspace()
         self.x, self._z = problem.start.copy(), np.zeros_like(problem.start)
         self._prepare()
         self.details["algorithm"] = "over-relaxed ADMM with an FFT solve, balanced steps"
@@ -66,16 +70,15 @@ class SpectralIteration(OperatorIteration):
     def _transform(self, x: Array) -> Array:
         from scipy import fft
 
-        return fft.rfftn(x, axes=self._axes, workers=threads_for(4 * x.size))
+        return fft.rfftn(x, axes=self._axes, workers=self._workers)
 
     def _invert(self, spectrum: Array) -> Array:
         """The inverse transform. It overwrites the spectrum."""
         from scipy import fft
 
-        workers = threads_for(8 * spectrum.size)
         if len(self._axes) > 1:
-            spectrum = fft.ifftn(spectrum, axes=self._axes[:-1], workers=workers, overwrite_x=True)
-        return fft.irfft(spectrum, self._canvas[3], workers=workers)
+            spectrum = fft.ifftn(spectrum, axes=self._axes[:-1], workers=self._workers, overwrite_x=True)
+        return fft.irfft(spectrum, self._canvas[3], workers=self._workers)
 
     def _run(self, rho: Array) -> None:
         tau = _TV_STEP / self.primal_step
@@ -97,16 +100,28 @@ class SpectralIteration(OperatorIteration):
     def _move(self, q: Array, gain: float, rho: float) -> None:
         """Turn q = ∇ᵀp + z into the move x − x̂, and step u."""
         if self._cyclic:
-            spectrum, u = self._transform(q), self._u_spectrum
-        else:
-            self._padded[0][self._scene], self._padded[1][self._frame] = q, self._u
-            spectrum, u = map(self._transform, self._padded)
-        spectral.divide(spectrum, u, self._h, self._inverse, self._blurred)
-        q[...] = self._invert(spectrum)[self._scene]
-        if self._cyclic:
-            spectral.data_step(u, self._error, self._blurred, gain, rho)
+            spectrum = self._transform(q)
+            spectral.divide(spectrum, self._u_spectrum, self._h, self._inverse, self._blurred)
+            q[...] = self._invert(spectrum)
+            spectral.data_step(self._u_spectrum, self._error, self._blurred, gain, rho)
             return
-        move = np.ascontiguousarray(self._invert(self._blurred)[self._frame])
+        # Two whole transforms side by side use two threads far better than one transform split between them does.
+        spectra, parts = {}, [(q, self._scene), (self._u, self._frame)]
+
+        def there(i: int) -> None:
+            self._padded[i][parts[i][1]] = parts[i][0]
+            spectra[i] = self._transform(self._padded[i])
+
+        together([partial(there, 0), partial(there, 1)], 8 * q.size)
+        spectral.divide(spectra[0], spectra[1], self._h, self._inverse, self._blurred)
+        move = self._work.get("move", self._u.shape, q.dtype)
+        together(
+            [
+                lambda: np.copyto(q, self._invert(spectra[0])[self._scene]),
+                lambda: np.copyto(move, self._invert(self._blurred)[self._frame]),
+            ],
+            8 * q.size,
+        )
         if self._data.missing is not None:
             move[self._data.missing] = 0
         spectral.data_step(self._u, self._error, move, gain, rho)

@@ -1,0 +1,92 @@
+"""The problems that are raced, each with its objective written in plain NumPy."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+from scipy import fft, ndimage
+from skimage import data as bundled
+
+from fairpd_cli._types import Array
+from fairpd_cli.models.forward import degrade, observer
+from fairpd_cli.models.task import Task
+
+
+@dataclass(frozen=True)
+class Case:
+    """A task on one grey picture."""
+
+    name: str
+    task: Task
+
+    def objective(self, x: Array) -> float:
+        """F(x) in double precision, for the unknown as a 2-D array."""
+        task, x = self.task, np.asarray(x, np.float64)
+        x = x.clip(*task.bounds) if task.bounds else x
+        error = self._observe(x) - task.observed[0, 0]
+        if task.mask is not None:
+            error[task.mask[0, 0]] = 0
+        variation = np.hypot(np.diff(x, axis=0, append=x[-1:]), np.diff(x, axis=1, append=x[:, -1:])).sum()
+        rank = task.rank_weight * np.linalg.norm(x, "nuc") if task.rank_weight else 0
+        return float((error**2).sum() / 2 + (task.weight or 0) * variation + rank)
+
+    def _observe(self, x: Array) -> Array:
+        psf = self.task.psf
+        if self.task.problem == "upscale":
+            return ndimage.gaussian_filter(x, 1).reshape(len(x) // 2, 2, -1, 2).mean(axis=(1, 3))
+        if psf is None:
+            return x
+        _, rows, columns = psf.shape
+        wrapped = fft.irfft2(fft.rfft2(x) * fft.rfft2(psf[0], x.shape), x.shape)
+        if self.task.boundary == "open":
+            return wrapped[rows - 1 :, columns - 1 :]
+        return np.roll(wrapped, (-(rows // 2), -(columns // 2)), (0, 1))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the unknown."""
+        operator = observer(self.task)
+        return (operator.domain if operator else self.task.observed.shape)[2:]
+
+
+def as_image(picture: Array) -> Array:
+    """An 8-bit grey picture in the solvers' layout."""
+    return (picture / 255).astype(np.float32)[None, None]
+
+
+def noisy(x: Array, sigma: float) -> Array:
+    """x with seeded Gaussian noise."""
+    return x + np.float32(sigma) * np.random.default_rng(0).standard_normal(x.shape, np.float32)
+
+
+def cases(data: Path | None) -> dict[str, Case]:
+    """The cases by key. Without the data folder, a drawn shake and a bundled picture stand in."""
+    camera = as_image(bundled.camera())
+    lost = np.random.default_rng(1).random(camera.shape) < 0.5
+    hole = np.zeros(camera.shape, bool)
+    hole[..., 200:300, 200:300] = True
+    if data:
+        psf = np.load(data / "classic/kernels/levin09_1.npy")[None]
+        brain = as_image(iio.imread(data / "mri/brainweb_t1_axial_z110.png"))
+    else:
+        psf, turn = np.zeros((1, 19, 19)), np.linspace(0, 4, 400)
+        np.add.at(psf[0], (np.rint(9 + 2 * turn * np.sin(turn)).astype(int), np.rint(4.5 * turn).astype(int)), 1 / 400)
+        brain = np.ascontiguousarray(camera[..., 60:276, 160:340])
+    box, small = (0.0, 1.0), degrade(brain, factor=(1, 2, 2))
+
+    def deblur(boundary: str) -> Task:
+        blurred = noisy(degrade(camera, psf, boundary), 0.01)
+        return Task("deblur", blurred, psf=psf, boundary=boundary, weight=0.001, bounds=box)
+
+    def upscale(rank_weight: float) -> Task:
+        return Task("upscale", small, factor=(1, 2, 2), weight=0.01 / 255, rank_weight=rank_weight, bounds=box)
+
+    return {
+        "denoise": Case("Denoising", Task("denoise", noisy(camera, 0.1), weight=0.1)),
+        "half": Case("Inpainting, half lost", Task("inpaint", noisy(camera, 0.02), lost, weight=0.01, bounds=box)),
+        "hole": Case("Inpainting, 100×100 hole", Task("inpaint", noisy(camera, 0.02), hole, weight=0.01, bounds=box)),
+        "periodic": Case("Deblurring, periodic", deblur("periodic")),
+        "open": Case("Deblurring, open", deblur("open")),
+        "lrtv": Case("LRTV, one slice", upscale(0.01 / 255)),
+    }

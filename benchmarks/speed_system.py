@@ -1,0 +1,143 @@
+"""The cost of an iteration, large images, threads, the fair methods, and the whole command."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+from skimage import data as bundled
+from speed import fastest
+from speed_cases import as_image, cases, noisy
+from speed_peers import pyproximal_peer
+
+import fairpd_cli
+from fairpd_cli.kernels.threads import set_threads
+from fairpd_cli.models.forward import degrade
+from fairpd_cli.models.registry import restore
+from fairpd_cli.models.task import Task
+from fairpd_cli.solvers.settings import Settings
+
+Row = tuple[str, str]
+
+SCRIPT = """
+from skimage import io, restoration, util
+clean = restoration.denoise_tv_chambolle(io.imread("noisy.png"), weight=0.08)
+io.imsave("peer.png", util.img_as_ubyte(clean.clip(0, 1)))
+"""
+
+
+def per_iteration(task: Task, count: int, settings: Settings | None = None) -> float:
+    """Seconds, with the run's set-up and last gap included."""
+    settings = replace(settings or Settings(), tol=0, max_iter=count)
+    restore(task, replace(settings, max_iter=10))
+    return fastest(lambda: restore(task, settings)) / count
+
+
+def iterations(data: Path | None) -> Iterator[Row]:
+    """One iteration of the named methods against pyproximal's."""
+    case = cases(data)["half"]
+    run = pyproximal_peer(case)
+    peer = fastest(lambda: run(0.5, 50, None)) / 50
+    for settings in (Settings(method="pd3o"), Settings(method="fpdfp", delta=0.8, inner=1), Settings()):
+        own = per_iteration(case.task, 200, settings)
+        figure = f"{own * 1e3:.2f} ms against {peer * 1e3:.1f} ms: {peer / own:.1f}×"
+        yield f"An iteration of `{settings.method}` against pyproximal's, 512×512 inpainting", figure
+
+
+def sizes(data: Path | None) -> Iterator[Row]:
+    """Time per value and iteration, and memory, as images grow; and two threads against one."""
+    camera = bundled.camera()
+    small = per_iteration(Task("denoise", noisy(as_image(camera), 0.1), weight=0.1), 60) / camera.size
+    yield "Denoising 512×512, per value and iteration", f"{small * 1e9:.2f} ns"
+    pictures = {
+        "a 12-megapixel colour photo": np.tile(bundled.astronaut(), (6, 8, 1))[:3000, :4000],
+        "a 256³ volume": np.stack([np.roll(camera[::2, ::2], shift, 0) for shift in range(256)]),
+    }
+    for name, picture in pictures.items():
+        x = np.moveaxis(picture, -1, 0)[:, None] if picture.shape[-1] == 3 else picture[None]
+        large = per_iteration(Task("denoise", noisy(np.ascontiguousarray(x) / np.float32(255), 0.1), weight=0.1), 60)
+        tracemalloc.start()
+        fairpd_cli.denoise(picture, weight=0.1, tol=0, max_iter=20)
+        copies = (tracemalloc.get_traced_memory()[1] + picture.nbytes) / picture.size / 4
+        tracemalloc.stop()
+        figure = f"{large / x.size * 1e9:.2f} ns, {large / x.size / small:.1f}× that; {copies:.1f} float32 copies"
+        yield f"The same on {name}", figure
+    task, times = Task("denoise", noisy(as_image(np.tile(camera, (4, 4))), 0.1), weight=0.1), []
+    for count in (1, 2):
+        set_threads(count)
+        times.append(fastest(lambda: restore(task, Settings())))
+    set_threads(None)
+    yield "Two threads against one, denoising 2048×2048", f"{times[0] / times[1]:.2f}×"
+
+
+def brain(data: Path | None) -> Iterator[Row]:
+    """The BrainWeb volume from 2 mm to 1 mm."""
+    if data is None:
+        return
+    from fairpd_cli.io import read_image
+
+    volume = np.ascontiguousarray(read_image(data / "mri/brainweb_t1.nii.gz").data[None] / np.float32(255))
+    task = Task("upscale", degrade(volume, factor=(2, 2, 2)), factor=(2, 2, 2), weight=0.01 / 255, bounds=(0, 1))
+    for rank_weight, name in ((0.01 / 255, "both weights 0.01/255"), (0.0, "without the nuclear norm")):
+        solution = restore(replace(task, rank_weight=rank_weight), Settings())
+        figure = f"{solution.seconds:.0f} s, {solution.iterations} iterations, stopped by {solution.stop_reason}"
+        yield f"LRTV on the BrainWeb volume to a gap of {solution.settings.tol:g}, {name}", figure
+
+
+def fair(data: Path | None) -> Iterator[Row]:
+    """`delta: auto` against the original method, to the same certified gap."""
+    every = cases(data)
+    for key, tol in (("denoise", 1e-3), ("half", 1e-3), ("periodic", 1e-3)):
+        for method in ("cv", "pdfp", "pd3o"):
+            solve = partial(restore, every[key].task)
+            original, own = (solve(Settings(method=name, tol=tol, max_iter=4000)) for name in (method, f"f{method}"))
+            counts = [f"{run.iterations}{'' if run.converged else ' (capped)'}" for run in (own, original)]
+            figure = f"{counts[0]} against {counts[1]} iterations, {own.seconds:.2f} s against {original.seconds:.2f} s"
+            yield f"`f{method}` (δ = {own.settings.delta}) against `{method}`: {every[key].name.lower()}", figure
+
+
+def command(data: Path | None) -> Iterator[Row]:
+    """The whole command: the first time, and warm against a scikit-image script."""
+    with tempfile.TemporaryDirectory() as folder:
+        picture = noisy(as_image(bundled.camera()), 0.08)[0, 0]
+        iio.imwrite(Path(folder, "noisy.png"), np.rint(picture.clip(0, 1) * 255).astype(np.uint8))
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
+
+        def seconds(*words: str) -> float:
+            began = time.perf_counter()
+            subprocess.run([sys.executable, *words], cwd=folder, env=environment, check=True, capture_output=True)
+            return time.perf_counter() - began
+
+        own = partial(seconds, "-m", "fairpd_cli", "denoise", "noisy.png", "-o", "clean.png")
+        yield "The first `fairpd denoise`, with an empty cache", f"{own():.1f} s"
+        warm, peer = np.median([(own(), seconds("-c", SCRIPT)) for _ in range(7)], axis=0)
+        yield (
+            "Warm, against a three-line scikit-image script",
+            f"{warm:.2f} s against {peer:.2f} s: {warm / peer:.2f}× its time",
+        )
+
+
+def main() -> None:
+    """Print the table."""
+    parts = {part.__name__: part for part in (iterations, sizes, brain, fair, command)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="the folder with Levin's kernels and the BrainWeb volume")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    print("| Work | Measured |\n|---|---|")
+    for name in arguments.only:
+        for work, figure in parts[name](arguments.data):
+            print(f"| {work} | {figure} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
