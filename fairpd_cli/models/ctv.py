@@ -12,9 +12,10 @@ from fairpd_cli.kernels.differences import variation
 from fairpd_cli.models.forward import data_term, in_frame, upscaling_psf
 from fairpd_cli.models.start import first_iterate
 from fairpd_cli.models.task import Task
-from fairpd_cli.models.tv_bounds import OperatorBound, PointwiseBound, data_range
-from fairpd_cli.models.tv_iterations import OperatorIteration, PointwiseIteration
-from fairpd_cli.models.tv_spectral import SpectralIteration
+from fairpd_cli.models.tv.bounds import OperatorBound, PointwiseBound
+from fairpd_cli.models.tv.dualised import OperatorIteration
+from fairpd_cli.models.tv.pointwise import PointwiseIteration
+from fairpd_cli.models.tv.spectral import SpectralIteration
 from fairpd_cli.models.units import in_safe_units
 from fairpd_cli.operators.base import Identity
 from fairpd_cli.operators.blur import FourierBlur, is_symmetric
@@ -26,6 +27,7 @@ from fairpd_cli.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.solvers.stopping import DEFAULT_TOLERANCES, choose_rule
 from fairpd_cli.terms.base import Block
 from fairpd_cli.terms.constraints import Box, Pinned
+from fairpd_cli.terms.data import LeastSquares
 from fairpd_cli.terms.nuclear import NuclearNorm
 from fairpd_cli.terms.variation import TotalVariation
 
@@ -34,7 +36,9 @@ from fairpd_cli.terms.variation import TotalVariation
 _NATURAL_STEP = 0.3
 # In denoising the data term's curvature sets the step instead, whatever the weight.
 _DENOISING_STEP = 0.05
-_INPAINTING_TOLERANCE = 1e-4
+# The nuclear norm gets its share of the forces as its share of the dual step, within these limits.
+_RANK_SHARES = (0.05, 0.7)
+# Where a model's default tolerance differs from its stop rule's.
 _TOLERANCES = {("upscale", "gap"): 1e-3, ("deblur", "residual"): 2e-4}
 # The paper's share q of Condat-Vũ's step bound for LRTV.
 _LRTV_DUAL_SHARE = 1 / 10
@@ -51,17 +55,29 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
 def _restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     if task.mask is not None and task.problem != "inpaint" and not task.mask.any():
         task = replace(task, mask=None)
-    low, high = data_range(task) if task.psf is not None or task.problem == "upscale" else (0, 1)
-    floor, ceiling = task.bounds or (low, high)
-    if floor <= low == high <= ceiling and not task.rank_weight:
-        # The minimum is 0, which no relative gap can certify through a blur's rounding errors. But the constant is
-        # its own blur, so the same problem can be stated without one.
-        flat = np.full(task.restored_shape, low, task.observed.dtype)
+    if (levels := _flat_levels(task)) is not None:
+        # The minimum is 0, which no relative gap can certify through rounding errors. But a constant is its own blur
+        # and its own filling, so the same problem can be stated without either.
+        flat = np.broadcast_to(levels, task.restored_shape).copy()
         task = replace(task, problem="denoise", observed=flat, mask=None, psf=None, factor=(1, 1, 1))
     problem = build(task, settings)
     if settings.tol is None:
         settings = replace(settings, tol=_default_tolerance(task, choose_rule(problem, settings.stop)))
     return solve(problem, settings, watch)
+
+
+def _flat_levels(task: Task) -> Array | None:
+    """Each channel's one known value, if the answer is those constants."""
+    b, (low, high) = task.observed, task.bounds or (-math.inf, math.inf)
+    if task.rank_weight or (task.problem == "denoise" and task.mask is None):
+        return None
+    known = np.broadcast_to(True if task.mask is None else ~task.mask, b.shape)
+    levels = []
+    for channel, seen in zip(b, known, strict=True):
+        levels.append(channel.flat[int(seen.argmax())])
+        if not low <= levels[-1] <= high or ((channel != levels[-1]) & seen).any():
+            return None
+    return np.reshape(levels, (-1, 1, 1, 1))
 
 
 def _default_tolerance(task: Task, stop: str) -> float:
@@ -70,7 +86,7 @@ def _default_tolerance(task: Task, stop: str) -> float:
     if task.problem == "inpaint" and task.mask is not None and stop != "change":
         # The error sits in the holes, but the objective that it is measured against covers the whole image.
         share = np.count_nonzero(task.mask) / task.mask.size
-        return float(f"{_INPAINTING_TOLERANCE * min(max(2 * share, 0.1), 1):.1g}")
+        return float(f"{DEFAULT_TOLERANCES['gap'] * min(max(2 * share, 0.1), 1):.1g}")
     return _TOLERANCES.get((task.problem, stop), tol)
 
 
@@ -86,29 +102,28 @@ def build(task: Task, settings: Settings) -> Problem:
     ranks = _rank_blocks(start.shape, task.rank_weight or 0.0) if data.operator else []
     # A dual variable of the nuclear norm has entries of about weight/√size, where those of TV are about the weight.
     rank_force = (task.rank_weight or 0.0) / math.sqrt(max(start.shape)) if ranks else 0.0
-    denoising = not data.operator and task.mask is None and tv.weight > 0
-    problem = Problem(
-        start=start,
-        f=None if pinned else data,
-        h=Pinned(task.observed, task.mask, *box)
-        if pinned and task.mask is not None
-        else Box(*box)
-        if task.bounds
-        else None,
-        blocks=[tv, *ranks],
-        natural_step=_DENOISING_STEP
-        if denoising
-        else _natural_step(task, settings, start, tv.operator, tv.weight + rank_force),
-        present=partial(in_frame, task),
-    )
-    if not data.operator:
-        pointwise = PointwiseBound(task, tv.operator, pinned)
-        fused = partial(PointwiseIteration, bound=pointwise)
-        return replace(problem, lower_bound=pointwise, fastest=fused, inner_solver=None if pinned else fused)
+    if not data.operator and task.mask is None and tv.weight > 0:
+        step = _DENOISING_STEP
+    else:
+        step = _natural_step(task, settings, start, tv.operator, tv.weight + rank_force)
+    h = Box(*box) if task.bounds else None
+    problem = Problem(start=start, f=data, h=h, blocks=[tv, *ranks], natural_step=step, present=partial(in_frame, task))
+    if data.operator:
+        return _with_operator(task, problem, data, tv, rank_force)
+    bound = PointwiseBound(task, tv.operator, pinned)
+    fused = partial(PointwiseIteration, bound=bound)
+    if pinned and task.mask is not None:
+        return replace(problem, f=None, h=Pinned(task.observed, task.mask, *box), lower_bound=bound, fastest=fused)
+    return replace(problem, lower_bound=bound, fastest=fused, inner_solver=fused)
+
+
+def _with_operator(task: Task, problem: Problem, data: LeastSquares, tv: TotalVariation, rank_force: float) -> Problem:
+    """Add the bound and the iterations that suit a blur or down-sampling."""
+    ranks = problem.blocks[1:]
     bound = OperatorBound(task, data, tv, ranks)
     # With no prior the minimum can be 0, which a relative gap never reaches.
-    certifiable = (task.problem == "upscale" or math.isfinite(box[1] - box[0])) and (tv.weight or ranks)
-    rank_share = min(max(rank_force / (tv.weight + rank_force), 0.05), 0.7) if ranks else 0.0
+    certifiable = (task.problem == "upscale" or math.isfinite(bound.box[1] - bound.box[0])) and (tv.weight or ranks)
+    rank_share = float(np.clip(rank_force / (tv.weight + rank_force), *_RANK_SHARES)) if ranks else 0.0
     overlap = partial(_overlap, task, tv.operator)
     dualised = partial(OperatorIteration, bound=bound, overlap=overlap, rank_share=rank_share)
     fastest: Callable[[Problem], Iteration] = dualised

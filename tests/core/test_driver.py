@@ -110,6 +110,13 @@ def test_a_constant_stays_that_constant(name, level, method):
     np.testing.assert_array_equal(solution.x, np.float32(level))
 
 
+@pytest.mark.parametrize("name", TASKS)
+def test_a_plain_colour_stays_that_colour(name):
+    colour = np.float32([0.1, 0.7, 0.3]).reshape(3, 1, 1, 1)
+    solution = restore(replace(TASKS[name], observed=colour + 0 * IMAGE, rank_weight=0), Settings())
+    assert solution.converged and (solution.x == colour).all()
+
+
 @pytest.mark.parametrize("method", ["auto", "pd3o", "fpdfp"])
 def test_no_weight_changes_nothing_that_is_known(method):
     np.testing.assert_array_equal(restore(replace(DENOISE, weight=0), Settings(method=method)).x, IMAGE)

@@ -9,8 +9,8 @@ from fairpd_cli._types import Array
 from fairpd_cli.kernels import spectral
 from fairpd_cli.kernels.threads import threads_for, together
 from fairpd_cli.kernels.vector import clip
-from fairpd_cli.models.tv_bounds import OperatorBound
-from fairpd_cli.models.tv_iterations import OperatorIteration
+from fairpd_cli.models.tv.bounds import OperatorBound
+from fairpd_cli.models.tv.dualised import OperatorIteration
 from fairpd_cli.operators.base import Workspace
 from fairpd_cli.operators.blur import margins
 from fairpd_cli.solvers.problem import Problem
