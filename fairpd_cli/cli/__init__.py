@@ -1,5 +1,6 @@
 """The `fairpd` command: parse, call, print."""
 
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -25,6 +26,9 @@ _COMMANDS = {
     "schema": "reference",
 }
 
+_COLLECT_EVERY = 100_000
+"""New objects between garbage collections. Python's own 700 costs a tenth of a short run."""
+
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -41,6 +45,14 @@ class _Commands(click.Group):
 
         near = difflib.get_close_matches(name, _COMMANDS, 1)
         raise click.UsageError(f"No such command {cmd_name!r}." + (f" Did you mean {near[0]}?" if near else ""), ctx)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as the whole program. Imports make objects that live to the end, so the collector can rest."""
+        gc.set_threshold(_COLLECT_EVERY)
+        try:
+            return self.main(*args, **kwargs)
+        finally:
+            gc.freeze()
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         with reporting():

@@ -56,7 +56,8 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     """What was done, in a line or two."""
     model = [summary["prior"]] if summary.get("prior") else []
     model += [f"{name} {summary[name]:.3g}" for name in ("weight", "sigma") if summary.get(name) is not None]
-    ending = f"converged ({summary['stop_reason']})" if summary["converged"] else f"stopped ({summary['stop_reason']})"
+    reason = summary["stop_reason"]
+    ending = "finished" if reason == "rounds" else f"{'converged' if summary['converged'] else 'stopped'} ({reason})"
     planes = f" over {len(summary['planes'])} planes" if "planes" in summary else ""
     text = (
         f"Wrote {summary['output']}: {', '.join(model)}; {summary['method']} {ending} after "

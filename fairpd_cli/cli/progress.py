@@ -48,7 +48,13 @@ class Progress(Follower):
                 return
             from tqdm import tqdm
 
-            self.bar = tqdm(leave=False, bar_format="{desc}: iteration {n} [{elapsed}{postfix}]", miniters=0)
+            self.bar = tqdm(
+                desc=self.label,
+                initial=iteration,
+                leave=False,
+                bar_format="{desc}: iteration {n} [{elapsed}{postfix}]",
+                miniters=0,
+            )
         self.bar.set_description_str(self.label, refresh=False)
         self.bar.set_postfix_str("" if measure is None else f"at {measure:.1e}", refresh=False)
         self.bar.update(iteration - self.bar.n)

@@ -125,7 +125,7 @@ def _carried(image: Image) -> list[str]:
     fields = {
         "alpha": image.alpha,
         "affine": image.affine,
-        "nodata": image.nodata,
+        "nodata": image.nodata if image.nodata == image.nodata else None,  # NaN speaks for itself.
         "spacing": image.unit if image.unit != "inch" else None,
     }
     return [kind for kind in METADATA if fields.get(kind, image.meta.get(kind)) is not None]

@@ -53,6 +53,8 @@ def restore_image(inputs: ImageInputs, config: Config, log: bool, follower: Foll
     missing = None if inputs.mask is None else float(inputs.mask.mean())
     if missing is not None:
         follower.note(f"{100 * missing:.3g} % of the pixels of {inputs.name} are missing.")
+    if config.problem == "hsi":
+        follower.note(f"{inputs.name} is read as {shape[1]} bands of {shape[3]} × {shape[4]} pixels.")
     history: list[Row] = []
     parts, choices = [], []
     x = np.zeros(shape if count > 1 else 0, inputs.observed.dtype)

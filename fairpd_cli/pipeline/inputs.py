@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -61,9 +62,8 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
     header = sources.header()
     layout = layout_of(header, config, name)
     enlarging = config.factor not in (None, "isotropic") and not config.simulate
-    _check_memory(
-        header, layout.scaled(factor_of(config.factor if enlarging else None, layout, (), name)), sources, solving
-    )
+    factor = factor_of(config.factor if enlarging else None, layout, (), name)  # As far as the header tells.
+    _check_memory(header, layout.scaled(factor), sources, solving)
 
     image = _as_configured(sources.image("input"), layout, config)
     factor = factor_of(config.factor, layout, image.spacing, name)
@@ -100,10 +100,11 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
         inputs = _simulated(inputs, config, absent)
     elif config.reference is not None:
         left_out = None if inputs.nodata is None else stretched(inputs.nodata, factor)
-        inputs = replace(inputs, reference=reference_from(sources, fine, inputs.observed, left_out))
+        inputs = replace(inputs, reference=reference_from(sources, fine, inputs.observed, left_out, factor))
     if config.dtype != "auto":
         inputs = replace(inputs, source=_as_floats(inputs.source, config), target=_as_floats(inputs.target, config))
     _check_mask(inputs, config)
+    _check_scale(config, image.data.dtype)
     return inputs
 
 
@@ -126,7 +127,7 @@ def _as_configured(image: Image, layout: Layout, config: Config) -> Image:
 
 def _cropped(image: Image, layout: Layout, factor: Triple, name: str) -> tuple[Image, Layout]:
     """The image cut at its far ends to whole blocks."""
-    shape = tuple(size - size % int(times) for size, times in zip(layout.shape, layout.per_axis(factor), strict=True))
+    shape = layout.in_blocks(factor).shape
     if shape == layout.shape:
         return image, layout
     if 0 in shape:
@@ -197,3 +198,21 @@ def _check_mask(inputs: ImageInputs, config: Config) -> None:
         raise InputError(f"Nothing marks the pixels to fill in {inputs.name}. Give a mask, or mark them with NaN.")
     if inputs.mask is not None and not inputs.mask.any():
         warnings.warn(f"The mask marks no pixel of {inputs.name}. Non-zero marks a pixel to fill.", FairpdWarning, 2)
+
+
+def _check_scale(config: Config, stored: np.dtype[Any]) -> None:
+    """Warn of values that look like grey levels of an unsigned type, where the working scale ends at 1."""
+    model, top = config.model, full_scale(stored)
+    levels = {
+        "sigma": model.sigma,
+        "bounds": next((end for end in model.bounds if isinstance(end, float) and 2 < end < top), None),
+        "noise": config.simulate and config.simulate.noise,
+    }
+    for name, level in levels.items():
+        if top > 1 and isinstance(level, float) and level >= 1:
+            warnings.warn(
+                f"{name} is on a scale where {top:.0f} is 1, so {level:g} is beyond the image's whole range. "
+                f"For {level:g} grey levels, give {level / top:.3g}.",
+                FairpdWarning,
+                2,
+            )

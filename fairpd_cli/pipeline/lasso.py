@@ -35,6 +35,7 @@ class LassoInputs:
 def load_lasso(sources: Sources) -> LassoInputs:
     """Read or generate the problem, and check that its sizes fit."""
     config = sources.config
+    truth: Array | None
     if wanted := config.generate:
         from fairpd_cli.models.lasso import generate
 

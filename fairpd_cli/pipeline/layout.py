@@ -60,6 +60,11 @@ class Layout:
         sizes = zip(self.shape, self.per_axis(factor), strict=True)
         return replace(self, shape=tuple(round(size * times) for size, times in sizes))
 
+    def in_blocks(self, factor: Sequence[int]) -> "Layout":
+        """The layout cut to multiples of `factor`."""
+        sizes = zip(self.shape, self.per_axis(factor), strict=True)
+        return replace(self, shape=tuple(size - size % int(times) for size, times in sizes))
+
     def fit(self, other: Image, name: str, *, broadcast: bool = False) -> Array:
         """The data of a companion, such as a mask or a reference, in this layout's axis order.
 
@@ -105,7 +110,6 @@ def layout_of(header: Header, config: Config, name: str) -> Layout:
     elif isinstance(config.channel_axis, int):
         axes = _with_channels(header, config.channel_axis, "B" if cube else "S", name)
     elif cube and "B" not in axes and len(shape) > 2:
-        # The pages of a plain TIFF are stated to be rows and columns, even though what stacks them is not.
         stack = [axes.index(axis) for axis in "SCZT" if axis in axes]
         axes = _with_channels(header, stack[0] if header.axes_stated else -1, "B", name)
     layout = Layout(axes.replace("S", "B") if cube else axes, shape)

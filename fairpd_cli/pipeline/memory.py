@@ -9,10 +9,11 @@ from fairpd_cli.errors import InputError
 from fairpd_cli.io import Header
 from fairpd_cli.pipeline.layout import Layout
 
-# Arrays of one restored plane's size that a run holds at its peak, rounded up from tracemalloc's figures.
-_COPIES = {"denoise": 7, "inpaint": 9, "deblur": 16, "upscale": 20, "hsi": 10}
-_MORE_FOR_PRIOR = {"tgv": 14, "nonlocal": 6}
-_MORE_FOR_NAMED_METHOD = 10
+# Arrays of one restored plane's size that a run holds at its peak, for a flat picture and for a volume. They are
+# tracemalloc's figures on a million values or more, rounded up.
+_COPIES = {"denoise": (6, 7), "inpaint": (12, 17), "deblur": (19, 22), "upscale": (11, 13), "hsi": (10, 10)}
+_MORE_FOR_PRIOR = {"tgv": (16, 25), "nonlocal": (6, 6)}
+_MORE_FOR_NAMED_METHOD, _MORE_FOR_RANK, _MORE_FOR_NOISE_MODEL = 5, 9, 4
 _COPIES_WITHOUT_SOLVING = 4
 _ALWAYS_FITS = 200 << 20
 """Less than the interpreter and the compiler take, so not worth asking the system about."""
@@ -22,8 +23,11 @@ _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 def estimate(header: Header, restored: Layout, config: Config) -> int:
     """The bytes that restoring this file to this layout takes, beyond the interpreter's own."""
     planes, *plane = restored.planes_shape
-    solving = _COPIES[config.problem] + _MORE_FOR_PRIOR.get(config.model.prior, 0)
+    model, volume = config.model, restored.size("Z") > 1
+    solving = _COPIES[config.problem][volume] + _MORE_FOR_PRIOR.get(model.prior, (0, 0))[volume]
     solving += _MORE_FOR_NAMED_METHOD * (config.solver.method != "auto")
+    solving += _MORE_FOR_RANK * (config.problem == "upscale" and model.rank_weight not in ("auto", 0))
+    solving += _MORE_FOR_NOISE_MODEL * (model.noise_model != "gaussian")
     whole = 2 * (planes > 1) + bool(config.simulate or config.reference)
     width = 8 if config.solver.precision == "double" else 4
     stored = math.prod(header.shape) * header.dtype.itemsize

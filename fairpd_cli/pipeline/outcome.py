@@ -124,7 +124,7 @@ def warn_if_unfinished(summary: Mapping[str, Any]) -> None:
     if not unfinished(summary) or summary["tol"] == 0:
         return
     within = "" if summary["relative_gap"] is None else f", with a relative gap of {summary['relative_gap']:.2g}"
-    fix = "Raise max_iter or tol." if summary["stop_reason"] == "max_iter" else "Raise tol, or use double precision."
+    fix = "Raise max_iter or tol." if summary["stop_reason"] == "max_iter" else "Raise tol."
     warnings.warn(
         f"{summary['input'] or 'The run'} has not converged: it stopped ({summary['stop_reason']}) after "
         f"{summary['iterations']:,} iterations{within}. {fix}",

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
@@ -14,11 +15,16 @@ from fairpd_cli.io import atomic
 
 PathLike = str | os.PathLike[str]
 
+_STREAM = re.compile(r"-|/dev/std(in|out|err)|/(dev|proc/\w+)/fd/\d+")
+"""Where a stream is redirected to a file, an atomic write would replace that file under the shell."""
+
 
 def check_outputs(config: Config, outputs: Collection[PathLike], also: Iterable[PathLike] = ()) -> None:
     """Refuse outputs that cannot be written, or must not be, before anything is read."""
     protect(config, outputs, also)
     for path in outputs:
+        if _STREAM.fullmatch(os.fspath(path)):
+            raise InputError(f"Cannot write {path}: results go to files, not to streams. Name a file.")
         if not (os.path.isdir(path) and Path(path).suffix.lower() == ".zarr"):  # Its format checks an earlier store.
             atomic.check_writable(path)
 

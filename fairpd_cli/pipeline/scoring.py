@@ -8,12 +8,14 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import FairpdWarning, InputError
+from fairpd_cli.pipeline.blur import Triple
 from fairpd_cli.pipeline.layout import Layout
 from fairpd_cli.pipeline.pixels import absent_values, planes_of, union
 from fairpd_cli.pipeline.sources import Sources
 
 _DIM = 0.01
 """Floats that never reach this are not taken to be on a scale from 0 to 1."""
+_MOST_COLOURS = 4
 _OTHER_SCALE = 50
 """Images whose largest values are this many times apart are probably on different scales, such as 1 and 255."""
 
@@ -55,13 +57,21 @@ def data_range(reference: Array) -> float:
 
 def reference_of(planes: Array, stored: np.dtype[Any], layout: Layout, unknown: Array | None = None) -> Reference:
     """A reference from planes that were stored in this type."""
-    return Reference(planes, 1.0 if stored.kind == "u" else data_range(planes), "B" in layout.axes, unknown)
+    bands = "B" in layout.axes or layout.size("S") > _MOST_COLOURS
+    return Reference(planes, 1.0 if stored.kind == "u" else data_range(planes), bands, unknown)
 
 
-def reference_from(sources: Sources, layout: Layout, observed: Array, absent: Array | None) -> Reference:
+def reference_from(
+    sources: Sources, layout: Layout, observed: Array, absent: Array | None, factor: Triple = (1, 1, 1)
+) -> Reference:
     """The reference that a config names, for an answer of this layout that has no data where `absent` is true."""
     name = sources.name("reference")
     image = sources.image("reference")
+    if factor != (1, 1, 1) and image.data.ndim == len(layout.axes):  # As degrade cut it before shrinking it.
+        own = image.axes if image.axes_stated else layout.axes
+        whole = Layout(own, image.data.shape).in_blocks(factor)
+        if sorted(whole.shape) == sorted(layout.shape):
+            image = replace(image, data=image.data[tuple(map(slice, whole.shape))])
     data = layout.fit(image, f"The reference {name}")
     nodata = image.nodata if sources.config.nodata is None else sources.config.nodata
     if nodata is None and not np.isfinite([data.min(), data.max()]).all():

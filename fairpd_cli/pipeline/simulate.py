@@ -38,7 +38,9 @@ def damage(
             if simulate.noise:
                 channel += gaussian.normal(0, simulate.noise, channel.shape)
             if simulate.band_noise:
-                channel += levels.normal(0, levels.uniform(*sorted(simulate.band_noise)), channel.shape)
+                channel += levels.normal(
+                    0, levels.uniform(min(simulate.band_noise), max(simulate.band_noise)), channel.shape
+                )
         for band in _some(plane, simulate.bad_bands, stripes) if simulate.stripes else ():
             columns = _chosen(band.shape[-1:], simulate.stripes, stripes)
             band += columns * stripes.uniform(-1, 1, columns.shape) * _STRIPE_DEPTH * (extremes[1] - extremes[0])

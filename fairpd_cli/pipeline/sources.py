@@ -1,5 +1,6 @@
 """The arrays behind a config's keys: read from the files that it names, or handed over in memory."""
 
+import contextlib
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -68,7 +69,11 @@ class Sources:
         """Whether a key stands for a plain list of numbers, rather than an image."""
         if key in self.given:
             return not isinstance(self.given[key], Image) and self._array(key).ndim == 1
-        return _suffix(self.name(key)) in _TABLES
+        name = self.name(key)
+        if _suffix(name) == ".npy":
+            with contextlib.suppress(OSError, ValueError, EOFError):  # Reading it will say what is wrong.
+                return bool(np.load(name, mmap_mode="r").ndim == 1)
+        return _suffix(name) in _TABLES
 
     def psf(self, layout: Layout) -> Array | None:
         """The PSF along (depth, row, column), with sum 1, for an image of this layout."""
@@ -87,9 +92,13 @@ class Sources:
         return blur.measured_psf(array, layout, f"The PSF {name}", axes)
 
     def _paged(self, header: Header) -> Header:
-        """A plain TIFF does not say what its pages are, but its rows and columns are known."""
-        paged = not header.axes_stated and _suffix(self.name("input")) in (".tif", ".tiff")
-        return replace(header, axes_stated=True) if paged else header
+        """A plain TIFF may hold a cube as a page per band, or as a bare array. Pictures are often square, and
+        otherwise wider than they have bands."""
+        plain = not header.axes_stated and _suffix(self.name("input")) in (".tif", ".tiff")
+        if not (plain and self.config.problem == "hsi" and len(header.shape) == 3):
+            return header
+        first, middle, last = header.shape
+        return replace(header, axes_stated=first != middle and (middle == last or first < last))
 
     def _array(self, key: str) -> Array:
         if getattr(self.given[key], "mask", None) is not None and np.ma.is_masked(self.given[key]):

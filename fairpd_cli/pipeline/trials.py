@@ -59,7 +59,7 @@ def _mask_image(inputs: ImageInputs) -> Image:
     """White where a pixel is missing, on the observation's grid."""
     assert inputs.mask is not None
     layout, source = inputs.layout, inputs.source
-    depth_first = inputs.mask.any(axis=(0, 1))
+    depth_first = np.asarray(inputs.mask.any(axis=(0, 1)))
     spatial = replace(layout, axes=layout.spatial, shape=tuple(map(layout.size, layout.spatial)))
     return Image(
         np.where(spatial.to_file(depth_first), np.uint8(255), np.uint8(0)),

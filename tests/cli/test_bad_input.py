@@ -8,7 +8,8 @@ import psutil
 import pytest
 from PIL import Image
 
-from fairpd_cli import io
+from fairpd_cli import InputError, io, pipeline
+from fairpd_cli.config import build_config
 from fairpd_cli.models import registry
 from fairpd_cli.report import plots
 
@@ -47,6 +48,7 @@ def no_solve(monkeypatch):
         ("denoise in.png -o out.png --init b.npy", ["b.npy"]),
         ("denoise in.png -o out.png --reference nan.npy", ["nan.npy", "NaN"]),
         ("deblur in.png -o out.png --psf gaussian:-1", ["--psf"]),
+        ("deblur in.png -o out.png --psf gauss:2", ["gaussian:SIGMA"]),
         ("deblur in.png -o out.png --psf gaussian:1e9", ["larger"]),
         ("deblur in.png -o out.png --psf disk:1e9", ["larger"]),
         ("deblur in.png -o out.png --psf motion:1e9,30", ["larger"]),
@@ -66,6 +68,7 @@ def no_solve(monkeypatch):
         ("denoise in.png -o out.xyz", ["out.xyz"]),
         ("denoise in.png -o in.png/out.png", ["in.png/out.png"]),
         ("denoise in.png -o out.png --log in.png/log.csv", ["log.csv"]),
+        ("denoise in.png -o out.png --log -", ["streams"]),
         ("run config.yaml -o in.png", ["folder"]),
     ],
 )
@@ -95,7 +98,8 @@ def test_a_job_that_cannot_fit_is_refused_from_the_header(fairpd, monkeypatch):
     free = psutil.virtual_memory()._replace(available=10**8)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: free)
     monkeypatch.setattr(io, "read_image", lambda *_, **__: pytest.fail("the pixels were read"))
-    fairpd.refuses("upscale in.png --factor 64 -o out.png", "GB of memory")
+    with pytest.raises(InputError, match="GB of memory"):  # The commands would turn to tiles.
+        pipeline.load(build_config({"problem": "upscale", "input": "in.png", "factor": 64}))
     Path("config.yaml").write_text("problem: lasso\ngenerate: {rows: 1e6, columns: 1e6}\n")
     fairpd.refuses("run config.yaml", "GB of memory")
 

@@ -9,6 +9,7 @@ import nibabel
 import numpy as np
 import pytest
 import scipy.sparse
+import tifffile
 import yaml
 from PIL import Image
 from scipy import ndimage, optimize
@@ -22,7 +23,7 @@ CONFIG = """
 problem: inpaint
 input: scene.npy
 simulate: {missing: 0.3, noise: 0.02}
-model: {weight: 1e-2}
+model: {prior: tv, weight: 1e-2}
 """
 
 
@@ -73,7 +74,7 @@ def test_init_prints_a_config_that_runs_and_meets_the_schema(fairpd, scene, prob
     jsonschema.validate(yaml.safe_load(Path("results/c/config.yaml").read_text()), schema)
 
 
-@pytest.mark.parametrize("changes", ["", "--set model.weight=auto --set solver.method=fpdfp"])
+@pytest.mark.parametrize("changes", ["", "--set model=", "--set model.weight=auto --set solver.method=fpdfp"])
 def test_run_writes_a_record_that_repeats_it(fairpd, scene, changes):
     Path("job").mkdir()
     np.save("job/scene.npy", scene.astype(np.float32))
@@ -85,7 +86,8 @@ def test_run_writes_a_record_that_repeats_it(fairpd, scene, changes):
     assert summary["missing"] == pytest.approx(np.mean(np.load("first/observed.npy") == 0)) == 0.3
 
     log = rows("first/log.csv")
-    assert list(log[0]) == ["iteration", "seconds", "objective", "change", "gap", "snr", "psnr", "ssim"]
+    gap = [] if summary["gap"] is None else ["gap"]
+    assert list(log[0]) == ["iteration", "seconds", "objective", "change", *gap, "snr", "psnr", "ssim"]
     assert [int(row["iteration"]) for row in log] == list(range(1, summary["iterations"] + 1))
     truth = metrics.peak_signal_noise_ratio(scene, np.load("first/restored.npy"), data_range=1)
     assert float(log[-1]["psnr"]) == pytest.approx(truth, abs=1e-3) == summary["psnr"]
@@ -141,6 +143,7 @@ def test_degrade_blurs_and_shrinks_as_scipy_does(fairpd, scene):
     assert "(46, 40)" in fairpd("degrade in.npy -o small.npy --factor 2").stderr
     expected = ndimage.gaussian_filter(scene[:46], 1).reshape(23, 2, 20, 2).mean(axis=(1, 3))
     np.testing.assert_allclose(np.load("small.npy"), expected, atol=1e-6)
+    assert fairpd.summary("upscale small.npy --factor 2 -o large.npy --reference in.npy --max-iter 50")["psnr"] > 22
     fairpd("degrade in.npy -o soft.npy --psf gaussian:1.5,0.5 --boundary periodic")
     expected = ndimage.gaussian_filter(scene[:47], (1.5, 0.5), mode="wrap")
     np.testing.assert_allclose(np.load("soft.npy"), expected, atol=1e-6)
@@ -212,3 +215,20 @@ def test_floats_can_be_asked_for(fairpd, noisy):
     fairpd("denoise in.npy -o rounded.npy")
     fairpd("denoise in.npy -o floats.npy --dtype float32")
     assert 0.1 < np.abs(np.load("floats.npy") * 255 - np.load("rounded.npy")).max() <= 0.5001
+
+
+@pytest.mark.parametrize("flag", ["--sigma 25", "--bounds 25,200"])
+def test_grey_levels_in_place_of_the_working_scale_are_noticed(fairpd, noisy, flag):
+    np.save("in.npy", noisy)
+    assert "For 25 grey levels, give 0.098" in fairpd(f"denoise in.npy -o out.npy --max-iter 2 {flag}").stderr
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+def test_a_cube_in_a_plain_tiff_keeps_its_shape_and_its_holes(fairpd, scene, order):
+    cube = (scene[:24, :20, None] * np.linspace(0.5, 1, 8)).astype(np.float32)
+    cube += np.random.default_rng(0).normal(0, 0.005, cube.shape)
+    cube[:2, :3] = np.nan
+    tifffile.imwrite("in.tif", cube.transpose(order), photometric="minisblack")
+    np.save("w.npy", np.ones(8))
+    assert "8 bands of 24 × 20" in fairpd("hsi in.tif -o out.tif --noise-weights w.npy").stderr
+    np.testing.assert_allclose(tifffile.imread("out.tif"), cube.transpose(order), atol=0.05)
