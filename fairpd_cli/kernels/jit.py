@@ -1,15 +1,14 @@
 """How every kernel is compiled: on first use, without the GIL, and cached on disk."""
 
-import os
-import tempfile
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+
+from fairpd_cli.kernels.cache import serialise, use_temporary_cache
 
 # Everything in fast-math except the promise that values are finite: divergence must stay visible.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
@@ -28,27 +27,11 @@ def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     options |= {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(function, cache=True, **options)
+        return serialise(numba.njit(function, cache=True, **options))
     except RuntimeError:  # neither the installation nor the user's cache folder can be written
-        if _use_temporary_cache():
-            return numba.njit(function, cache=True, **options)
+        if use_temporary_cache():
+            return serialise(numba.njit(function, cache=True, **options))
         return numba.njit(function, **options)
-
-
-def _use_temporary_cache() -> bool:
-    """Point Numba at a private temporary folder. A cache is code, so one that others can write is not used."""
-    if not hasattr(os, "getuid"):
-        return False
-    try:
-        folder = Path(tempfile.gettempdir(), f"fairpd-kernels-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except OSError:
-        return False
-    if status.st_uid != os.getuid() or status.st_mode & 0o077 or not os.access(folder, os.W_OK):
-        return False
-    vars(numba.config)["CACHE_DIR"] = str(folder)
-    return True
 
 
 class _Stopwatch(event.Listener):

@@ -74,9 +74,10 @@ class Operator(ABC):
 
 def lanczos_norm(operator: Operator, dtype: type = np.float64) -> float:
     """‖K‖ by Lanczos steps on KᵀK, with a safe margin."""
-    v = np.random.default_rng(0).standard_normal(operator.domain).astype(dtype)
+    v: Array = np.random.default_rng(0).standard_normal(operator.domain).astype(dtype)
     v /= norm(v)
-    before, w, image = np.zeros_like(v), np.empty_like(v), np.empty(operator.codomain, dtype)
+    before, w = np.zeros_like(v), np.empty_like(v)
+    image: Array = np.empty(operator.codomain, dtype)
     diagonal, beside = [], [0.0]
     for _ in range(min(_LANCZOS_STEPS, v.size)):
         operator.forward(v, image)
@@ -105,5 +106,8 @@ class Identity(Operator):
     def add_forward(self, x: Array, scale: float, out: Array) -> None:
         combine(out, (1, out), (scale, x))
 
-    adjoint = forward
-    add_adjoint = add_forward
+    def adjoint(self, y: Array, out: Array) -> None:
+        self.forward(y, out)
+
+    def add_adjoint(self, y: Array, scale: float, out: Array) -> None:
+        self.add_forward(y, scale, out)

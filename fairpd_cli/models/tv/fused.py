@@ -12,8 +12,8 @@ from fairpd_cli.solvers.iteration import Anchor, InnerSolver, widen
 from fairpd_cli.solvers.problem import Problem
 from fairpd_cli.terms.variation import TotalVariation
 
-# The constants in this package were chosen by counting iterations to a gap of 1e-4 on Set12 crops and a BrainWeb slice, over
-# weights from 1e-4 to 1. None is critical: a factor of two in a step costs about a third more iterations.
+# The constants in this package were chosen by counting iterations to a gap of 1e-4 on Set12 crops and a BrainWeb
+# slice, over weights from 1e-4 to 1. A step that is off by a factor of two costs up to half as many again.
 _RELAXATION = 1.9
 # Every tenth iteration is not relaxed. It damps the swing that relaxation excites, and lands on feasible points.
 BEAT = 10

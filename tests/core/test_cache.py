@@ -1,0 +1,56 @@
+"""Kernels still run where their cache cannot be written or read."""
+
+import importlib.util
+import sys
+
+import numba
+import numpy as np
+import pytest
+from numba.core import caching
+
+from fairpd_cli.kernels import jit
+
+SOURCE = "from fairpd_cli.kernels.jit import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x[0]\n"
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Imports a one-kernel module afresh, and lists the compilations that are announced."""
+    path = tmp_path / "one_kernel.py"
+    path.write_text(SOURCE)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+
+    def run():
+        spec = importlib.util.spec_from_file_location("one_kernel", path)
+        module, announced = importlib.util.module_from_spec(spec), []
+        monkeypatch.setitem(sys.modules, "one_kernel", module)
+        spec.loader.exec_module(module)
+        jit.on_compile(lambda: announced.append(True))
+        assert module.twice(np.array([4.0])) == 8
+        jit.on_compile(None)
+        return bool(announced)
+
+    return run
+
+
+def test_only_the_first_run_compiles(load):
+    assert [load(), load()] == [True, False]
+
+
+def test_a_damaged_cache_is_passed_over(load, tmp_path):
+    load()
+    [stored] = tmp_path.glob("__pycache__/*.nbc")
+    stored.write_bytes(stored.read_bytes()[:100])
+    assert [load(), load()] == [True, False]
+
+
+def test_a_read_only_installation_caches_in_a_private_temporary_folder(load, tmp_path, monkeypatch):
+    def refuse(self):
+        raise PermissionError
+
+    # File modes do not bind root, so the two usual places are closed here instead.
+    for locator in (caching.InTreeCacheLocator, caching.UserWideCacheLocator):
+        monkeypatch.setattr(locator, "ensure_cache_path", refuse)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    assert [load(), load()] == [True, False]
+    assert list(tmp_path.glob("fairpd-kernels-*/*/*.nbc"))
