@@ -26,6 +26,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/speed_system.py $(DATA_FLAG)
 
 quality: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/tolerance.py
 	$(BIN)/python benchmarks/quality.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_nonlocal.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_hsi.py $(DATA_FLAG)

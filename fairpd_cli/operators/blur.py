@@ -11,7 +11,7 @@ from fairpd_cli.operators.base import Operator, lanczos_norm
 from fairpd_cli.operators.separable import AxisMap, Separable, source_indices
 
 # On 512×512 and 2048×2048 images a separable filter beats the FFT up to about this many taps, summed over the axes.
-_MOST_SEPARABLE_TAPS = 120
+_MOST_SEPARABLE_TAPS = 100
 
 
 def blur(shape: tuple[int, ...], psf: Array, boundary: str, factor: tuple[int, ...] = (1, 1, 1)) -> Operator:
