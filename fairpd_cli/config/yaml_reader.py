@@ -55,7 +55,9 @@ def read_document(text: str, source: str) -> tuple[dict[str, Any], dict[str, str
 
 class _Reader:
     def __init__(self, text: str, source: str) -> None:
-        self.events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        # LibYAML is quicker, but refuses the escapes that stand for a file name's bytes where those are not UTF-8.
+        quick = yaml.__with_libyaml__ and "\\uDC" not in text
+        self.events = yaml.parse(text, yaml.CBaseLoader if quick else yaml.BaseLoader)
         self.source = source
         self.anchors: dict[str, _Node] = {}
         self.count = 0

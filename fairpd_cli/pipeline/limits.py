@@ -15,6 +15,7 @@ def thread_limit(count: int | None) -> Iterator[None]:
         return
     if not isinstance(count, int) or count < 1:
         raise InputError(f"threads takes a whole number from 1 up, not {count!r}.")
+    import scipy.linalg  # noqa: F401  (It has a BLAS of its own, which can be limited only once it is loaded.)
     from threadpoolctl import threadpool_limits
 
     set_threads(count)

@@ -134,7 +134,8 @@ def test_paths_are_relative_to_the_file_but_overrides_are_not(load):
     assert load_config("job/c.yaml", ["mask=other.png"]).mask == "other.png"
 
 
-def test_a_written_config_reads_back_the_same(load, tmp_path):
-    changes = {"input": tmp_path / "a: b #1.png", "model.weight": 0.1 + 0.2, "model.bounds": (0, None), "nodata": -1}
+@pytest.mark.parametrize("name", ["a: b #1.png", "caf\udce9.png"], ids=["signs", "latin-1"])
+def test_a_written_config_reads_back_the_same(load, tmp_path, name):
+    changes = {"input": tmp_path / name, "model.weight": 0.1 + 0.2, "model.bounds": (0, None), "nodata": -1}
     config = with_values(load(CLEAN), changes)
     assert load(config_text(config)) == config
