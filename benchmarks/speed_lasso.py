@@ -31,6 +31,8 @@ from fairpd_cli.solvers.settings import Settings, Watch
 SIZES = ((1000, 3000), (3000, 5000), (3000, 1000), (5000, 3000))
 WEIGHT = 0.01
 TARGET = 1e-4
+PATIENCE = 8
+"""A peer that has not reached the target is stopped only once it has had this many times our time."""
 Setting = dict[str, Any]
 
 
@@ -91,8 +93,8 @@ PEERS: dict[str, tuple[Callable[..., Array], str]] = {
 
 
 def families(switch: str) -> Iterator[Setting]:
-    for dtype, on in (("float32", False), ("float32", True), ("float64", False)):
-        for stages in (16, 1, 8, 32):
+    for stages in (16, 1, 8, 32):
+        for dtype, on in (("float32", False), ("float32", True), ("float64", False)):
             yield {"dtype": dtype, "stages": stages, switch: on}
 
 
@@ -114,9 +116,9 @@ def tune(case: Case, peer: str, limit: float) -> Setting:
         low, high = 0, 1
         while True:
             reached, seconds = reaches(family | {"effort": high})
-            if reached or seconds > limit:
+            if reached or seconds > limit / 1.5:
                 break
-            low, high = high, high * (4 if seconds < limit / 8 else 2)
+            low, high = high, high * (4 if seconds < limit / 16 else 2)
         while reached and high - low > max(1, high // 10):
             middle = (low + high) // 2
             if reaches(family | {"effort": middle})[0]:
@@ -155,7 +157,9 @@ def measure(m: int, n: int, limit: float, tuned: dict[str, Setting]) -> dict[str
             tuned[key] = tune(case, peer, limit)
         run(case, **tuned[key] | {"stages": 1, "effort": 1})
         taken, x = fastest(partial(run, case, **tuned[key]))
-        error = case.error(x)
+        while (error := case.error(x)) > TARGET and taken < PATIENCE * seconds:
+            tuned[key]["effort"] *= 2
+            taken, x = fastest(partial(run, case, **tuned[key]))
         row[peer] = f"{taken:.3g} s" + ("" if error <= TARGET else f", still at {error:.1e}")
         results.append((taken, error <= TARGET))
     taken, reached = min(results)

@@ -1,4 +1,4 @@
-"""Loops of the Lasso. Those over a dense row-major matrix read it from memory once.
+"""Loops over a dense row-major matrix. Each reads it from memory once.
 
 The rows are cut into as many slabs as the output has rows, and each slab sums on its own, so that the result does not
 depend on which thread took it.
@@ -12,20 +12,22 @@ from fairpd_cli.kernels.jit import kernel
 
 @kernel
 def survey(first: int, last: int, A: Array, b: Array, squares: Array, products: Array, peaks: Array) -> None:
-    """Per slab and column: the sum of squares, the product with b, and the largest square."""
+    """Per slab and column: the sum of squares, the product with b, and a bound on the largest square."""
     m, n = A.shape
     slabs = len(squares)
     for slab in range(first, last):
         stop = m * (slab + 1) // slabs
-        for i in range(m * slab // slabs, stop, 2):
-            k = min(i + 1, stop - 1)
-            twice, bi, bk = np.float64(k > i), b[i], b[k]
+        for i in range(m * slab // slabs, stop, 4):
+            # Four rows at a time. Past the end, the last row stands in with a weight of zero.
+            i1, i2, i3 = min(i + 1, stop - 1), min(i + 2, stop - 1), min(i + 3, stop - 1)
+            w1, w2, w3 = np.float64(i1 > i), np.float64(i2 > i1), np.float64(i3 > i2)
+            b0, b1, b2, b3 = b[i], b[i1], b[i2], b[i3]
             for j in range(n):
-                u, v = np.float64(A[i, j]), twice * A[k, j]
-                squares[slab, j] += u * u + v * v
-                products[slab, j] += u * bi + v * bk
-                larger = u * u if u * u > v * v else v * v
-                peaks[slab, j] = larger if larger > peaks[slab, j] else peaks[slab, j]
+                a0, a1, a2, a3 = np.float64(A[i, j]), w1 * A[i1, j], w2 * A[i2, j], w3 * A[i3, j]
+                square = a0 * a0 + a1 * a1 + a2 * a2 + a3 * a3
+                squares[slab, j] += square
+                products[slab, j] += a0 * b0 + a1 * b1 + a2 * b2 + a3 * b3
+                peaks[slab, j] = square if square > peaks[slab, j] else peaks[slab, j]
 
 
 @kernel
@@ -69,44 +71,3 @@ def there_and_back(first: int, last: int, A: Array, x: Array, r: Array, sums: Ar
                 r[i] = r0
             for j in range(n):
                 sums[slab, j] += r0 * real(A[i, j])
-
-
-@kernel
-def two_loop(slope: Array, free: Array, steps: Array, bends: Array, pairs: int, curvature: float) -> Array:
-    """The L-BFGS inverse Hessian on the `free` variables, times `slope` (Nocedal's two-loop recursion).
-
-    `steps` and `bends` are rings of changes in x and in the gradient, to which `pairs` have been written so far.
-    A pair whose curvature on the free variables is not clearly positive is passed over.
-    """
-    memory, n = steps.shape
-    q = np.empty(n)
-    for j in range(n):
-        q[j] = slope[j] * free[j]
-    alphas, inverses = np.zeros(memory), np.zeros(memory)
-    scale = 0.0
-    for pair in range(pairs - 1, max(pairs - memory, 0) - 1, -1):
-        slot = pair % memory
-        s, y = steps[slot], bends[slot]
-        ss = sy = yy = sq = 0.0
-        for j in range(n):
-            ss += s[j] * s[j] * free[j]
-            sy += s[j] * y[j] * free[j]
-            yy += y[j] * y[j] * free[j]
-            sq += s[j] * q[j]
-        if sy > 1e-8 * np.sqrt(ss) * np.sqrt(yy):
-            alphas[slot], inverses[slot] = sq / sy, 1 / sy
-            scale = scale or sy / yy
-            for j in range(n):
-                q[j] -= sq / sy * y[j] * free[j]
-    for j in range(n):
-        q[j] *= scale or 1 / curvature
-    for pair in range(max(pairs - memory, 0), pairs):
-        slot = pair % memory
-        s, y = steps[slot], bends[slot]
-        yq = 0.0
-        for j in range(n):
-            yq += y[j] * q[j]
-        factor = alphas[slot] - yq * inverses[slot]
-        for j in range(n):
-            q[j] += factor * s[j] * free[j]
-    return q

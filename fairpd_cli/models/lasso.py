@@ -13,7 +13,7 @@ from fairpd_cli.errors import InputError
 from fairpd_cli.operators.base import Identity
 from fairpd_cli.solvers.driver import solve
 from fairpd_cli.solvers.lasso.auto import LassoAuto
-from fairpd_cli.solvers.lasso.design import Design, duality_gap, objective
+from fairpd_cli.solvers.lasso.design import Design, assess
 from fairpd_cli.solvers.lasso.terms import L1, Misfit
 from fairpd_cli.solvers.problem import Problem
 from fairpd_cli.solvers.settings import Settings, Solution, Watch
@@ -48,6 +48,7 @@ def solve_lasso(
         weight = WEIGHT_SHARE * float(np.abs(design.correlations).max())
     if not 0 <= weight < math.inf:
         raise InputError(f"weight takes a number from 0 up, not {weight}.")
+    weight = float(weight)
     if weight == 0 and settings.stop == "gap":
         raise InputError("solver.stop: with weight 0 the Lasso has no dual bound, so no gap. Use residual.")
     stop = settings.stop or ("gap" if weight else "residual")
@@ -58,8 +59,8 @@ def solve_lasso(
     positive = Box(0)
 
     def lower_bound(x: Array, duals: Sequence[Array]) -> float:
-        point = design.at(x.astype(float))
-        return objective(point, weight) - duality_gap(point, weight)
+        value, gap = assess(design.at(x.astype(float)), weight)
+        return value - gap
 
     problem = Problem(
         start=start,
@@ -71,7 +72,7 @@ def solve_lasso(
         fastest=partial(LassoAuto, design=design, weight=weight, stop=stop, tol=tol),
     )
     solution = solve(problem, replace(settings, tol=tol, precision="single" if single else "double"), watch)
-    solution.details["weight"] = float(weight)
+    solution.details["weight"] = weight
     return solution
 
 

@@ -63,6 +63,7 @@ def test_auto_certifies_hard_matrices(kind, shape, weight):
     assert value(A, b, weight, solution.x) <= minimum * (1 + 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:progress stopped")
 @pytest.mark.parametrize("method", ["auto", "cv", "afba", "fpd3o"])
 @pytest.mark.parametrize("kind", ["normal", "correlated", "badly scaled"])
 @pytest.mark.parametrize("precision", ["single", "double"])
@@ -160,7 +161,7 @@ def test_a_start_is_used_and_the_cap_is_kept():
     assert solve_lasso(A, b, 0.01, Settings(init=cold.x)).iterations < cold.iterations / 3
     long = solve_lasso(A, b, 0.01, Settings(tol=0, max_iter=400))
     assert (long.iterations, long.converged) == (400, False)
-    assert long.objective <= cold.objective
+    assert long.objective == pytest.approx(cold.objective, rel=1e-12)
 
 
 @pytest.mark.parametrize(

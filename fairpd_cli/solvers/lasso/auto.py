@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.kernels.lasso import projected_gradient
 from fairpd_cli.kernels.vector import norm
 from fairpd_cli.solvers.iteration import Iteration, ratio
-from fairpd_cli.solvers.lasso.design import Design, Point, duality_gap, objective
+from fairpd_cli.solvers.lasso.design import Design, Point, assess
 from fairpd_cli.solvers.lasso.quasi_newton import QuasiNewton
 from fairpd_cli.solvers.problem import Problem
 
@@ -51,7 +52,7 @@ class LassoAuto(Iteration):
         self.details |= {"algorithm": "projected L-BFGS, then interior point", "interior_point_from": self._count}
         for point, self._dual in interior_points(design, weight):
             self.x = point.x
-            self._point = self._exact = min(point, self._point, key=lambda point: objective(point, weight))
+            self._point = self._exact = min(point, self._point, key=lambda point: assess(point, weight)[0])
             yield
         yield from self._descend(QuasiNewton(design, weight, self._point, continuation=False), np.inf)
 
@@ -72,7 +73,8 @@ class LassoAuto(Iteration):
         """The running gradient tells, up to its rounding, whether a test would pass."""
         point = self._point
         if self._stop == "gap":
-            near = self._gap(point) <= self._tol * objective(point, self._weight)
+            value, gap = self._assess(point)
+            near = gap <= self._tol * value
         else:
             near = self._stationarity(point) <= self._tol
         return (near and self._tol > 0) or self._count % _LONGEST_WAIT == 0
@@ -81,12 +83,11 @@ class LassoAuto(Iteration):
         return self._point.x
 
     def objective(self) -> float:
-        return objective(self._checked(), self._weight)
+        return self._assess(self._checked())[0]
 
     def bounds(self) -> tuple[float, float]:
-        point = self._checked()
-        value = objective(point, self._weight)
-        return value, value - self._gap(point)
+        value, gap = self._assess(self._checked())
+        return value, value - gap
 
     def residual(self) -> float:
         return self._stationarity(self._checked())
@@ -98,13 +99,13 @@ class LassoAuto(Iteration):
         self.applications += 2
         return self._design.at(self._point.x)
 
-    def _gap(self, point: Point) -> float:
-        return min(duality_gap(point, self._weight, dual) for dual in ([None, self._dual] if self._dual else [None]))
+    def _assess(self, point: Point) -> tuple[float, float]:
+        return min(assess(point, self._weight, dual) for dual in ([None, self._dual] if self._dual else [None]))
 
     def _stationarity(self, point: Point) -> float:
         """The projected gradient for unit columns, relative to ‖Ax − b‖."""
         scale = max(norm(point.residual), _RESIDUAL_FLOOR * norm(self._design.b))
-        return ratio(norm(self._design.projected_gradient(point, self._weight)), scale)
+        return ratio(projected_gradient(point.x, point.gradient, self._design.lengths, self._weight)[0], scale)
 
 
 def _patience(design: Design) -> float:

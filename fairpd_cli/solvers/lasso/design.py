@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.kernels.lasso import objective_and_gap
 from fairpd_cli.kernels.matrix import quantise, survey, there_and_back
 from fairpd_cli.kernels.threads import spread
 
 # A dense matrix is summed in at most this many slabs of rows, which is also the most threads that can share it.
 _SLABS = 8
 _LEVELS = 32767
-# A matrix with fewer entries stays in the cache, and a smaller copy of it saves nothing.
-_WORTH_COPYING = 200_000
+# With fewer entries, a product takes less time than the rest of an iteration.
+_WORTH_ROUNDING = 200_000
+# A single-precision matrix of this size stays in a common last-level cache, and a smaller copy saves nothing.
+_CACHE_BYTES = 16_000_000
+# Columns with lengths between this and its inverse can be multiplied twice in single precision.
+_SINGLE_RANGE = 1e15
 
 
 @dataclass(frozen=True)
@@ -55,12 +60,15 @@ class Design:
         """The error of `curvature`, for unit columns and a step of unit length."""
 
     def use_rough(self) -> None:
-        """Compute `curvature` from a 16-bit copy of a large dense A, since memory traffic is what takes the time."""
-        if not self.dense or self.A.size < _WORTH_COPYING or self._peaks.max() == 0:
+        """Compute `curvature` in single precision, from a 16-bit copy of A if that saves much memory traffic."""
+        if not self.dense or self.A.size < _WORTH_ROUNDING:
+            return
+        if not _SINGLE_RANGE**-1 < self.lengths.min() <= self.lengths.max() < _SINGLE_RANGE:
+            return
+        if self.A.dtype == np.float32 and self.A.nbytes <= _CACHE_BYTES:
+            self._rough, self._units, self.rounding = self.A, np.ones_like(self.lengths), float(np.finfo("f").eps)
             return
         used = self._peaks > 0
-        if self._peaks[used].min() < _LEVELS / float(np.finfo(self.A.dtype).max):
-            return
         self._units = self._peaks / _LEVELS
         gains = np.divide(1, self._units, out=np.zeros_like(self._units), where=used).astype(self.A.dtype)
         self._rough = np.empty(self.A.shape, np.int16)
@@ -86,10 +94,6 @@ class Design:
         """Add Ax to r, and return that with Aᵀ times it."""
         return self._both(self.A, x, r)
 
-    def projected_gradient(self, point: Point, weight: float) -> Array:
-        """What a gradient step would take off x if the columns had unit length. It is zero only at a minimum."""
-        return np.asarray(np.minimum((point.gradient + weight) / self.lengths, point.x * self.lengths))
-
     def _both(self, A: Any, x: Array, r: Array) -> tuple[Array, Array]:
         self.applications += 2
         if not self.dense:
@@ -100,19 +104,11 @@ class Design:
         return r, sums.sum(0, dtype=float)
 
 
-def objective(point: Point, weight: float) -> float:
-    """F(x)."""
-    return float(np.square(point.residual).sum() / 2 + weight * point.x.sum())
-
-
-def duality_gap(point: Point, weight: float, dual: tuple[Array, Array] | None = None) -> float:
-    """An upper bound on F(x) − min F, from a vector y and Aᵀy, by default the residual and the gradient.
+def assess(point: Point, weight: float, dual: tuple[Array, Array] | None = None) -> tuple[float, float]:
+    """F(x), and an upper bound on F(x) − min F from a vector y and Aᵀy, by default the residual and the gradient.
 
     The dual problem maximises −½‖y‖² − ⟨b, y⟩ subject to Aᵀy + weight ≥ 0, and y is shrunk until it is feasible. The
     gap is then ½‖r − y‖² + ⟨x, Aᵀy + weight⟩, a sum in which no term is negative and so nothing cancels.
     """
     y, slope = dual or (point.residual, point.gradient)
-    steepest = -slope.min()
-    shrink = weight / steepest if steepest > weight else 1.0
-    slack = np.maximum(shrink * slope + weight, 0)
-    return float(np.square(point.residual - shrink * y).sum() / 2 + (point.x * slack).sum())
+    return objective_and_gap(point.x, point.residual, y, slope, weight)

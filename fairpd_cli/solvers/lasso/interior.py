@@ -44,12 +44,13 @@ def interior_points(design: Design, weight: float) -> Iterator[tuple[Point, tupl
         centring = ((x + reach * dx) @ (z + reach * dz) / n / mu) ** 3
         dx, dy, dz = newton(centring * mu - x * z - dx * dz)
         t = min(1.0, _TO_BOUNDARY * min(_room(x, dx), _room(z, dz)))
+        lasting = 1 + t * dx / x > (1 + t * dz / z) / 2
         x, y, z = x + t * dx, y + t * dy, z + t * dz
         if not (np.isfinite(x @ z) and x @ z > eps * max(y @ y + w @ x, eps)):
             return
         design.applications += 9
-        # In the limit one of each pair x, z is zero. Setting the smaller x to zero gives a sparse answer.
-        point = design.at(np.where(x > z, x * size / design.lengths, 0))
+        # In the limit one of each pair x, z is zero. Zeroing each x that is smaller, or falls faster, shows which.
+        point = design.at(np.where(lasting & (x > z), x * size / design.lengths, 0))
         yield point, (size * y, size * design.lengths * (A.T @ y))
 
 

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from fairpd_cli.kernels.matrix import two_loop
-from fairpd_cli.kernels.vector import dot, norm
+from fairpd_cli.kernels.lasso import projected_gradient, propose
 from fairpd_cli.solvers.lasso.design import Design, Point
 
 # These three gave the fewest iterations on Gaussian matrices with m/n from 0.6 to 3; the optimum is flat.
 _MEMORY = 6
 _SHRINK = 0.3
 """The factor between one weight of the continuation and the next."""
-_STAGE_ACCURACY = 0.7
+_STAGE_ACCURACY = 1.0
 """A stage ends when the projected gradient is this small, relative to the stage's weight."""
 
 _LAST_STAGE = 1e-9
@@ -46,19 +45,13 @@ class QuasiNewton:
         lengths = self.design.lengths
         self._review()
         x, residual, gradient = self.point.x, self.point.residual, self.point.gradient
-        u, slope = x * lengths, (gradient + self._stage) / lengths
-        free = u * self._curvature > slope  # The others are sent to zero, where a gradient step would put them.
-        free |= slope < 0
-        direction = two_loop(slope, free, self._steps, self._bends, self._pairs, self._curvature)
-        move = -np.where(free, np.minimum(direction, u), u)
-        if dot(move, slope) >= 0:
-            move = -np.minimum(slope / self._curvature, u)
-        descent = -dot(move, slope)
+        d, descent, size = propose(
+            x, gradient, lengths, self._stage, self._steps, self._bends, self._pairs, self._curvature
+        )
         if not descent > 0:
             return
-        d = np.where(move == -u, -x, move / lengths)
         there, back = self.design.curvature(d)
-        bend, size = dot(there, there), dot(move, move)
+        bend = float(np.einsum("i,i", there, there))
         # The whole step is taken whenever it helps, because only that puts variables exactly on zero.
         t = 1.0 if bend < 1.9 * descent else descent / bend
         self.point = Point(np.maximum(x + t * d, 0), residual + t * there, gradient + t * back)
@@ -66,19 +59,17 @@ class QuasiNewton:
         if bend > 0 and size > 0:
             self._curvature = bend / size
             slot = self._pairs % _MEMORY
-            self._steps[slot], self._bends[slot] = move, back / lengths
+            self._steps[slot], self._bends[slot] = d * lengths, back / lengths
             self._pairs += 1
 
     def _review(self) -> None:
         """Lower the weight once its stage is solved well enough, and refresh once rounding has caught up."""
         design = self.design
-        error = norm(design.projected_gradient(self.point, self._stage))
+        error, scale = projected_gradient(self.point.x, self.point.gradient, design.lengths, self._stage)
         if error < _DRIFT_MARGIN * self._drift:
             if self._pairs - self._refreshed < _FEWEST_ROUGH_STEPS:
                 design.use_exact()
             self.point, self._drift, self._refreshed = design.at(self.point.x), 0.0, self._pairs
-        if self._stage > self.weight:
-            scale = self._stage * norm((self.point.x > 0) / design.lengths)
-            if error <= _STAGE_ACCURACY * scale:
-                lower = _SHRINK * self._stage
-                self._stage = max(self.weight, lower if lower > self._last_stage else 0.0)
+        if self._stage > self.weight and error <= _STAGE_ACCURACY * scale:
+            lower = _SHRINK * self._stage
+            self._stage = max(self.weight, lower if lower > self._last_stage else 0.0)
