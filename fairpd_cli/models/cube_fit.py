@@ -10,8 +10,8 @@ from fairpd_cli.models.cube_stripes import line_offsets, striped_bands
 from fairpd_cli.models.cube_weights import fit_weights, rarity
 from fairpd_cli.tuning.noise import estimate_sigma
 
-_WARM_UP_RANKS = (1, 2, 3, 3, 4, 5, 6, 8)
-_STRIPES_FROM_RANK = 5  # Before this, the residual still holds the scene's own lines.
+_WARM_UP_RANKS = (1, 2, 3, 4, 5, 6, 8)
+_STRIPE_SEARCHES = (1, 3, 5, 8)  # The ranks at which striped bands are sought.
 _HIGHEST_RANK = 24  # It bounds the time on very clean cubes. Rare pixels keep what lies beyond it.
 # A whitened component is taken during the warm-up if its variance is above the first, and counts as free of any one
 # band's noise above the second.
@@ -102,11 +102,11 @@ class CubeFit:
             self.cube += old - new
         sigma = self.sigma.astype(np.float32)
         self.rare = rarity(residual, sigma, self._known)
-        fit_weights(residual, sigma, self.rare, self._known, self.weights)
         if look_for_stripes:
             residual *= self._known
             found = self.striped | striped_bands(residual, self.estimate)
             self.striped = found if found.mean() < 0.5 else self.striped
+        fit_weights(residual, sigma, self.rare, self._known, ~self.striped, self.weights)
 
     def _take(self, given: Array) -> Array:
         """Split the user's W into weights of at most 1 and a noise level for each band, up to a common factor."""
@@ -122,7 +122,7 @@ class CubeFit:
         for rank in _WARM_UP_RANKS:
             self._decompose(self._centre(), _CLEAR, min(rank, len(self.cube) // 4))
             self.rebuild(self.project(self.work))
-            self.reweigh(look_for_stripes=rank >= _STRIPES_FROM_RANK)
+            self.reweigh(look_for_stripes=rank in _STRIPE_SEARCHES)
             self.sigma = np.maximum(self._fill() / np.sqrt(1 - self._leverage) * self._sparseness, _LEAST_NOISE)
         self._floor = _LEAST_OF_RESIDUAL * self.sigma
         if len(self.cube) < _FEW_BANDS:
@@ -173,7 +173,8 @@ class CubeFit:
         basis = axes * self.sigma[:, None]
         slopes = covariance[self.striped] @ analysis.T / variances
         # Stripes give about one independent sample a line, so a slope must be large to be more than chance.
-        evidence = slopes**2 * variances * sum(self.cube.shape[1:]) / self.sigma[self.striped, None] ** 2
+        misfits = np.array([np.var(self.cube[band] - self.estimate[band]) for band in np.flatnonzero(self.striped)])
+        evidence = slopes**2 * variances * sum(self.cube.shape[1:]) / (misfits[:, None] + _LEAST_NOISE**2)
         basis[self.striped] = slopes * evidence**2 / (1 + evidence**2)
         self._leverage = np.minimum(np.square(axes) @ np.maximum(1 - _STRONG / variances, 0), 0.6)
         self._analysis, self.basis = analysis.astype(self.cube.dtype), basis.astype(self.cube.dtype)

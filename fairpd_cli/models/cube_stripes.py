@@ -17,6 +17,8 @@ _STANDS_OUT, _DENSE = 4.0, 2.5
 # A band is ruled if a 6° wedge holds this share of its residual's power, and this many times the usual share. White
 # noise gives 0.03 and 1, and the diagonal stripes of a rectified AVIRIS scene up to 0.66 and 16.
 _RULED_SHARE, _RULED_EXCESS = 0.15, 5.0
+# Lines with less than this share of the scene's power in their direction do not show, and may well be scene.
+_VISIBLE = 0.25
 
 
 def dead_lines(band: Array) -> Array:
@@ -80,10 +82,14 @@ def striped_bands(residual: Array, fit: Array) -> Array:
     taper = np.sqrt(np.outer(np.hanning(rows), np.hanning(columns))).astype(np.float32)
     emphasis = np.minimum(np.hypot(fy, fx), 0.25).ravel() ** 2
 
-    def shares(band: Array) -> Array:
+    def wedges(band: Array) -> Array:
         power = np.bincount(direction, np.abs(rfft2(band * taper)).ravel() ** 2 * emphasis, _DIRECTIONS)
-        return np.asarray((power + np.roll(power, 1) + np.roll(power, -1)) / (power.sum() or 1))
+        return np.asarray(power + np.roll(power, 1) + np.roll(power, -1) + 1e-30)
 
-    ruled = np.array([shares(band) for band in residual])
-    usual = np.maximum(np.median(ruled, axis=0), shares(fit.mean(0)))
-    return np.asarray(((ruled > _RULED_SHARE) & (ruled > _RULED_EXCESS * usual)).any(1))
+    powers = np.array([wedges(band) for band in (*residual, fit.mean(0))])
+    shares = 3 * powers / powers.sum(1, keepdims=True)
+    usual = np.maximum(np.median(shares[:-1], axis=0), shares[-1])
+    ruled = shares[:-1] > np.maximum(_RULED_SHARE, _RULED_EXCESS * usual)
+    for band in np.flatnonzero(ruled.any(1)):
+        ruled[band] &= powers[band] > _VISIBLE * wedges(fit[band])
+    return np.asarray(ruled.any(1))

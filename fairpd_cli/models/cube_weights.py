@@ -1,10 +1,15 @@
-"""The W of WNLRATV: how far to trust each entry of a cube, from a mixture of Gaussians fitted to each band's residual."""
+"""The W of WNLRATV: the trust in each entry of a cube, from Gaussians fitted to each band's residual."""
+
+from collections import deque
+from functools import reduce
 
 import numpy as np
 
 from fairpd_cli._types import Array
 
 _EM_STEPS = 6
+# Where 30 % of all values are salt or pepper, about 1 % of them fall in a run of this length by chance.
+_FEATURE_BANDS = 4
 # Each Gaussian's variance is at least this many times the last one's, so that the tails of plain Gaussian noise keep
 # their weight; 9 did 0.02 dB better than 4 on the tuning scenes.
 _SEPARATION = 9.0
@@ -30,19 +35,40 @@ def rarity(residual: Array, sigma: Array, known: Array) -> Array:
     return np.where(seen, np.exp(1.5 * np.maximum(excess, 0)), 1).astype(np.float32)
 
 
-def fit_weights(residual: Array, sigma: Array, rare: Array, known: Array, out: Array) -> None:
+def _discount_features(residual: Array, bands: Array) -> None:
+    """Take out of the residual of these `bands`, in place, what it keeps up with one sign over several of them in a row.
+
+    That is a spectral feature which the fit has yet to learn, and never would if it were weighed as an outlier.
+    """
+    recent: deque[tuple[Array, Array]] = deque(maxlen=_FEATURE_BANDS)
+    for place, band in enumerate(bands):
+        # A morphological opening along the bands, of the positive part and of the negative part.
+        if len(run := [residual[other] for other in bands[place : place + _FEATURE_BANDS]]) == _FEATURE_BANDS:
+            recent.append((reduce(np.minimum, run), reduce(np.maximum, run)))
+        elif len(recent) > len(run):
+            recent.popleft()
+        zero = np.zeros_like(run[0])
+        above = reduce(np.maximum, (low for low, _ in recent), zero)
+        below = reduce(np.minimum, (high for _, high in recent), zero)
+        # A feature's peak may be up to twice its shoulders.
+        residual[band] -= np.clip(residual[band], 2 * below, 2 * above)
+
+
+def fit_weights(residual: Array, sigma: Array, rare: Array, known: Array, sound: Array, out: Array) -> None:
     """Write each entry's expected precision, as a share of its band's 70th percentile and capped there.
 
-    `sigma` is a rough noise level for each band, which only places the bins.
+    `sigma` is a rough noise level for each band, which only places the bins. The `sound` bands may hold spectral
+    features. The residual is overwritten.
     """
-    bins = np.empty(residual.shape, np.uint8)
-    counts = np.empty((len(residual), _BINS))
-    for band, level in enumerate(sigma):
-        bits = (np.abs(residual[band]) / (level * rare)).astype(np.float32, copy=False).view(np.int32)
-        bins[band] = np.clip((bits >> _SHIFT) - _FIRST_BIN, 0, _BINS - 1)
-        counts[band] = np.bincount(bins[band][known[band]], minlength=_BINS)
+
+    def bins(band: int) -> Array:
+        bits = (np.abs(residual[band]) / (sigma[band] * rare)).astype(np.float32, copy=False).view(np.int32)
+        return np.asarray(np.clip((bits >> _SHIFT) - _FIRST_BIN, 0, _BINS - 1))
+
+    counts = np.array([np.bincount(bins(band)[present], minlength=_BINS) for band, present in enumerate(known)])
+    _discount_features(residual, np.flatnonzero(sound))
     for band, table in enumerate(_relative_precisions(counts).astype(out.dtype)):
-        np.multiply(table.take(bins[band]), known[band], out=out[band])
+        np.multiply(table.take(bins(band)), known[band], out=out[band])
 
 
 def _relative_precisions(counts: Array) -> Array:

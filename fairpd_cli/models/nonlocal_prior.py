@@ -5,7 +5,6 @@ to get the next z. `weight` is the noise level that the rounds remove, which by 
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -14,9 +13,9 @@ from itertools import count
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.models import nonlocal_schedule as schedule
 from fairpd_cli.models.forward import data_term, in_frame
+from fairpd_cli.models.guided import make_guide
 from fairpd_cli.models.start import first_iterate
 from fairpd_cli.models.task import Task
 from fairpd_cli.solvers.conjugate import ConjugateGradients
@@ -27,7 +26,8 @@ from fairpd_cli.terms.anchor import Anchor
 from fairpd_cli.terms.constraints import Pinned
 from fairpd_cli.terms.data import LeastSquares
 from fairpd_cli.terms.groups import remaining_noise, serial_blas, shrink_groups
-from fairpd_cli.tuning.noise import estimate_sigma
+from fairpd_cli.tuning import crops
+from fairpd_cli.tuning.noise import between_channels, estimate_sigma
 
 # Noise levels are on the schedule's scale. Blur is never undone as if there were less noise than this, because no PSF
 # is exact and most files are rounded.
@@ -41,10 +41,6 @@ _STEPS = 300
 
 def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     """Solve the task with the non-local prior."""
-    if task.noise_model != "gaussian":
-        raise InputError(f"model.noise_model: the nonlocal prior has no {task.noise_model} form; use --prior tv or tgv")
-    if task.rank_weight:
-        warnings.warn("model.rank_weight has no effect on the nonlocal prior", FairpdWarning, stacklevel=2)
     rounds = Rounds(settings, watch)
     with serial_blas():
         run = _Run(task, settings, rounds)
@@ -64,6 +60,8 @@ class _Run:
         if weight is None:
             weight = 0.0 if task.problem == "inpaint" else estimate_sigma(task.observed, task.mask)
 
+        if self._holed and not self._blurred and isinstance(settings.init, str) and settings.init == "auto":
+            settings = replace(settings, init=make_guide(task))
         start = first_iterate(task, settings)
         filled = first_iterate(replace(task, psf=None, factor=(1, 1, 1)), Settings())
         self._mean = filled.mean((1, 2, 3), np.float64, keepdims=True).astype(filled.dtype)
@@ -79,10 +77,12 @@ class _Run:
             weight = max(weight, _LEAST_NOISE * self.scale)
         self.weight, self._sigma = weight, min(weight / self.scale, 1e3)
 
-        # Channels are shrunk along their principal axes. Grey saved as colour has all its noise along one of them.
+        # Channels are shrunk along their principal axes. Noise that they share, as in grey saved as colour, crowds into
+        # the axis of brightness.
         self._axes = axes[:, ::-1].astype(filled.dtype)
-        noisy = max(1, int(np.sum(variances >= min(weight / size, 1e3) ** 2 / 100)))
-        self._crowding = len(variances) / noisy
+        sample = crops.sample(task)
+        shared = between_channels(sample.observed, sample.mask)[1] if weight else 0.0
+        self._crowding = np.maximum(1 - shared + shared * self._axes.sum(0) ** 2, 1).reshape(-1, 1, 1, 1)
         centred *= size / self.scale
         self._task = replace(task, observed=centred)
         self._data = data_term(self._task)
@@ -101,16 +101,17 @@ class _Run:
     def _denoise(self) -> Iterator[Answer]:
         observed, missing, variance = self._task.observed, self._task.mask, self._crowding * self._sigma**2
         x = guide = self._start = observed if missing is None else np.where(missing, self._start, observed)
-        left: Array | float = variance
+        left = variance
         for turn in count():
             plan = schedule.denoising(turn, self._sigma)
             z = self._shrink(x, guide, plan.variance * left, plan, turn)
             x = self._towards_data(z, plan.anchor)
             yield partial(self._present, z)
-            removed = observed - x
+            removed = _mix(self._axes.T, observed - x)
             if missing is not None:  # a hole has no noise left to remove
-                removed = np.where(missing, math.sqrt(variance), removed)
-            left = remaining_noise(_mix(self._axes.T, removed), variance)
+                removed = np.where(missing.all(0), np.sqrt(variance), removed)
+            left = remaining_noise(removed, variance)
+            del removed
             guide = (x + z) / 2
 
     def _fill(self) -> Iterator[Answer]:

@@ -15,7 +15,7 @@ FEEDBACK = 0.15
 """The share of the removed noise that a denoising round takes back."""
 DENOISING_ROUNDS = 8
 FILLING_ROUNDS = 16
-INVERTING_ROUNDS = 12
+INVERTING_ROUNDS = 20
 
 # An axis with voxels this many times as long as the shortest is searched, but patches do not extend along it.
 _COARSE = 2.0
@@ -79,7 +79,7 @@ def filling(turn: int, sigma: float) -> Plan:
 def inverting(turn: int, sigma: float) -> Plan:
     """Half-quadratic splitting: as the threshold falls, the anchor's pull grows."""
     done = _progress(turn, INVERTING_ROUNDS)
-    last = 0.025 * (sigma / 0.01) ** 0.18
-    level = _between(max(0.2, last), last, done)
-    anchor = _between(0.12, 0.32, done) * (sigma / level) ** 2
-    return Plan(_between(4, 5, done), _between(18, 28, done), 41, 4, level**2, anchor)
+    last = 0.025 * (sigma / 0.01) ** 0.3
+    level = _between(max(0.25, last), last, done)
+    anchor = _between(0.15, 0.32, done) * (sigma / level) ** 2
+    return Plan(_between(4, 5.6, done), _between(18, 30, done), 41, 4, level**2, anchor)

@@ -13,7 +13,7 @@ from itertools import count, pairwise, product
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.errors import FairpdWarning, InputError
+from fairpd_cli.errors import FairpdWarning
 from fairpd_cli.models.cube_fit import CubeFit
 from fairpd_cli.models.cube_frame import CubeFrame
 from fairpd_cli.models.task import Task
@@ -47,8 +47,6 @@ _BLOCK, _MARGIN = 52, 2
 
 def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     """Denoise a cube whose channels are its bands."""
-    if task.noise_model != "gaussian":
-        raise InputError("model.noise_model: hsi fits its own mixture of noises, impulses included; leave this key out")
     if not isinstance(settings.init, str) or settings.init != "auto":
         warnings.warn("solver.init has no effect on hsi", FairpdWarning, stacklevel=2)
     weight = _WEIGHT if task.weight is None else task.weight
@@ -101,9 +99,13 @@ def _shrink(fit: CubeFit, turn: int, rank_weight: float) -> None:
 
 def _noise_variance(image: Array) -> float:
     """1, unless the component is itself noise that several bands share, which whitening takes for signal."""
-    variance = estimate_sigma(image[None]) ** 2
     # Fine texture looks like noise too, so the estimate must be well above 1 and a large part of the component.
-    return variance if variance > max(2.0, 0.3 * image.var()) else 1.0
+    least = max(2.0, 0.3 * image.var())
+    finest = np.diff(np.diff(image, axis=1), axis=2) / 2
+    if np.square(finest).sum() <= least * finest.size:  # a quick upper bound
+        return 1.0
+    variance = estimate_sigma(image[None]) ** 2
+    return variance if variance > least else 1.0
 
 
 def _smooth(fit: CubeFit, rounds: Rounds, weight: float) -> None:
