@@ -16,7 +16,7 @@ from fairpd_cli.solvers.problem import Problem
 
 _LARGEST_FACTOR = 8000
 """The order of the largest Cholesky factor, which takes 0.5 GB."""
-_PATIENCE = 0.25
+_PATIENCE = 0.15
 """Quasi-Newton steps get this share of the expected time of the interior-point method."""
 _RESIDUAL_FLOOR = 1e-4
 """Where Ax = b can be met, the `residual` rule is relative to this share of ‖b‖."""
