@@ -1,5 +1,6 @@
 """Carry out a plan, by the same road as `fairpd run`."""
 
+import contextlib
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -121,10 +122,12 @@ class _Race:
         return heat
 
     def _run(self, heat: Heat, method: str) -> Row:
-        config = with_values(heat.setting.config_for(method), self._model)
+        config = heat.setting.config_for(method)
+        if not self._model or not any(row["method"] == method for row in self._comparison.rows):
+            with contextlib.suppress(DivergenceError):
+                self._warm_up(config)
+        config = with_values(config, self._model)
         result = self._solve(config, log=True)
-        # Automatic weights are chosen once, since that can take longer than a run.
-        self._model = {key: value for key, value in values_of(result.config).items() if key.startswith("model.")}
         self._convex &= result.summary["stop_reason"] != "rounds" and result.summary.get("prior") != "nonlocal"
         if self._repeat:
             seconds = min(self._solve(config).summary["seconds"] for _ in range(self._repeat))
@@ -135,6 +138,11 @@ class _Race:
         heat.gallery.add(method, result)
         self._comparison.notes += [note for note in plane_notes(result.summary) if note not in self._comparison.notes]
         return table_row(result.summary) | {"folder": place}
+
+    def _warm_up(self, config: Config) -> None:
+        """Take one iteration, so that no timed run pays for imports, and keep the automatic weights that it chose."""
+        chosen = self._solve(with_values(config, self._model | {"solver.max_iter": 1})).config
+        self._model = {key: value for key, value in values_of(chosen).items() if key.startswith("model.")}
 
     def find_minimum(self, heats: list[Heat]) -> None:
         """Estimate min F from all the runs, and from one more that is asked for far more accuracy."""

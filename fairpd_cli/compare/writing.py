@@ -14,7 +14,7 @@ from fairpd_cli.io import atomic
 from fairpd_cli.pipeline import Follower
 from fairpd_cli.pipeline.outputs import PathLike, protect
 from fairpd_cli.report import tables
-from fairpd_cli.report.html import Page, Section, render_page
+from fairpd_cli.report.html import Page, Section, Strip, render_page
 
 _TOP_FILES = ("results.csv", "results.md", "results.tex", "report.html")
 
@@ -64,7 +64,8 @@ def _contents(comparison: Comparison) -> dict[str, bytes]:
     if len(heats) > figures.MOST_PLOTTED:
         notes.append(f"Only the first {figures.MOST_PLOTTED} settings have curves. Every run's log is in its folder.")
 
-    parts = [("Across the sweep", overview, [])] + [
+    parts: list[tuple[str, list[figures.Plot], list[Strip]]] = [("Across the sweep", overview, [])]
+    parts += [
         (figures.describe(heat.setting.values) or "Results", own, heat.gallery.strips())
         for heat, own in zip(heats, drawn, strict=True)
     ]
