@@ -1,8 +1,8 @@
 """Second derivatives along a field of directions, on chosen spans of an image's lines.
 
 Images have shape (channel, pixel). A span is a row of a table: its first pixel, its length, and for the columns,
-rows and depth the flat offsets to the neighbours behind and ahead. At the border an offset is 0, which reflects the image.
-A field has one plane for each direction, and then one for each pair of directions.
+rows and depth the flat offsets to the neighbours behind and ahead. At the border an offset is 0, which reflects the
+image. A field has one plane for each direction, and then one for each pair of directions.
 """
 
 import numpy as np

@@ -4,20 +4,17 @@ D points along the edges of a guide, so the holes are filled smoothly along edge
 first, rough solution. Once it is fixed, the problem is convex and quadratic.
 """
 
-import time
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.kernels.jit import compile_seconds
+from fairpd_cli.models.running import build_and_solve, starts_freely
 from fairpd_cli.models.start import double, fill_holes, first_iterate, halve
 from fairpd_cli.models.task import Task
-from fairpd_cli.models.tolerance import with_tolerance
 from fairpd_cli.operators.curvature import Curvature
 from fairpd_cli.operators.gradient import Gradient
-from fairpd_cli.solvers.driver import solve
 from fairpd_cli.solvers.hole_filling import HoleFilling
 from fairpd_cli.solvers.problem import Problem
 from fairpd_cli.solvers.settings import Settings, Solution, Watch
@@ -79,11 +76,9 @@ def _is_wide(missing: Array) -> bool:
 
 def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     """Solve the task with the guided prior. The time includes making the guide, and the iterations do not."""
-    began = time.perf_counter() - compile_seconds()
-    guide = make_guide(task)
-    automatic = isinstance(settings.init, str) and settings.init == "auto"
-    problem = build(task, guide, guide if automatic else first_iterate(task, settings))
-    seconds = time.perf_counter() - compile_seconds() - began
-    solution = solve(problem, with_tolerance(settings, _TOLERANCE), watch)
-    solution.seconds += seconds
-    return solution
+
+    def stated() -> Problem:
+        guide = make_guide(task)
+        return build(task, guide, guide if starts_freely(settings) else first_iterate(task, settings))
+
+    return build_and_solve(stated, settings, watch, _TOLERANCE)

@@ -9,14 +9,16 @@ Poisson and impulse data terms.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.models.forward import in_frame, observer
+from fairpd_cli.models import ctv
+from fairpd_cli.models.forward import has_margin, in_frame, observer
+from fairpd_cli.models.running import build_and_solve, starts_freely
 from fairpd_cli.models.start import first_iterate
 from fairpd_cli.models.task import Task
-from fairpd_cli.models.tolerance import with_tolerance
 from fairpd_cli.operators.base import Identity
 from fairpd_cli.operators.derivatives import OfImage
 from fairpd_cli.solvers.chambolle_pock import ChambollePock
@@ -33,16 +35,19 @@ from fairpd_cli.terms.variation import TotalVariation
 
 # The natural step, in units of (the mean difference between neighbours)/weight, by noise model: for denoising, and for
 # the other problems. On Set12 each reaches a given objective soonest, of values a factor of 3 apart.
-_STEPS = {"gaussian": (0.02, 0.07), "poisson": (0.04, 0.1), "impulse": (0.08, 0.04)}
+_STEPS = {"gaussian": (0.05, 0.25), "poisson": (0.04, 0.1), "impulse": (0.08, 0.04)}
 # The blocks share one dual step, so the data's operator is scaled to this share of the prior's norm. Chosen likewise.
 _DATA_NORM = 0.7
-# At this residual, running on moves PSNR on Set12 by under 0.05 dB.
-_TOLERANCE = 1e-2
+# At these residuals, running on moves PSNR on Set12 crops by about 0.05 dB or less. The second is for deblurring.
+_TOLERANCES = {"gaussian": (1e-2, 3e-3), "poisson": (1e-2, 5e-3), "impulse": (1e-3, 1e-3)}
+# By then TV is within 0.1 dB of its answer, even for the widest of Levin's kernels.
+_TV_ITERATIONS = 100
 
 
 def build(task: Task, settings: Settings) -> Problem:
     """The task as f + h + Σ g(Kx). The unknown is the image and then, for TGV, its slopes."""
-    image, phi = first_iterate(task, settings), observer(task)
+    guess, phi = _guess(task), observer(task)
+    image = guess if starts_freely(settings) else first_iterate(task, settings)
     pinned = not task.weight and phi is None and task.mask is not None
     weight, channels = 1.0 if pinned else task.weight or 0.0, len(image)
     prior = GeneralisedVariation(image.shape, weight, task.spacing, 2 if task.prior == "tgv" else 1)
@@ -56,7 +61,7 @@ def build(task: Task, settings: Settings) -> Problem:
     if pinned:
         assert task.mask is not None
         box = [Pinned(task.observed, task.mask, *(task.bounds or ()))]
-    step = _natural_step(task, image if isinstance(settings.init, str) and settings.init == "auto" else None, weight)
+    step = _natural_step(task, guess, weight)
     bare = Problem(start=start, h=OnImage(channels, box), blocks=[prior], natural_step=step, present=present)
     if pinned:
         proximal = bare
@@ -72,13 +77,26 @@ def build(task: Task, settings: Settings) -> Problem:
     return replace(bare, f=f, fastest=lambda _: ChambollePock(proximal))
 
 
-def _natural_step(task: Task, image: Array | None, weight: float) -> float:
+def _natural_step(task: Task, guess: Array, weight: float) -> float:
     """The size of the image's differences over that of the dual variables, which is the weight."""
-    image = first_iterate(task, Settings()) if image is None else image
-    slope = TotalVariation(image.shape, 1.0, task.spacing).value(image) / math.prod(image.shape[1:])
-    return _STEPS[task.noise_model][task.problem != "denoise"] * slope / weight if slope and weight else 1.0
+    slope = TotalVariation(guess.shape, 1.0, task.spacing).value(guess) / math.prod(guess.shape[1:])
+    step = _STEPS[task.noise_model][task.problem != "denoise"] * slope / weight if slope and weight else 1.0
+    if task.psf is not None and has_margin(task) and task.noise_model != "gaussian":
+        # The scene past the frame starts the further off, the wider the blur.
+        offsets = np.indices(task.psf.shape).reshape(3, -1).T - np.array(task.psf.shape) // 2
+        step *= math.sqrt(max(np.average(np.square(offsets).sum(axis=1), weights=np.abs(task.psf).ravel()), 1))
+    return step
+
+
+def _guess(task: Task) -> Array:
+    """The first image. The scene past a frame settles slowly under TGV, so the faster TV solver finds that first."""
+    if not (has_margin(task) and task.noise_model == "gaussian" and task.weight):
+        return first_iterate(task, Settings())
+    problem = replace(ctv.build(task, Settings()), present=None)
+    return solve(problem, Settings(tol=0, max_iter=_TV_ITERATIONS)).x
 
 
 def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     """Solve the task with the TGV prior, or with TV under a noise model that is not Gaussian."""
-    return solve(build(task, settings), with_tolerance(settings, _TOLERANCE), watch)
+    tol = _TOLERANCES[task.noise_model][task.problem == "deblur"]
+    return build_and_solve(partial(build, task, settings), settings, watch, tol)

@@ -27,6 +27,9 @@ def task_of(inputs: ImageInputs, config: Config, plane: int = 0) -> Task:
         mask = np.array(np.broadcast_to(mask, (len(mask), *observed.shape[1:])), order="C")
         mask = mask[:1] if (mask == mask[:1]).all() else mask
     bounds = inputs.bounds if model.bounds == "auto" else None if model.bounds == "none" else model.bounds
+    given = {name: None if getattr(model, name) == "auto" else getattr(model, name) for name in _TUNED}
+    if config.solver.stop == "gap" and config.problem != "hsi":
+        given["prior"] = given["prior"] or "tv"  # No other prior has a gap.
     return Task(
         problem=config.problem,
         observed=observed,
@@ -38,7 +41,7 @@ def task_of(inputs: ImageInputs, config: Config, plane: int = 0) -> Task:
         bounds=bounds,
         noise_model=model.noise_model,
         noise_weights=_plane(inputs.noise_weights, plane),
-        **{name: None if getattr(model, name) == "auto" else getattr(model, name) for name in _TUNED},
+        **given,
     )
 
 

@@ -24,7 +24,9 @@ def estimate(header: Header, restored: Layout, config: Config) -> int:
     """The bytes that restoring this file to this layout takes, beyond the interpreter's own."""
     planes, *plane = restored.planes_shape
     model, volume = config.model, restored.size("Z") > 1
-    solving = _COPIES[config.problem][volume] + _MORE_FOR_PRIOR.get(model.prior, (0, 0))[volume]
+    automatic = config.problem == "upscale" and model.weight == model.rank_weight == "auto"
+    prior = "tgv" if automatic and model.prior == "auto" else model.prior
+    solving = _COPIES[config.problem][volume] + _MORE_FOR_PRIOR.get(prior, (0, 0))[volume]
     solving += _MORE_FOR_NAMED_METHOD * (config.solver.method != "auto")
     solving += _MORE_FOR_RANK * (config.problem == "upscale" and model.rank_weight not in ("auto", 0))
     solving += _MORE_FOR_NOISE_MODEL * (model.noise_model != "gaussian")

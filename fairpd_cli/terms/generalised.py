@@ -9,11 +9,11 @@ from fairpd_cli.terms.base import Proximable
 from fairpd_cli.terms.relaxable import RelaxableBlock
 from fairpd_cli.terms.variation import GroupNorm
 
-# α₀/α₁, the cost of a bend against that of a jump. On Set12 and BrainWeb slices, 0.7 to 1.2 give the best PSNR.
+# α₀/α₁, the cost of a bend against that of a jump. PSNR is best at 0.7 to 1.2 on Set12, and at 0.6 on BrainWeb slices.
 BEND_COST = 1.0
 # The slopes are stored divided by this. It leaves the model as it is, and balances the steps of image and slopes;
-# on Set12, convergence is quickest from 0.25 to 0.5.
-SLOPE_GAIN = 0.35
+# on Set12, convergence is quickest from 0.7 to 1.4.
+SLOPE_GAIN = 0.8
 
 
 class GroupNorms(Proximable):

@@ -24,8 +24,7 @@ def resolve(task: Task) -> Task:
         if task.sigma is None and task.problem != "inpaint":
             return replace(task, sigma=estimate_sigma(task.observed, task.mask))
         return task
-    # The nuclear norm did not raise PSNR on the BrainWeb slices, with or without noise.
-    task = replace(task, rank_weight=task.rank_weight or 0.0)
+    rank_is_open, task = task.rank_weight is None, replace(task, rank_weight=task.rank_weight or 0.0)
     if task.weight is not None:
         return replace(task, prior=task.prior or "tv")
     noise_free = task.problem == "inpaint" and not task.sigma and task.noise_model == "gaussian"
@@ -33,7 +32,11 @@ def resolve(task: Task) -> Task:
         return replace(task, prior=task.prior or "guided", weight=0.0)
     if task.noise_model == "impulse":
         return outliers.resolve(task)
-    return _with_weight(replace(task, prior=task.prior or "tv"))
+    enlarging = task.problem == "upscale" and task.noise_model == "gaussian"
+    task = _with_weight(replace(task, prior=task.prior or ("tgv" if enlarging and rank_is_open else "tv")))
+    if enlarging and rank_is_open and task.prior == "tv":
+        return replace(task, rank_weight=rules.rank_weight(task))
+    return task
 
 
 def _with_weight(task: Task) -> Task:

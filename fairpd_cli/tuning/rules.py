@@ -13,6 +13,9 @@ from fairpd_cli.tuning.crops import blocks, known_values, variances
 _GAIN, _SHARPNESS_POWER, _FACTOR_POWER = 0.76, 0.86, -0.22
 # The best denoising weight levels off near these multiples of σ as the noise grows.
 _MOST, _MOST_FOR_VOLUME = 0.85, 0.55
+# The nuclear norm's force as a share of TV's. This gains 1.4 dB on BrainWeb slices and 0.1 dB on Set12; more of it
+# gains more on the first and loses on the second. On more pixels it would take most of the time, and is left out.
+_RANK_FORCE, _LARGEST_LOW_RANK = 0.2, 1 << 21
 _BLOCK = 8
 # Pure noise shows about this much contrast, as a share of its level, after its variance is taken off.
 _LEAST_CONTRAST = 0.25
@@ -54,3 +57,13 @@ def gaussian_weight(sample: Task, sigma: float) -> float:
     sigma = max(sigma, _LEAST_NOISE * spread)
     blur = sharpness(sample) ** _SHARPNESS_POWER * math.prod(sample.factor) ** _FACTOR_POWER
     return _GAIN * channels * sigma * math.sqrt(sigma / spread) * blur
+
+
+def rank_weight(task: Task) -> float:
+    """The weight of the nuclear norm beside that of TV. Its force on a value falls with the root of the longer side."""
+    channels, *sizes = task.restored_shape
+    pixels = math.prod(sizes)
+    if pixels > _LARGEST_LOW_RANK:
+        return 0.0
+    longer = pixels / max(sizes) if min(sizes) > 1 else max(sizes)
+    return _RANK_FORCE * (task.weight or 0.0) * math.sqrt(longer / channels)
