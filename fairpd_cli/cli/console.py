@@ -57,8 +57,13 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     model = [summary["prior"]] if summary.get("prior") else []
     model += [f"{name} {summary[name]:.3g}" for name in ("weight", "sigma") if summary.get(name) is not None]
     reason = summary["stop_reason"]
-    ending = "finished" if reason == "rounds" else f"{'converged' if summary['converged'] else 'stopped'} ({reason})"
+    ending = (
+        "finished"
+        if reason in ("rounds", "tiles")
+        else f"{'converged' if summary['converged'] else 'stopped'} ({reason})"
+    )
     planes = f" over {len(summary['planes'])} planes" if "planes" in summary else ""
+    planes += f" over {summary['tiles']['count']:,} tiles" if "tiles" in summary else ""
     text = (
         f"Wrote {summary['output']}: {', '.join(model)}; {summary['method']} {ending} after "
         f"{summary['iterations']:,} iterations{planes} in {summary['seconds']:.2f} s."

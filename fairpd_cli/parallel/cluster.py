@@ -21,7 +21,7 @@ from fairpd_cli.errors import FairpdError, InputError
 from fairpd_cli.parallel.options import Observer, Options
 from fairpd_cli.parallel.replies import LOST, Reply, attempt
 from fairpd_cli.parallel.shares import PROCESS_BYTES, Share
-from fairpd_cli.parallel.workers import Receiver, Task, Workers, limit_threads
+from fairpd_cli.parallel.workers import Receiver, Task, Workers, WorkersError, limit_threads
 from fairpd_cli.pipeline import memory
 
 CONNECT_SECONDS = 5
@@ -123,7 +123,7 @@ class Cluster(Workers):
                 if self._client.nthreads():
                     return
             if time.monotonic() - start > WORKER_SECONDS:
-                raise FairpdError(
+                raise WorkersError(
                     f"The scheduler at {self._address} has had no worker for {WORKER_SECONDS} s. "
                     "Start some with `dask worker`, and run this again."
                 )
@@ -166,7 +166,7 @@ class Cluster(Workers):
         try:
             yield
         except Exception as error:  # A lost connection shows as a cancellation, a closed stream or a bare Exception.
-            raise FairpdError(
+            raise WorkersError(
                 f"Lost the cluster at {self._address} ({type(error).__name__}). Run this again to carry on."
             ) from error
 

@@ -149,6 +149,9 @@ def outputs_of(found: Sequence[Found], folder: Path, suffixes: Sequence[str], in
     """The result of each image, relative to `folder`. A clash with another, or with any input, is refused."""
     outputs = [image.stem + suffix for image, suffix in zip(found, suffixes, strict=True)]
     read = {identity for path in inputs if (identity := _identity(path))}
+    if any(suffix.lower().endswith(".zarr") for suffix in suffixes):  # A store is replaced with all that it holds.
+        above = {up for path in inputs for up in Path(os.path.realpath(path)).parents}
+        read |= {identity for up in above if (identity := _identity(up))}
     claimed: dict[str, str] = {}
     for image, output in zip(found, outputs, strict=True):
         for file in io.output_files(folder / output):

@@ -21,7 +21,7 @@ from fairpd_cli.parallel.options import Observer, Options, Summary
 from fairpd_cli.parallel.plans import RECORD, RESULTS, Item
 from fairpd_cli.parallel.records import Journal
 from fairpd_cli.parallel.replies import Reply
-from fairpd_cli.parallel.workers import Workers
+from fairpd_cli.parallel.workers import Workers, WorkersError
 from fairpd_cli.pipeline.outcome import headed, unfinished
 from fairpd_cli.report.tables import to_csv
 
@@ -119,6 +119,8 @@ class FolderRun:
         try:
             summary = run_tiled(job, workers, self._options, self._observer)
             visit = _Visit(self._left[index].key, workers.call(Job.written, job), summary)
+        except WorkersError:
+            raise
         except FairpdError as error:
             self._fail(index, str(error))
         else:

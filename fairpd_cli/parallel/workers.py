@@ -1,6 +1,7 @@
 """Where tasks run: Dask's local scheduler over a pool of processes, or else a cluster."""
 
 import contextlib
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -26,6 +27,12 @@ Task = Callable[[Any], Any]
 Receiver = Callable[[int, Reply], None]
 
 _LAST = 2**48 - 1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_KEPT_BYTES = 48 << 20
+
+
+class WorkersError(FairpdError):
+    """No task can be run any more."""
 
 
 class Workers(ABC):
@@ -145,7 +152,7 @@ class Local(Workers):
             # A forked worker starts with everything imported. Elsewhere than on Linux, forking is not safe.
             context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
             self._lifeline = context.Pipe(duplex=False)
-            self._pool = ProcessPoolExecutor(self._share.jobs, context, _serve, tuple(self._lifeline))
+            self._pool = ProcessPoolExecutor(self._share.jobs, context, partial(_serve, *self._lifeline))
         return self._pool
 
 
@@ -185,3 +192,11 @@ def _serve(lifeline: Any, clients_end: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     clients_end.close()
     threading.Thread(target=watch, daemon=True).start()
+    _keep_freed_memory()
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc keep a small file's arrays for the next one. Faulting them in afresh takes a fifth of the time."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_M_MMAP_THRESHOLD, _KEPT_BYTES // 4)
+        set_option(_M_TRIM_THRESHOLD, _KEPT_BYTES)

@@ -65,7 +65,7 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
     factor = factor_of(config.factor if enlarging else None, layout, (), name)  # As far as the header tells.
     _check_memory(header, layout.scaled(factor), sources, solving)
 
-    image = _as_configured(sources.image("input"), layout, config)
+    image = as_configured(sources.image("input"), layout, config)
     factor = factor_of(config.factor, layout, image.spacing, name)
     if config.simulate:
         image, layout = _cropped(image, layout, factor, name)
@@ -93,7 +93,7 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
         psf=sources.psf(fine),
         factor=factor,
         start=_start(sources, fine, dtype),
-        noise_weights=_noise_weights(sources, layout, dtype),
+        noise_weights=read_noise_weights(sources, layout, dtype),
         exact=layout.to_planes(image.data) if wide else None,
     )
     if config.simulate:
@@ -102,7 +102,7 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
         left_out = None if inputs.nodata is None else stretched(inputs.nodata, factor)
         inputs = replace(inputs, reference=reference_from(sources, fine, inputs.observed, left_out, factor))
     if config.dtype != "auto":
-        inputs = replace(inputs, source=_as_floats(inputs.source, config), target=_as_floats(inputs.target, config))
+        inputs = replace(inputs, source=as_floats(inputs.source, config), target=as_floats(inputs.target, config))
     _check_mask(inputs, config)
     _check_scale(config, image.data.dtype)
     return inputs
@@ -116,7 +116,7 @@ def _check_memory(header: io.Header, restored: Layout, sources: Sources, solving
         memory.require_room(header, sources.name("input"))
 
 
-def _as_configured(image: Image, layout: Layout, config: Config) -> Image:
+def as_configured(image: Image, layout: Layout, config: Config) -> Image:
     """The image with the config's no-data value, and its axes where the file only let them be guessed."""
     if config.nodata is not None:
         image = replace(image, nodata=config.nodata)
@@ -155,7 +155,7 @@ def _simulated(clean: ImageInputs, config: Config, absent: Array | None) -> Imag
     return replace(clean, observed=observed, layout=layout, source=source, mask=mask, reference=reference)
 
 
-def _as_floats(image: Image, config: Config) -> Image:
+def as_floats(image: Image, config: Config) -> Image:
     """A blank image in the config's type. Floats hold the working scale, so alpha and no-data move to it too."""
     alpha = None if image.alpha is None else (image.alpha / full_scale(image.alpha.dtype)).astype(config.dtype)
     nodata = None if image.nodata is None else image.nodata / full_scale(image.data.dtype)
@@ -172,7 +172,7 @@ def _start(sources: Sources, layout: Layout, dtype: DTypeLike) -> Array | None:
     return start
 
 
-def _noise_weights(sources: Sources, layout: Layout, dtype: DTypeLike) -> Array | None:
+def read_noise_weights(sources: Sources, layout: Layout, dtype: DTypeLike) -> Array | None:
     name = sources.config.model.noise_weights
     if name is None:
         return None

@@ -42,7 +42,8 @@ def protect(config: Config, outputs: Iterable[PathLike], also: Iterable[PathLike
         return
     for source in (*(file for name in named_files(config) for file in io.companions(name)), *also):
         for file in existing:
-            if os.path.exists(source) and os.path.samefile(source, file):
+            inside = Path(os.path.realpath(source)).is_relative_to(os.path.realpath(file))  # Of a Zarr store.
+            if os.path.exists(source) and (inside or os.path.samefile(source, file)):
                 raise InputError(f"{file} is an input, and an input is never overwritten. Choose another output.")
 
 

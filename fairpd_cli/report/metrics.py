@@ -35,8 +35,8 @@ def score(
     if not bands:
         errors, energies, counts = (array.sum(keepdims=True) for array in (errors, energies, counts))
     return {
-        "snr": _decibels(energies, errors),
-        "psnr": _decibels(counts * peak * peak, errors),
+        "snr": decibels(energies, errors),
+        "psnr": decibels(counts * peak * peak, errors),
         "ssim": _ssim(x, reference, peak),
     }
 
@@ -53,7 +53,7 @@ def spectral_angle(x: Array, reference: Array) -> float:
     return float(np.degrees(np.arccos(cosines).mean())) if cosines.size else math.nan
 
 
-def _decibels(signals: Array, errors: Array) -> float:
+def decibels(signals: Array, errors: Array) -> float:
     """The mean ratio in dB. A dead or faultless band has no finite ratio, and is left out of the mean."""
     usable = (signals > 0) & (errors > 0)
     if usable.any():

@@ -152,3 +152,4 @@ def test_a_group_is_searched_for_its_one_image(fairpd):
     group.create_array("slope", data=camera(40, 40))
     fairpd.refuses("denoise in.zarr -o x.tif", "in.zarr/height")
     fairpd("denoise in.zarr/slope -o x.tif")
+    fairpd.refuses("denoise in.zarr/slope -o in.zarr", "never overwritten")

@@ -147,7 +147,7 @@ def open_output(path: Path, image: Image, tile: Mapping[str, int], name: Path, f
         ]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # ImageJ's own reader knows no BigTIFF; Fiji's Bio-Formats does.
-            tifffile.imwrite(path, shape=shape, dtype=stored.data.dtype, tile=sides, **options | {"bigtiff": True})
+            tifffile.imwrite(path, shape=shape, dtype=stored.data.dtype, tile=sides, bigtiff=True, **options)
     with tifffile.TiffFile(path) as file:
         file.pages.useframes = True
         directories = np.reshape([page.offset for page in file.pages], shape[: axes.index("Y")])

@@ -39,7 +39,8 @@ def choose(scene: Scene, room: int, plane: int) -> Choice:
     """Tune a plane as an untiled run would if it is small enough, and otherwise take the median over some crops."""
     from fairpd_cli import tuning
 
-    tasks, ranges = [], []
+    tasks: list[Task] = []
+    ranges: list[tuple[float, float]] = []
     for region in _samples(scene, room):
         inputs = scene.load(plane, plain(region))
         if inputs.mask is not None and inputs.mask.all():
@@ -64,9 +65,14 @@ def choose(scene: Scene, room: int, plane: int) -> Choice:
         )
     model: dict[str, Any] = {"prior": tasks[0].prior}
     for name in TUNED[1:]:
-        values = [value for task in tasks if (value := getattr(task, name)) is not None]
-        model[name] = float(np.median(values)) if values else None
+        model[name] = median([getattr(task, name) for task in tasks])
     return Choice(model, overlap_of(replace(tasks[0], **model), scene.shape, float(np.ptp(ranges))))
+
+
+def median(values: Sequence[float | None]) -> float | None:
+    """The median of those that are known."""
+    known = [value for value in values if value is not None]
+    return float(np.median(known)) if known else None
 
 
 def _hollow(task: Task) -> Task:

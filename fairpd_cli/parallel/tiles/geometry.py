@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 Span = tuple[int, int]
 Region = tuple[Span, ...]
@@ -86,13 +87,13 @@ def extent(window: Window) -> tuple[int, ...]:
     return tuple(sum(stop - start for start, stop in spans) for spans in window)
 
 
-def within(window: Window, region: Region, factor: Sequence[int] = (1, 1, 1)) -> tuple[slice, ...]:
-    """Where a region lies in the array of a window, on a grid that is `factor` times finer."""
+def within(window: Window, region: Region, factor: Sequence[int] = (1, 1, 1)) -> Any:
+    """The index of a region in the last axes of a window's array, on a grid that is `factor` times finer."""
     parts = []
     for spans, (start, stop), times in zip(window, region, factor, strict=True):
         first = sum(min(max(start - low, 0), high - low) for low, high in spans)
         parts.append(slice(first * times, (first + stop - start) * times))
-    return tuple(parts)
+    return (..., *parts)
 
 
 def scaled(region: Region, factor: Sequence[int]) -> Region:

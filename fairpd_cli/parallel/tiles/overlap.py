@@ -57,7 +57,7 @@ def _echoes(psf: Array, stiffness: float) -> list[float]:
     waves = [(2 * np.sin(np.pi * np.arange(kept) / size)) ** 2 for kept, size in zip(power.shape, sizes, strict=True)]
     damping = np.sqrt(power + stiffness * sum(np.ix_(*waves)))
     echoes = []
-    for taps, places in zip(psf.shape, np.indices(psf.shape, sparse=True), strict=True):
+    for taps, places in zip(psf.shape, np.ix_(*map(np.arange, psf.shape)), strict=True):
         tail = float((response(psf * (places - (psf * places).sum())) / damping).max())
         # With nine PSFs on two pictures, the effect of a cut was down to half a level at this distance or sooner.
         echoes.append(taps // 2 + min(8 * tail, 16 + 4 * tail))

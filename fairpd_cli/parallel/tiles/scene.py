@@ -21,7 +21,7 @@ from fairpd_cli.parallel.jobs import Job
 from fairpd_cli.parallel.tiles.geometry import Region, Window
 from fairpd_cli.pipeline import ImageInputs, memory
 from fairpd_cli.pipeline.blur import Triple, factor_of
-from fairpd_cli.pipeline.inputs import _as_configured, _as_floats, _noise_weights
+from fairpd_cli.pipeline.inputs import as_configured, as_floats, read_noise_weights
 from fairpd_cli.pipeline.layout import Layout, layout_of
 from fairpd_cli.pipeline.pixels import blank, enlarged, missing_values, planes_of, union, working_type
 from fairpd_cli.pipeline.sources import Sources
@@ -80,7 +80,7 @@ class Scene:
     @property
     def target(self) -> Image:
         """The output's shape, type and metadata."""
-        source = _as_configured(self.source.image, self.layout, self.config)
+        source = as_configured(self.source.image, self.layout, self.config)
         small = self._target_of(replace(source, alpha=None), self.layout)
         alpha = None if source.alpha is None else np.zeros((), small.data.dtype)
         return hollow(replace(small, alpha=alpha), small.data.shape)
@@ -103,7 +103,7 @@ class Scene:
             data = self._joined(lambda box: self.source.read(box).data, plane, window)
             image = replace(self.source.sketch, data=data, alpha=None)
         layout = replace(self.layout, shape=image.data.shape)
-        image = _as_configured(image, layout, config)
+        image = as_configured(image, layout, config)
         drawn = None if self.mask is None else layout.to_planes(self._joined(self.mask.read, plane, window) != 0)
         image, absent = missing_values(image, layout, drawn, config.problem, f"A tile of {self.name}")
         mask = union(drawn, absent)
@@ -140,7 +140,7 @@ class Scene:
                 if alpha is not None and times > 1:
                     alpha = alpha.repeat(int(times), source.axes.replace("S", "").index(axis))
             target = replace(blank(target, layout.scaled(self.factor).shape), alpha=alpha)
-        return target if self.config.dtype == "auto" else _as_floats(target, self.config)
+        return target if self.config.dtype == "auto" else as_floats(target, self.config)
 
     def _joined(self, read: Callable[[Box], Array], plane: int, window: Window, region: Region = ()) -> Array:
         if len(region) == len(window):
@@ -174,7 +174,7 @@ def open_scene(job: Job, scratch: Path) -> Scene:
         sources.psf(fine),
         companion("mask", "The mask", layout, True),
         companion("reference", "The reference", fine, False),
-        _noise_weights(sources, layout, np.float64)
+        read_noise_weights(sources, layout, np.float64)
         if per_band
         else companion("model.noise_weights", "The noise weights", layout, True),
     )

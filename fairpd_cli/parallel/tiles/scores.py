@@ -36,8 +36,8 @@ def tiled_scores(tiling: Tiling, workers: Workers, needs: int) -> dict[str, floa
     by_band = reference_of(sums, np.dtype(np.uint8), scene.layout).bands
     errors, energies, counts = flat if by_band else flat.sum(axis=1, keepdims=True)
     return {
-        "snr": metrics._decibels(energies, errors),
-        "psnr": metrics._decibels(counts * peak * peak, errors),
+        "snr": metrics.decibels(energies, errors),
+        "psnr": metrics.decibels(counts * peak * peak, errors),
         "ssim": sum(part[1] for part in parts) / sum(part[2] for part in parts),
         "data_range": peak,
     }
@@ -77,9 +77,9 @@ def _sums(tiling: Tiling, peak: float, tile: int) -> tuple[Any, float, int]:
     core = scaled(tiling.grid.core(tile), factor)
     region = fine.widened(core, [_RADIUS] * 3)
     x, truth, unknown = _pair(tiling, tile, region)
-    own = (0, slice(None), *within(plain(region), core))
-    sums = [np.square(values, dtype=np.float64).sum(axis=(1, 2, 3)) for values in (x[own] - truth[own], truth[own])]
-    sums.append((~unknown[own]).sum(axis=(1, 2, 3)))
+    own = within(plain(region), core)
+    sums = [np.square(values, dtype=np.float64).sum(axis=(0, 2, 3, 4)) for values in (x[own] - truth[own], truth[own])]
+    sums.append((~unknown[own]).sum(axis=(0, 2, 3, 4)))
     spare = [size - 2 * min(_RADIUS, (whole - 1) // 2) for size, whole in zip(x.shape[2:], fine.shape, strict=True)]
     centres = int(np.prod(np.maximum(spare, 0)))
     return np.array(sums), centres and centres * metrics.score(x, truth, peak)["ssim"], centres

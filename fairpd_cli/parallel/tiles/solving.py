@@ -53,12 +53,12 @@ def solve_tile(tiling: Tiling, work: tuple[int, Choice]) -> Summary:
     window, inputs = _window(tiling, plane, core, choice.overlap)
     config, missing = _with_model(scene.config, choice), 0.0
     if inputs.mask is not None:
-        holes = inputs.mask[(..., *within(window, core))]
+        holes = inputs.mask[within(window, core)]
         missing = np.count_nonzero(holes) / holes.shape[1]
     nothing_known = inputs.mask is not None and inputs.mask.all()
     kept = grid.widened(core, _fade_widths(choice))
     exact = config.problem == "inpaint" and not (choice.model["weight"] or choice.model["sigma"])
-    if nothing_known or (exact and (inputs.mask is None or not inputs.mask[(..., *within(window, kept))].any())):
+    if nothing_known or (exact and (inputs.mask is None or not inputs.mask[within(window, kept)].any())):
         x, summary = np.zeros(inputs.restored_layout.planes_shape) if nothing_known else inputs.observed, {}
     else:
         if config.problem == "deblur":
@@ -70,9 +70,9 @@ def solve_tile(tiling: Tiling, work: tuple[int, Choice]) -> Summary:
         del result
     del inputs
     if tiling.fades:
-        npy.save(tiling.fades / f"{tile}.npy", x[(..., *within(window, kept, scene.factor))])
+        npy.save(tiling.fades / f"{tile}.npy", x[within(window, kept, scene.factor)])
     else:
-        _store(tiling, tile, x[(..., *within(window, core, scene.factor))])
+        _store(tiling, tile, x[within(window, core, scene.factor)])
     return {name: value for name, value in summary.items() if not isinstance(value, dict | list)} | {"missing": missing}
 
 
@@ -82,16 +82,16 @@ def fade_tile(tiling: Tiling, work: tuple[int, Choice]) -> None:
     assert tiling.fades
     core, widths = grid.core(tile), _fade_widths(choice)
 
-    def part(other: int) -> tuple[tuple[Any, ...], Array, Array]:
+    def part(other: int) -> tuple[Any, Array, Array]:
         kept = grid.widened(grid.core(other), widths)
         shared = tuple((max(a, c), min(b, d)) for (a, b), (c, d) in zip(core, kept, strict=True))
-        values = np.load(f"{tiling.fades}/{other}.npy", mmap_mode="r")[(..., *within(plain(kept), shared, factor))]
+        values = np.load(f"{tiling.fades}/{other}.npy", mmap_mode="r")[within(plain(kept), shared, factor)]
         ramps = []
         for (start, stop), (low, high), width, times in zip(shared, grid.core(other), widths, factor, strict=True):
             centres = (np.arange(start * times, stop * times) + 0.5) / times
             ramps.append(np.clip(np.minimum(centres - low, high - centres) / max(2 * width, 1) + 0.5, 0, 1))
         weights = reduce(np.multiply.outer, [ramp.astype(np.float32) for ramp in ramps])
-        return (..., *within(plain(core), shared, factor)), values, weights
+        return within(plain(core), shared, factor), values, weights
 
     _, own, total = part(tile)
     # As a correction, so that a pixel on which all agree keeps its very value.
@@ -156,7 +156,7 @@ def _window(tiling: Tiling, plane: int, core: Region, overlap: Sequence[int]) ->
     return window, inputs
 
 
-def _depth(holes: Array, near: tuple[slice, ...]) -> int:
+def _depth(holes: Array, near: Any) -> int:
     """How far from a known pixel any pixel of this part lies."""
     from scipy.ndimage import distance_transform_cdt
 

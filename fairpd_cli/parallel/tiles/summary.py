@@ -2,12 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from fairpd_cli.parallel.options import Summary
-from fairpd_cli.parallel.tiles.choices import TUNED, Choice
+from fairpd_cli.parallel.tiles.choices import TUNED, Choice, median
 from fairpd_cli.parallel.tiles.solving import Tiling
 from fairpd_cli.pipeline.outcome import headed, relative_gap, unfinished
 
@@ -29,8 +26,8 @@ def combined(tiling: Tiling, choices: Sequence[Choice], parts: Sequence[Summary]
         body["stop_reason"] = first["stop_reason"] if short else "tiles"
     body["relative_gap"] = relative_gap(body["gap"], body["objective"] or 0.0)
     body |= {"prior": choices[0].model["prior"], "noise_model": config.model.noise_model}
-    body |= {name: _median([one.model[name] for one in choices]) for name in TUNED[1:]}
-    body |= {name: _median([part[name] for part in solved]) for name in TUNED[1:] if body[name] is None}
+    body |= {name: median([one.model[name] for one in choices]) for name in TUNED[1:]}
+    body |= {name: median([part[name] for part in solved]) for name in TUNED[1:] if body[name] is None}
     body |= {"details": {}, "shape": scene.layout.scaled(scene.factor).shape, "axes": scene.layout.axes}
     if (missing := sum(part["missing"] for part in parts)) or scene.mask:
         body["missing"] = missing / grid.planes / math.prod(grid.shape)
@@ -44,8 +41,3 @@ def combined(tiling: Tiling, choices: Sequence[Choice], parts: Sequence[Summary]
         "largest_relative_gap": None if None in gaps else max(gaps, default=None),
     }
     return headed(config.problem, scene.name, body)
-
-
-def _median(values: Sequence[Any]) -> float | None:
-    known = [value for value in values if value is not None]
-    return float(np.median(known)) if known else None

@@ -4,26 +4,31 @@ import contextlib
 import os
 import shutil
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from fairpd_cli.errors import FairpdError, InputError
 
 _LOCK = "lock"
+_WORTH_KEEPING = 60
+"""Seconds of work. Bad input that shows only later than this may be a network drive that dropped out."""
 
 
 @contextlib.contextmanager
 def workspace(output: Path) -> Iterator[Path]:
-    """The folder, for this run alone. It stays after an interruption or a failure that another run may get past."""
+    """The folder, for this run alone. It stays after an interruption or a failure, unless input is refused early on."""
     folder = output.with_name(f".{output.name[-100:]}.unfinished")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / _LOCK).open("w") as lock:
             _hold(lock.fileno(), output)
+            new, start = not any(folder.glob("*.jsonl")), time.monotonic()
             try:
                 yield folder
             except InputError:
-                shutil.rmtree(folder, ignore_errors=True)
+                if new and time.monotonic() - start < _WORTH_KEEPING:
+                    shutil.rmtree(folder, ignore_errors=True)
                 raise
             clear(folder)
     except OSError as error:
