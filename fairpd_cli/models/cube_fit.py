@@ -6,7 +6,8 @@ Tuned numbers come from a search on the two tuning scenes of docs/hyperspectral.
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.models.cube_stripes import line_offsets, striped_bands
+from fairpd_cli.models.cube_ruling import Ruling
+from fairpd_cli.models.cube_stripes import line_offsets
 from fairpd_cli.models.cube_weights import fit_weights, rarity
 from fairpd_cli.tuning.noise import estimate_sigma
 
@@ -47,7 +48,7 @@ class CubeFit:
         """W², as a share of 1/σ² of the band."""
         self.sigma = np.ones(bands)
         self.rare = np.ones(cube.shape[1:], np.float32)
-        self.striped = np.zeros(bands, bool)
+        self.ruling = Ruling(cube.shape)
         self.estimate = np.empty_like(cube)
         self.work = np.empty_like(cube)
         self._seen = float(known.any(0).mean())
@@ -55,6 +56,11 @@ class CubeFit:
         self._adaptive = given is None and bands >= _FEW_BANDS
         self._profile = None if given is None else self._take(given)
         self._warm_up()
+
+    @property
+    def striped(self) -> Array:
+        """Which bands are so striped that they are predicted from the others."""
+        return self.ruling.bands
 
     def refit(self) -> None:
         """Estimate the noise and the subspace again. `work` is left with the cube, its outliers replaced."""
@@ -97,15 +103,15 @@ class CubeFit:
         residual = np.subtract(self.cube, self.estimate, out=self.work)
         for axis, old in enumerate(self._offsets, 1):
             residual += old
-            new = self._offsets[axis - 1] = line_offsets(residual, self.weights, self.sigma, self.basis, axis)
+            new = line_offsets(residual, self.estimate, self.weights, self.sigma, self.basis, axis)
+            self._offsets[axis - 1] = new
             residual -= new
             self.cube += old - new
         sigma = self.sigma.astype(np.float32)
         self.rare = rarity(residual, sigma, self._known)
         if look_for_stripes:
             residual *= self._known
-            found = self.striped | striped_bands(residual, self.estimate)
-            self.striped = found if found.mean() < 0.5 else self.striped
+            self.ruling.search(residual, self.estimate)
         fit_weights(residual, sigma, self.rare, self._known, ~self.striped, self.weights)
 
     def _take(self, given: Array) -> Array:

@@ -36,7 +36,7 @@ def rarity(residual: Array, sigma: Array, known: Array) -> Array:
 
 
 def _discount_features(residual: Array, bands: Array) -> None:
-    """Take out of the residual of these `bands`, in place, what it keeps up with one sign over several of them in a row.
+    """Take out of the residual of these `bands`, in place, what keeps one sign over several of them in a row.
 
     That is a spectral feature which the fit has yet to learn, and never would if it were weighed as an outlier.
     """

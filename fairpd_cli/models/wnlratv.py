@@ -60,6 +60,9 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
             stated = None if task.sigma is None else task.sigma / frame.spread
             fit = CubeFit(frame.cube(), frame.known, frame.noise_weights(), stated)
             solution = rounds.run(_rounds(frame, fit, rounds, weight, rank_weight), _ROUNDS)
+        if fit.striped.any():
+            message = f"{fit.striped.sum()} of {len(task.observed)} bands are heavily striped, and were predicted from"
+            warnings.warn(f"{message} the others; the summary lists them as striped_bands", FairpdWarning, stacklevel=2)
         solution.details |= {
             "rank": fit.basis.shape[1],
             "median_sigma": float(np.median(fit.sigma * frame.spread)),
@@ -115,18 +118,20 @@ def _smooth(fit: CubeFit, rounds: Rounds, weight: float) -> None:
     """
     low_rank = fit.estimate
     # The data count for little beside L, except at rare pixels, whose spectra the subspace does not hold.
-    trust = np.minimum(fit.rare**2 - 1, _MOST_TRUST) + np.float32(_TRUST)
+    trust = np.minimum(fit.rare**2 - 1, _MOST_TRUST)
     steepest = _steepest(low_rank)
     for block, inner in _blocks(low_rank.shape):
         centre, data = (np.ascontiguousarray(array[block])[None] for array in (low_rank, fit.cube))
-        weights = fit.weights[block][None] * trust[block[1:]]
+        sigma = fit.sigma[block[0], None, None].astype(centre.dtype)
+        beyond_noise = np.clip(np.square((data - centre) / (2 * sigma)) - 1, 0, 1)
+        weights = fit.weights[block] * (_TRUST + beyond_noise * trust[block[1:]])
         weights[0, fit.striped[block[0]]] = 0
         gradient = Gradient(centre.shape)
         sizes = np.abs(gradient(centre))
         knees = _KNEE * steepest[: len(sizes)].reshape(-1, 1, 1, 1, 1)
         sizes += knees
         np.divide(knees, sizes, out=sizes)
-        sizes *= (weight * fit.sigma[block[0], None, None]).astype(sizes.dtype)
+        sizes *= weight * sigma
         sizes[2:] *= _ACROSS_BANDS
         problem = Problem(
             start=centre + weights / (1 + weights) * (data - centre),

@@ -5,7 +5,7 @@ import pytest
 from scipy.io import loadmat
 
 import fairpd_cli
-from fairpd_cli.errors import InputError
+from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.models.cube_weights import fit_weights
 from fairpd_cli.models.registry import restore
 from fairpd_cli.models.synthetic_cube import make_cube
@@ -64,11 +64,17 @@ def test_impulses_stripes_and_dead_lines_cost_little(plain):
     assert error(run(cube).x) < 1.35 * error(plain.x)
 
 
+def test_stripes_on_every_column_of_every_band_are_removed():
+    stripes = np.random.default_rng(8).normal(0, 0.1, (32, 1, 44)).astype(np.float32)
+    assert error(run(NOISY + stripes).x) < 0.4 * stripes.std()
+
+
 def test_oblique_stripes_that_bands_share_are_removed():
     rows, columns = np.indices(CLEAN.shape[1:])
     cube = NOISY.copy()
     cube[10:14] += np.random.default_rng(2).normal(0, 0.15, 100)[rows - columns // 2 + 30]
-    solution = run(cube)
+    with pytest.warns(FairpdWarning, match="4 of 32 bands"):
+        solution = run(cube)
     assert solution.details["striped_bands"] == [10, 11, 12, 13]
     assert error(solution.x[10:14], CLEAN[10:14]) < SIGMA
 
@@ -165,7 +171,7 @@ def test_the_mixture_trusts_gaussian_noise_and_not_impulses():
 
 
 def test_memory_stays_under_ten_copies(plain):
-    cube = np.ascontiguousarray(make_cube(110, 110, 64).transpose(2, 0, 1))
+    cube = np.ascontiguousarray(make_cube(104, 104, 60).transpose(2, 0, 1))
     cube += np.random.default_rng(7).normal(0, SIGMA, cube.shape)
     tracemalloc.start()
     try:
@@ -178,7 +184,8 @@ def test_memory_stays_under_ten_copies(plain):
 
 def test_real_diagonal_stripes_go(shared_data):
     cube = loadmat(shared_data / "hsi" / "real_noise_texas_coast.mat")["data"][:, :, 130:160].astype(np.float32)
-    x = fairpd_cli.hsi(cube).x
-    # Band 149 is stripes alone, and band 135 is a good picture.
+    with pytest.warns(FairpdWarning, match="striped"):
+        x = fairpd_cli.hsi(cube).x
+    # Band 149 is stripes alone, and band 135 is a good picture with a few very bright pixels.
     assert x[..., 19].std() < 0.1 * cube[..., 19].std()
     assert error(x[..., 5], cube[..., 5]) < 0.05 * cube[..., 5].std()
