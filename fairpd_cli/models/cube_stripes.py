@@ -83,6 +83,8 @@ def _jitter(means: Array, basis: Array, spreads: Array) -> Array:
     axes = np.linalg.qr(basis / spreads)[0]
     spectra = dct(axes.T @ (means / spreads), norm="ortho")
     spectra[:, 0] = 0
-    # Stripes alone have a power of 1, and the mean of nine coefficients' powers seldom passes 1.5 by chance.
-    spectra /= np.maximum(uniform_filter1d(spectra**2, 9) / 1.5, 1)
+    # Stripes have a power of 1, or up to Marchenko and Pastur's edge along an axis that they themselves have set.
+    edge = (1 + np.sqrt(len(means) / means.shape[1])) ** 2 / (1 - basis.shape[1] / (len(means) + 1))
+    power = np.maximum(uniform_filter1d(spectra**2, 9), 1)
+    spectra *= np.maximum(1 / power, np.minimum(edge / power, 1) ** 2)
     return np.asarray(spreads * (axes @ idct(spectra, norm="ortho")))
