@@ -22,12 +22,12 @@ from fairpd_cli.terms.base import Block
 from fairpd_cli.terms.constraints import Pinned
 from fairpd_cli.terms.squares import HalfSquare
 
-# It keeps a wide hole from bulging. On Set12, anything up to this costs under 0.05 dB on narrow ones.
-TENSION = 0.01
+# It keeps a very wide hole from bulging. Ten times as much scores the same on Set12, but blurs long edges.
+TENSION = 0.001
 # At this residual, running on moves PSNR on Set12 by under 0.05 dB.
 _TOLERANCE = 3e-4
-# A guide with twice as many iterations gains 0.02 dB on scratches.
-_GUIDE_ITERATIONS = 40
+# A guide with twice as many iterations gains 0.02 dB on scratches. Scattered holes stop sooner, at no loss.
+_GUIDE_ITERATIONS, _GUIDE_TOLERANCE = 40, 3e-3
 # The step of the named methods: about 1/(‖K‖ · the least singular value) for a hole four pixels wide.
 _NATURAL_STEP = 1.0
 
@@ -61,7 +61,10 @@ def make_guide(task: Task) -> Array:
     problem = build(task, first, first)
     assert problem.fastest
     iteration = problem.fastest(problem)
-    iteration.advance(_GUIDE_ITERATIONS)
+    for _ in range(0, _GUIDE_ITERATIONS, iteration.check_every):
+        iteration.advance(iteration.check_every)
+        if iteration.residual() < _GUIDE_TOLERANCE:
+            break
     return iteration.x
 
 
