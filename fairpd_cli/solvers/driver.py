@@ -122,7 +122,7 @@ class _Run:
         wait = 1 if each_step or self_timed else every
         while self._count < self._cap:
             self._advance(min(wait, self._cap - self._count), each_step or self._stalled)
-            if self_timed and not self._stalled and not self._iteration.due():
+            if self_timed and not self._iteration.due():
                 continue
             measure = self._measure()
             if self._watch.progress:
