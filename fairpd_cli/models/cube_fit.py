@@ -90,11 +90,17 @@ class CubeFit:
         coefficients -= (self._analysis @ self._mean)[:, None, None]
         return coefficients
 
+    def release(self) -> None:
+        """Free `estimate` and `work` until the next `rebuild`. With few bands, coefficient images need the room."""
+        self.estimate = self.work = np.empty(0, self.cube.dtype)
+
     def rebuild(self, coefficients: Array) -> None:
         """Set `estimate` to the cube with these coefficient images."""
         flat = coefficients.reshape(len(coefficients), -1).astype(self.cube.dtype, copy=False)
-        np.matmul(self.basis, flat, out=self.estimate.reshape(len(self.cube), -1))
+        self.estimate = (self.basis @ flat).reshape(self.cube.shape)
         self.estimate += self._mean[:, None, None]
+        if not self.work.size:
+            self.work = np.empty_like(self.cube)
 
     def reweigh(self, look_for_stripes: bool = False) -> None:
         """Fit the line offsets and the weights to the residual from `estimate`."""

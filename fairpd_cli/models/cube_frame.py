@@ -31,7 +31,7 @@ class CubeFrame:
         self._blank = self._blank_pixels()
         live, known, scales = [], [], []
         for index, band in enumerate(self._observed):
-            dead = dead_lines(np.where(present[index], band, 0))
+            dead = dead_lines(band, present[index])
             usable = present[index] & ~self._blank & ~dead
             values = band[usable]
             if values.size and values.min() < values.max():
@@ -84,7 +84,7 @@ class CubeFrame:
         high = self._observed.max(0, where=self._present, initial=-np.inf)
         flat = (low == high) & (self._present.sum(0) >= _BANDS_FOR_BLANKS)
         blank = flat & np.isin(low, (0, low.min(), high.max()))
-        return np.asarray(blank & ~dead_lines(np.where(low <= high, high, 0)))
+        return np.asarray(blank & ~dead_lines(high, low <= high))
 
 
 def _present(task: Task) -> Array:

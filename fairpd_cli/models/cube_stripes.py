@@ -15,12 +15,16 @@ _SEGMENTS = 5
 _STANDS_OUT, _DENSE = 4.0, 2.5
 
 
-def dead_lines(band: Array) -> Array:
-    """True on the narrow runs of constant rows or columns in a band whose other lines vary."""
+def dead_lines(band: Array, present: Array) -> Array:
+    """True on the narrow runs of constant rows or columns, where most other lines change from pixel to pixel."""
     dead = np.zeros(band.shape, bool)
-    for lines, marks in ((band, dead), (band.T, dead.T)):
-        constant = lines.min(1) == lines.max(1)
-        if lines.shape[1] >= SHORTEST_LINE and 0 < constant.mean() < 0.5:
+    for lines, seen, marks in ((band, present, dead), (band.T, present.T, dead.T)):
+        constant = lines.min(1, where=seen, initial=np.inf) == lines.max(1, where=seen, initial=-np.inf)
+        constant &= seen.sum(1) >= SHORTEST_LINE
+        if not constant.any():
+            continue
+        pairs = seen[:, 1:] & seen[:, :-1]
+        if np.sum((lines[:, 1:] != lines[:, :-1]) & pairs) > pairs.sum() / 3:
             for first, last in np.flatnonzero(np.diff(constant, prepend=False, append=False)).reshape(-1, 2):
                 marks[first:last] |= last - first <= _WIDEST_DEAD_LINE
     return dead

@@ -78,25 +78,27 @@ def _rounds(frame: CubeFrame, fit: CubeFit, rounds: Rounds, weight: float, rank_
         _shrink(fit, turn, rank_weight)
         fit.reweigh()
         _smooth(fit, rounds, weight)
-        yield partial(frame.present, fit.estimate)
+        yield lambda: frame.present(fit.estimate)
 
 
 def _shrink(fit: CubeFit, turn: int, rank_weight: float) -> None:
     """Replace the estimate by the non-local low-rank cube L."""
     images = fit.project(fit.work)[:, None]
+    removed = images - fit.project(fit.estimate)[:, None]
+    fit.release()
     if rank_weight:
         variance: Array = np.array([_noise_variance(image) for image in images], np.float32).reshape(-1, 1, 1, 1)
         if turn:
-            removed = images - fit.project(fit.estimate)[:, None]
             removed *= 1 - _FEEDBACK
             images -= removed
             variance = remaining_noise(removed, variance)
-            del removed
+        del removed
         variance *= rank_weight * (_LATER_THRESHOLD if turn else _FIRST_THRESHOLD)
         done = min(turn / (_ROUNDS - 1), 1)
         side, members = (round(float(np.interp(done, (0, 1), ends))) for ends in (_SIDES, _MEMBERS))
         grouping = Grouping((1, side, side), (1, 41, 41), (1, 4, 4), members)
         images = shrink_groups(images, images[:_GUIDES], variance, grouping, turn)
+        del variance
     fit.rebuild(images)
 
 

@@ -122,6 +122,15 @@ def test_a_clean_cube_keeps_50_db():
     assert error(run(CLEAN).x) < 10**-2.5
 
 
+def test_the_constant_lines_of_a_drawing_are_not_dead():
+    drawing = np.tile(np.linspace(0.2, 0.25, 20), (24, 1))
+    drawing[8:, 3:] = 0.8
+    cube = np.linspace(0.5, 1, 8)[:, None, None] * drawing
+    mask = np.zeros(cube.shape, bool)
+    mask[:, :2, :2] = True
+    np.testing.assert_allclose(run(cube, mask=mask).x[~mask], cube[~mask], atol=1e-3)
+
+
 @pytest.mark.parametrize("bands", [1, 2, 4, 11, 12])
 def test_a_few_bands_are_enough(bands):
     assert error(run(NOISY[:bands]).x, CLEAN[:bands]) < 0.5 * SIGMA
