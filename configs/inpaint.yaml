@@ -1,16 +1,11 @@
-# Constrained TV inpainting with the paper's model and its fair method FPDFP.
+# Constrained TV inpainting: half the pixels are lost and the rest are noisy.
+# Try a named method with: fairpd run configs/inpaint.yaml --set solver.method=fpdfp
 problem: inpaint
 input: sample:camera
 simulate:
-  missing: 0.15
+  missing: 0.5
   noise: 0.02
   seed: 0
 model:
   prior: tv
-  weight: 0.001
-solver:
-  method: fpdfp
-  delta: 0.8
-  inner: 1
-  stop: change
-  tol: 1e-4
+  weight: 0.01

@@ -9,6 +9,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.kernels.differences import variation
+from fairpd_cli.models.flat import restated_if_flat
 from fairpd_cli.models.forward import data_term, in_frame, upscaling_psf
 from fairpd_cli.models.start import first_iterate
 from fairpd_cli.models.task import Task
@@ -55,29 +56,11 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
 def _restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     if task.mask is not None and task.problem != "inpaint" and not task.mask.any():
         task = replace(task, mask=None)
-    if (levels := _flat_levels(task)) is not None:
-        # The minimum is 0, which no relative gap can certify through rounding errors. But a constant is its own blur
-        # and its own filling, so the same problem can be stated without either.
-        flat = np.broadcast_to(levels, task.restored_shape).copy()
-        task = replace(task, problem="denoise", observed=flat, mask=None, psf=None, factor=(1, 1, 1))
+    task = restated_if_flat(task)
     problem = build(task, settings)
     if settings.tol is None:
         settings = replace(settings, tol=_default_tolerance(task, choose_rule(problem, settings.stop)))
     return solve(problem, settings, watch)
-
-
-def _flat_levels(task: Task) -> Array | None:
-    """Each channel's one known value, if the answer is those constants."""
-    b, (low, high) = task.observed, task.bounds or (-math.inf, math.inf)
-    if task.rank_weight or (task.problem == "denoise" and task.mask is None):
-        return None
-    known = np.broadcast_to(True if task.mask is None else ~task.mask, b.shape)
-    levels = []
-    for channel, seen in zip(b, known, strict=True):
-        levels.append(channel.flat[int(seen.argmax())])
-        if not low <= levels[-1] <= high or ((channel != levels[-1]) & seen).any():
-            return None
-    return np.reshape(levels, (-1, 1, 1, 1))
 
 
 def _default_tolerance(task: Task, stop: str) -> float:
