@@ -34,8 +34,8 @@ def _extremes(image: Array, absent: Array) -> set[float]:
         return set()
     extremes = {end(image, where=~absent, initial=values[0]) for end in (np.min, np.max)}
     repeated = values[counts > 3]
-    mostly_distinct = 2 * values.size > counts.sum() - counts[counts > 3].sum() and 10 * repeated.size < values.size
-    return extremes | {*repeated[:1], *repeated[-1:]} if mostly_distinct else extremes
+    # Among integers nearly every value repeats, and that tells nothing.
+    return extremes | {*repeated[:1], *repeated[-1:]} if 10 * repeated.size < values.size else extremes
 
 
 def _scattered(hit: Array) -> Array:
@@ -44,6 +44,10 @@ def _scattered(hit: Array) -> Array:
     rate = float(np.quantile(hit.ravel()[: hit.size // stretch * stretch].reshape(-1, stretch).mean(axis=1), 0.25))
     if rate > 0.5:  # This is the background, as the paper of a document is.
         return np.zeros_like(hit)
+    # Impulses are as likely beside other values as anywhere, but the areas of a two-tone picture are not.
+    line = hit.ravel()
+    beside = ~line[:-1]
+    rate = min(rate, np.count_nonzero(line[1:] & beside) / max(np.count_nonzero(beside), 1))
     rate += (1 + math.sqrt(rate * stretch)) / _STRETCH  # The quartile lies under the mean.
     near, others = hit.astype(np.uint8), _WINDOW**2 - 1
     for axis in np.argsort(hit.shape, kind="stable")[1:]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.models import ctv
+from fairpd_cli.models.flat import restated_if_flat
 from fairpd_cli.models.forward import has_margin, in_frame, observer
 from fairpd_cli.models.running import build_and_solve, starts_freely
 from fairpd_cli.models.start import first_iterate
@@ -98,5 +99,6 @@ def _guess(task: Task) -> Array:
 
 def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     """Solve the task with the TGV prior, or with TV under a noise model that is not Gaussian."""
+    task = restated_if_flat(task)
     tol = _TOLERANCES[task.noise_model][task.problem == "deblur"]
     return build_and_solve(partial(build, task, settings), settings, watch, tol)

@@ -33,12 +33,12 @@ def resolve(task: Task) -> Task:
     found = 1 - values.size / max(crops.known_values(given).size, 1)
     span = (float(np.ptp(values)) if values.size else 0.0) or 1.0
     image = np.where(sample.mask, np.nan, sample.observed.astype(np.float64))  # type: ignore[arg-type]
-    sigma = _robust_sigma(image) if task.sigma is None else task.sigma
+    sigma = span * _robust_sigma(image / span) if task.sigma is None else task.sigma
     nearest, second = _distances(image) / span
     spikes, outliers = (np.count_nonzero(far) / max(far.size, 1) for far in (nearest > _VERY_FAR, second > _FAR))
 
     blurred = rules.is_blurred(task)
-    if not blurred and sigma < _QUIET * span and spikes < min(found / 4, _FEW_SPIKES):
+    if not blurred and nearest.size and sigma < _QUIET * span and spikes < min(found / 4, _FEW_SPIKES):
         return replace(task, prior=task.prior or "guided", weight=0.0, sigma=sigma)
     base, per_outlier, per_noise, cap = _BLURRED if blurred else _SHARP
     weight = base + per_outlier * outliers + per_noise * sigma / span
@@ -57,7 +57,7 @@ def _distances(image: Array) -> Array:
 
 
 def _robust_sigma(image: Array) -> float:
-    """The level of the noise between the impulses, from the small mixed differences."""
+    """The level of the noise between the impulses, in an image of range 1, from the small mixed differences."""
     checks = np.abs(np.diff(np.diff(image, axis=2), axis=3)).ravel() / 2
-    checks = checks[checks > 1e-5 * np.nanmax(checks, initial=0)]  # Constant areas have no noise to show.
+    checks = checks[(checks > 1e-6) & (checks < 0.4)]  # Neither constant areas nor full jumps show any noise.
     return float(np.quantile(checks, 0.25)) / _QUARTILE if checks.size else 0.0

@@ -88,6 +88,12 @@ def test_a_black_and_white_page_keeps_its_strokes():
     assert np.mean(fairpd.denoise(peppered(page, 0.05)[0], noise_model="impulse").x.round() != page) < 0.003
 
 
+@pytest.mark.parametrize("white", [0.4, 0.5, 0.6])
+def test_a_two_tone_picture_keeps_its_shapes(white):
+    blobs = data.binary_blobs(128, 0.15, volume_fraction=white, rng=0) * 1.0
+    assert np.mean(fairpd.denoise(peppered(blobs, 0.1)[0], noise_model="impulse").x.round() != blobs) < 0.02
+
+
 MODELS = [{"prior": "tgv"}, {"noise_model": "poisson"}, {"noise_model": "impulse"}, {}]
 
 
