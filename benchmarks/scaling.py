@@ -80,17 +80,22 @@ def noisy_folder(folder: Path, count: int, side: int) -> list[Path]:
 
 
 def peer_iterations(file: Path, weight: float) -> int:
-    """The iterations that bring scikit-image within fairpd's default tolerance of the minimum. They are kept."""
+    """Iterations that leave scikit-image just short of fairpd's default accuracy, so that the count is in its favour."""
     import speed
     from speed_cases import Case, as_image
 
-    kept = file.parent.with_name(f"iterations-{file.stem}-{weight:.3g}.txt")
-    if not kept.exists():
-        case = Case(
-            file.name, Task("denoise", as_image(iio.imread(file) / 255), bounds=(0, 1), prior="tv", weight=weight)
-        )
-        kept.write_text(str(speed.chambolle(case, speed.minimum(case)).iterations))
-    return int(kept.read_text())
+    case = Case(file.name, Task("denoise", as_image(iio.imread(file)), bounds=(0, 1), prior="tv", weight=weight))
+    least = speed.minimum(case)
+
+    def excess(count: int) -> float:
+        x = denoise_tv_chambolle(case.task.observed[0, 0], weight, eps=0, max_num_iter=count)
+        return (case.objective(x) / least - 1) / speed.ERROR
+
+    early, late = excess(200), excess(400)
+    count = int(400 * late ** (1 / np.log2(early / late)))  # The error falls as a power of the count.
+    while excess(count) <= 1:
+        count = int(0.85 * count)
+    return count
 
 
 def throughput(work: Path) -> Iterator[Row]:
@@ -159,17 +164,26 @@ def agreement(work: Path) -> Iterator[Row]:
         }
 
 
+def noisy_volume(work: Path, side: int) -> Path:
+    """A cube of doubles with noise of σ = 0.02, written a slice at a time."""
+    path, random = work / f"volume-{side}.npy", np.random.default_rng(0)
+    if not path.exists() or path.stat().st_size < 8 * side**3:
+        with path.open("wb") as file:
+            np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (side,) * 3})
+            for index in range(side):
+                noise = 0.02 * random.standard_normal((side, side), np.float32)
+                file.write((blobs((1, side, side), index) + noise).astype("<f8").data)
+    return path
+
+
 def volume(work: Path) -> Iterator[Row]:
-    """Volumes of 0.4 and 4 GB with noise of σ = 0.02, from .npy to BigTIFF, within 1.5 GB."""
+    """Volumes of 0.4 and 4 GB, from .npy to BigTIFF, within 1.5 GB."""
     import tifffile
 
-    source, target = work / "volume.npy", work / "volume.tif"
-    for side in (464, 1000):
-        voxels, random = np.lib.format.open_memmap(source, "w+", np.float32, (side,) * 3), np.random.default_rng(0)
-        for index in range(side):
-            voxels[index] = blobs((1, side, side), index)[0] + 0.02 * random.standard_normal((side, side), np.float32)
-        del voxels
-        cost = fairpd("denoise", source, "-o", target, "--memory", "1.5GB", "--jobs", 2)
+    target = work / "volume.tif"
+    for side in (368, 794):
+        source = noisy_volume(work, side)
+        cost = fairpd("denoise", source, "-o", target, "--memory", "1.5GB", "--jobs", 2, "--tol", 1e-3)
         error = tifffile.imread(target, key=side // 2) - blobs((1, side, side), side // 2)[0]
         yield {
             "volume": f"{side}³",
@@ -181,7 +195,6 @@ def volume(work: Path) -> Iterator[Row]:
             "CPU ns per voxel": round(1e9 * cost.cpu_seconds / side**3),
             "noise left": round(float(error.std()), 4),
         }
-        source.unlink()
         target.unlink()
 
 

@@ -55,7 +55,7 @@ class _Console(Observer):
             from tqdm import tqdm
 
             tqdm.monitor_interval = 0  # Its thread could hold a lock at the moment that a worker is forked.
-            self._bar = tqdm(total=total, initial=done, unit=unit, leave=False, miniters=0)
+            self._bar = tqdm(total=total, initial=done, unit=unit, leave=False, miniters=0, smoothing=0)
         self._bar.set_postfix_str("" if unit == self._bar.unit else f"{unit} {done} of {total}", refresh=False)
         self._bar.update(done - self._bar.n if unit == self._bar.unit else 0)
 

@@ -21,7 +21,7 @@ from fairpd_cli.io.windows.raw import Raw
 
 _LARGEST_SEGMENT = 256 << 20
 """Bytes. A compressed strip is decoded whole, however little of it is wanted."""
-_TILE = 256
+_TILE = 512
 
 
 @dataclass(frozen=True)
@@ -139,12 +139,7 @@ def open_output(path: Path, image: Image, tile: Mapping[str, int], name: Path, f
     if stored.alpha is not None:
         axes, shape = axes.rstrip("S") + "S", (*stored.alpha.shape, stored.size("S") + 1)
     if fresh:
-        sides = [
-            math.gcd(_TILE, tile[axis])
-            if tile[axis] < image.size(axis)
-            else min(_TILE, -(-image.size(axis) // 16) * 16)
-            for axis in "YX"
-        ]
+        sides = [_tile_side(image.size(axis), tile[axis]) for axis in "YX"]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # ImageJ's own reader knows no BigTIFF; Fiji's Bio-Formats does.
             tifffile.imwrite(path, shape=shape, dtype=stored.data.dtype, tile=sides, bigtiff=True, **options)
@@ -152,3 +147,11 @@ def open_output(path: Path, image: Image, tile: Mapping[str, int], name: Path, f
         file.pages.useframes = True
         directories = np.reshape([page.offset for page in file.pages], shape[: axes.index("Y")])
     return Windowed.of(name, Pages(path, directories), axes, image)
+
+
+def _tile_side(size: int, written: int) -> int:
+    """The largest multiple of 16, up to `_TILE`, that the boxes written are made of."""
+    if written >= size:
+        count = -(-size // _TILE)
+        return 16 * -(-size // (16 * count))
+    return max(side for side in range(16, _TILE + 1, 16) if written % side == 0)
