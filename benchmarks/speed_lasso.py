@@ -31,8 +31,8 @@ from fairpd_cli.solvers.settings import Settings, Watch
 SIZES = ((1000, 3000), (3000, 5000), (3000, 1000), (5000, 3000))
 WEIGHT = 0.01
 TARGET = 1e-4
-PATIENCE = 8
-"""A peer that has not reached the target is stopped only once it has had this many times our time."""
+PATIENCE = 12
+"""A peer that has not reached the target is stopped only once it has had about this many times our time."""
 Setting = dict[str, Any]
 
 
@@ -98,12 +98,29 @@ def families(switch: str) -> Iterator[Setting]:
             yield {"dtype": dtype, "stages": stages, switch: on}
 
 
-def tune(case: Case, peer: str, limit: float) -> Setting:
-    """The fastest setting that reaches the target, or else the one that comes nearest in about `limit` seconds."""
+def least_effort(reaches: Callable[[int], tuple[bool, float]], high: int, limit: float) -> None:
+    """Raise the effort until it is enough or takes about `limit` seconds, then bisect to within a tenth."""
+    low = 0
+    while True:
+        reached, seconds = reaches(high)
+        if reached or seconds > limit / 1.5:
+            break
+        low, high = high, high * (4 if seconds < limit / 16 else 2)
+    while reached and high - low > max(1, high // 10):
+        middle = (low + high) // 2
+        low, high = (low, middle) if reaches(middle)[0] else (middle, high)
+
+
+def tune(case: Case, peer: str, limit: float, patience: float) -> Setting:
+    """The fastest setting that reaches the target, or else the one that comes nearest.
+
+    Every family of settings gets about `limit` seconds. If none arrives, the nearest goes on for `patience` seconds.
+    """
     run, switch = PEERS[peer]
     trials = []
 
-    def reaches(setting: Setting) -> tuple[bool, float]:
+    def reaches(family: Setting, effort: int) -> tuple[bool, float]:
+        setting = family | {"effort": effort}
         start = time.thread_time()
         x = run(case, **setting)
         seconds = time.thread_time() - start
@@ -113,19 +130,11 @@ def tune(case: Case, peer: str, limit: float) -> Setting:
 
     for family in families(switch):
         run(case, **family | {"stages": 1, "effort": 1})  # Compiles.
-        low, high = 0, 1
-        while True:
-            reached, seconds = reaches(family | {"effort": high})
-            if reached or seconds > limit / 1.5:
-                break
-            low, high = high, high * (4 if seconds < limit / 16 else 2)
-        while reached and high - low > max(1, high // 10):
-            middle = (low + high) // 2
-            if reaches(family | {"effort": middle})[0]:
-                high = middle
-            else:
-                low = middle
+        least_effort(partial(reaches, family), 1, limit)
         limit = min([limit, *(seconds for error, seconds, _ in trials if error <= TARGET)])
+    error, _, nearest = min(trials, key=lambda trial: trial[:2])
+    if error > TARGET:
+        least_effort(partial(reaches, nearest), nearest["effort"], patience)
     return min(trials, key=lambda trial: trial[:2])[2]
 
 
@@ -154,12 +163,10 @@ def measure(m: int, n: int, limit: float, tuned: dict[str, Setting]) -> dict[str
     for peer, (run, _) in PEERS.items():
         key = f"{peer} {m} {n}"
         if key not in tuned:
-            tuned[key] = tune(case, peer, limit)
+            tuned[key] = tune(case, peer, limit, PATIENCE * seconds)
         run(case, **tuned[key] | {"stages": 1, "effort": 1})
         taken, x = fastest(partial(run, case, **tuned[key]))
-        while (error := case.error(x)) > TARGET and taken < PATIENCE * seconds:
-            tuned[key]["effort"] *= 2
-            taken, x = fastest(partial(run, case, **tuned[key]))
+        error = case.error(x)
         row[peer] = f"{taken:.3g} s" + ("" if error <= TARGET else f", still at {error:.1e}")
         results.append((taken, error <= TARGET))
     taken, reached = min(results)

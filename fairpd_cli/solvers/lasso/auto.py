@@ -50,8 +50,8 @@ class LassoAuto(Iteration):
         design.use_exact()
         self._point = design.at(self.x)
         self.details |= {"algorithm": "projected L-BFGS, then interior point", "interior_point_from": self._count}
-        for point, self._dual in interior_points(design, weight):
-            self.x = point.x
+        for point, dual in interior_points(design, weight, self._point):
+            self.x, self._dual = point.x, dual
             self._point = self._exact = min(point, self._point, key=lambda point: assess(point, weight)[0])
             yield
         yield from self._descend(QuasiNewton(design, weight, self._point, continuation=False), np.inf)

@@ -14,6 +14,8 @@ from fairpd_cli.solvers.lasso.design import Design, Point
 
 _MAX_STEPS = 80
 """Twice what the hardest test problem takes."""
+_INWARD = 0.5
+"""The start is moved off the boundary by this share of its mean. Values from 0.02 to 0.5 did about as well."""
 _TO_BOUNDARY = 0.995
 _RIDGE = 1e-14
 """Added to the curvature of unit columns, so that repeated columns leave the systems definite."""
@@ -21,7 +23,7 @@ _SINGLE_ERROR = 1e-3
 """Factors are in single precision until their error adds this share to the gap. The next step removes what it adds."""
 
 
-def interior_points(design: Design, weight: float) -> Iterator[tuple[Point, tuple[Array, Array]]]:
+def interior_points(design: Design, weight: float, start: Point) -> Iterator[tuple[Point, tuple[Array, Array]]]:
     """Yield a feasible point and a dual pair (y, Aᵀy) after each step, until rounding ends the progress.
 
     The steps are Newton's on Ax − b = y, Aᵀy + weight = z and xz = μ, with x and z positive and μ falling to zero. They
@@ -32,8 +34,9 @@ def interior_points(design: Design, weight: float) -> Iterator[tuple[Point, tupl
     b, w = design.b / size, weight / (size * design.lengths)
     (m, n), eps = design.A.shape, np.finfo(float).eps
     gram = A.column_gram() if n <= m else None
-    x, y = np.full(n, n**-0.5), np.zeros(m)
-    z = w + n**-0.5
+    x, y = start.x * design.lengths / size, start.residual / size
+    z = np.abs(start.gradient + weight) / (size * design.lengths)
+    x, z = (values + _INWARD * (values.mean() or n**-0.5) for values in (x, z))
     for _ in range(_MAX_STEPS):
         primal, dual = A.forward(x) - b - y, A.adjoint(y) + w - z
         try:
