@@ -48,7 +48,10 @@ def _with_weight(task: Task) -> Task:
         sigma = math.sqrt(gain * level) if sigma is None else sigma
     else:
         share, correlation = (1.0, 0.0) if blurred else between_channels(sample.observed, sample.mask)
-        sigma = share * estimate_sigma(task.observed, task.mask) if sigma is None else sigma
+        if sigma is None:
+            sigma = share * estimate_sigma(task.observed, task.mask)
+            if not blurred and (len(task.observed) == 1 or correlation > 0.5):  # Colour has told texture from noise.
+                sigma = rules.without_texture(sample, sigma)
     weight = rules.gaussian_weight(sample, sigma) / level
     return replace(task, weight=weight if blurred else refine(sample, weight, sigma, level, correlation), sigma=sigma)
 

@@ -16,6 +16,9 @@ _MOST, _MOST_FOR_VOLUME = 0.85, 0.55
 # The nuclear norm's force as a share of TV's. This gains 1.4 dB on BrainWeb slices and 0.1 dB on Set12; more of it
 # gains more on the first and loses on the second. On more pixels it would take most of the time, and is left out.
 _RANK_FORCE, _LARGEST_LOW_RANK = 0.2, 1 << 21
+# Texture that passes for noise, as a share of the contrast, and the share of an estimate that is kept in any case. They
+# halve the loss on Set12 at σ = 0.01 and 0.02.
+_TEXTURE, _LEAST_KEPT = 0.1, 0.75
 _BLOCK = 8
 # Pure noise shows about this much contrast, as a share of its level, after its variance is taken off.
 _LEAST_CONTRAST = 0.25
@@ -33,6 +36,11 @@ def contrast(sample: Task, sigma: float) -> float:
         values = known_values(sample)
         spread = np.array([values.var() if values.size and np.ptp(values) else 0.0])
     return max(float(np.sqrt(np.maximum(spread - sigma**2, 0)).mean()), _LEAST_CONTRAST * sigma)
+
+
+def without_texture(sample: Task, sigma: float) -> float:
+    """An estimate of the noise, less the fine texture that a picture of this contrast usually adds to it."""
+    return math.sqrt(max(sigma**2 - (_TEXTURE * contrast(sample, sigma)) ** 2, (_LEAST_KEPT * sigma) ** 2))
 
 
 def is_blurred(task: Task) -> bool:
