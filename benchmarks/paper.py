@@ -56,8 +56,6 @@ PUBLISHED_INPAINTING = {
 # With m < n no method meets the stop rule in a time worth waiting for. These caps lie above every published count.
 SIZES_CAP, STUDIES_CAP = 400, 200
 IMAGE_CAP = 3000
-ACCURACY = 1e-3
-"""The relative objective error at which times are compared."""
 
 
 @dataclass(frozen=True)
@@ -167,7 +165,9 @@ def lrtv(study: Study) -> Tables:
 
 def inpaint(study: Study) -> Tables:
     config = study.config("inpaint", input=study.picture, solver_max_iter=IMAGE_CAP // (5 if study.small else 1))
-    rows = study.run("inpaint", config, list(PUBLISHED_INPAINTING)[: 2 if study.small else None], "solver.tol=1e-4,1e-6")
+    rows = study.run(
+        "inpaint", config, list(PUBLISHED_INPAINTING)[: 2 if study.small else None], "solver.tol=1e-4,1e-6"
+    )
     lines = []
     for line in pivot(rows, "solver.tol", quality):
         method, *ours = line.values()
@@ -178,14 +178,14 @@ def inpaint(study: Study) -> Tables:
     yield "Inpainting: SNR / SSIM / iterations", lines
 
 
-def time_to_accuracy(inputs: pipeline.Inputs, config: Config, minimum: float, repeats: int) -> str:
+def time_to_accuracy(inputs: pipeline.Inputs, config: Config, target: float, repeats: int) -> str:
     """Count the iterations with a log, then time exactly that many without one."""
 
     def run(iterations: int, log: bool) -> pipeline.Outcome:
         return pipeline.restore(inputs, with_values(config, {"solver.tol": 0, "solver.max_iter": iterations}), log=log)
 
-    for cap in (IMAGE_CAP // 50, IMAGE_CAP // 5, IMAGE_CAP):
-        if reached := [row for row in run(cap, True).history if row["objective"] <= minimum * (1 + ACCURACY)]:
+    for cap in (120, 1200, IMAGE_CAP):
+        if reached := [row for row in run(cap, True).history if row["objective"] <= target]:
             best = math.inf
             for _ in range(repeats):
                 start = time.process_time()
@@ -196,25 +196,29 @@ def time_to_accuracy(inputs: pipeline.Inputs, config: Config, minimum: float, re
 
 
 def seconds(study: Study) -> Tables:
-    cases = {
-        "Lasso 3000 × 1000": study.lasso(3000, 1000),
-        "Lasso 5000 × 3000": study.lasso(5000, 3000),
-        "LRTV": study.config("lrtv", input=study.slices[0]),
-        "inpainting": study.config("inpaint", input=study.picture),
-    }
+    # Each with the relative objective error to reach. With the paper's steps, LRTV takes thousands of iterations more
+    # for each further digit.
+    cases = (
+        ("Lasso 3000 × 1000", study.lasso(3000, 1000), 1e-4),
+        ("Lasso 5000 × 3000", study.lasso(5000, 3000), 1e-4),
+        ("LRTV", study.config("lrtv", input=study.slices[0]), 1e-2),
+        ("inpainting", study.config("inpaint", input=study.picture), 1e-3),
+    )
     free = {"solver.delta": None, "solver.inner": None}
     entrants = {name: {"solver.method": name} for name in (EIGHT[:2] if study.small else EIGHT)}
     entrants |= {"fpdfp, delta: auto": {"solver.method": "fpdfp", **free}, "auto": {"solver.method": "auto", **free}}
     lines: list[Row] = [{"method": name} for name in entrants]
-    for title, config in cases.items():
+    for title, config, error in cases:
         print(f"Timing {title}", file=sys.stderr, flush=True)
         inputs = replace(pipeline.load(config), reference=None)
-        exact = with_values(config, entrants["auto"] | {"solver.stop": "gap", "solver.tol": ACCURACY / 100})
-        minimum = pipeline.restore(inputs, exact).summary["objective"]
+        exact = with_values(config, entrants["auto"] | {"solver.stop": "gap", "solver.tol": error / 100})
+        target = (1 + error) * pipeline.restore(inputs, exact).summary["objective"]
         with thread_limit(1):
             for line, changes in zip(lines, entrants.values(), strict=True):
-                line[title] = time_to_accuracy(inputs, with_values(config, changes), minimum, 1 if study.small else 5)
-    yield f"Milliseconds of one thread (and iterations) to a relative objective error of {ACCURACY:g}", lines
+                line[f"{title}, {error:.0e}"] = time_to_accuracy(
+                    inputs, with_values(config, changes), target, 1 if study.small else 3
+                )
+    yield "Milliseconds of one thread (and iterations) to a relative objective error", lines
 
 
 def rate(study: Study) -> Tables:
@@ -231,7 +235,7 @@ PARTS = {part.__name__: part for part in (lasso, lasso_studies, lrtv, inpaint, s
 def pictures(data: Path | None) -> list[str]:
     """Three slices and the picture to inpaint."""
     if data is None:
-        return ["sample:phantom", "sample:coins", "sample:moon", "sample:camera"]
+        return ["sample:coins", "sample:phantom", "sample:moon", "sample:camera"]
     names = [*(f"brainweb_t1_axial_z{z:03}.png" for z in (60, 90, 110)), "house.png"]
     found = [next(iter(sorted(data.rglob(name))), None) for name in names]
     if None in found:
@@ -239,10 +243,12 @@ def pictures(data: Path | None) -> list[str]:
     return list(map(str, found))
 
 
-def cropped(picture: str, path: Path) -> str:
+def cropped(picture: str, shape: tuple[int, int], path: Path) -> str:
     image = io.read_image(picture)
-    top, left = (size // 3 for size in image.data.shape)
-    io.write_image(path, replace(image, data=image.data[top : top + 40, left : left + 40]))
+    middle = tuple(
+        slice((size - kept) // 2, (size + kept) // 2) for size, kept in zip(image.data.shape, shape, strict=True)
+    )
+    io.write_image(path, replace(image, data=image.data[middle]))
     return str(path)
 
 
@@ -257,9 +263,9 @@ def main() -> None:
         parser.error(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
     inputs = pictures(args.data)
     args.output.mkdir(parents=True, exist_ok=True)
-    if args.small:
-        inputs = [cropped(picture, args.output / f"crop-{index}.png") for index, picture in enumerate(inputs)]
     if args.small or not args.data:
+        shapes = [(40, 40)] * 4 if args.small else [*[(216, 180)] * 3, (256, 256)]
+        inputs = [cropped(inputs[at], shape, args.output / f"crop-{at + 1}.png") for at, shape in enumerate(shapes)]
         print("These are not the paper's own problems, so its figures are only a rough guide.\n")
     study = Study(args.output, args.small, inputs[:3], inputs[3])
     for name in args.only.split(","):
