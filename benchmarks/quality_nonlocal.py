@@ -7,6 +7,7 @@ from typing import Any
 import bm3d
 import imageio.v3 as iio
 import numpy as np
+from quality_data import halved
 from quality_parts import main, timed
 from scipy.ndimage import convolve, gaussian_filter
 from skimage import data as bundled
@@ -90,7 +91,7 @@ def deblurring(data: Path | None) -> Rows:
         )
         yield name, sigma, tv, ours, ours - tv
     clean = [x[: len(x) // 2 * 2] for x in clean]
-    small = [np.round(255 * gaussian_filter(x, 1).reshape(len(x) // 2, 2, -1, 2).mean((1, 3))) / 255 for x in clean]
+    small = [np.round(255 * halved(x)) / 255 for x in clean]
     tv, ours = (
         score(clean, [fairpd_cli.upscale(y, 2, prior=prior, bounds=(0, 1)).x for y in small])
         for prior in ("tv", "nonlocal")
