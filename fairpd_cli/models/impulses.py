@@ -47,7 +47,7 @@ def _scattered(hit: Array) -> Array:
     # Impulses are as likely beside other values as anywhere, but the areas of a two-tone picture are not.
     line = hit.ravel()
     beside = ~line[:-1]
-    rate = min(rate, np.count_nonzero(line[1:] & beside) / max(np.count_nonzero(beside), 1))
+    rate = min(rate, float(np.mean(line[1:], where=beside)) if beside.any() else 0.0)
     rate += (1 + math.sqrt(rate * stretch)) / _STRETCH  # The quartile lies under the mean.
     near, others = hit.astype(np.uint8), _WINDOW**2 - 1
     for axis in np.argsort(hit.shape, kind="stable")[1:]:

@@ -11,7 +11,7 @@ from fairpd_cli.operators.base import Operator
 from fairpd_cli.operators.gradient import Gradient
 
 
-class Derivatives(Operator):
+class Derivatives(Gradient):
     """(u, v) ↦ (∇u − gain · v, Ev), where E is the symmetrised gradient. With a gain of 0, it is u ↦ ∇u.
 
     The unknown holds the image u, of `shape`, followed along the channel axis by one slope for each direction. The
@@ -20,10 +20,10 @@ class Derivatives(Operator):
     """
 
     def __init__(self, shape: tuple[int, ...], spacing: tuple[float, ...], gain: float = 0.0) -> None:
-        gradient = Gradient(shape, spacing)
-        self.directions = count = gradient.codomain[0]
+        super().__init__(shape, spacing)
+        self.directions = count = self.codomain[0]
         self._shape, self._strides = shape, (1, shape[3], shape[2] * shape[3])
-        weights, strides = gradient.weights, self._strides
+        weights, strides = self.weights, self._strides
         lines = [(self._line(a, 0, strides[a], 0, ahead=(a,)), weights[a]) for a in range(count)]
         if gain:
             for a in range(count):
@@ -35,9 +35,9 @@ class Derivatives(Operator):
         self.table, self.factors = np.array([line for line, _ in lines]), np.array([factor for _, factor in lines])
         self._adjoint = self._transposed()
         planes, parts = (int(self.table[:, column].max()) + 1 for column in (SOURCE, TARGET))
-        super().__init__((planes * shape[0], *shape[1:]), (parts, *shape))
+        self.domain, self.codomain = (planes * shape[0], *shape[1:]), (parts, *shape)
         # ‖E‖ ≤ ‖∇‖, so this is bounded by the norm of the matrix [[‖∇‖, gain], [0, ‖∇‖]].
-        self.norm = gain / 2 + math.hypot(gain / 2, gradient.norm)
+        self.norm = gain / 2 + math.hypot(gain / 2, self.norm)
 
     def _line(
         self,
@@ -66,14 +66,6 @@ class Derivatives(Operator):
     def parts(self, x: Array) -> Array:
         """The unknown with the image and the slopes along an axis of their own."""
         return x.reshape(-1, *self._shape)
-
-    def forward(self, x: Array, out: Array) -> None:
-        out.fill(0)
-        self.add_forward(x, 1, out)
-
-    def adjoint(self, y: Array, out: Array) -> None:
-        out.fill(0)
-        self.add_adjoint(y, 1, out)
 
     def add_forward(self, x: Array, scale: float, out: Array) -> None:
         add_map(out, self.parts(x), self.table, scale * self.factors)

@@ -37,7 +37,7 @@ class HoleFilling(Iteration):
         assert isinstance(operator, Curvature) and isinstance(pinned, Pinned)
         self._operator, self._box = operator, (pinned.low, pinned.high)
         self._missing = np.ascontiguousarray(missing).view(np.uint8)
-        self._spans = Spans(problem.start.shape, _with_neighbours(missing.any(axis=0)))
+        self._spans = Spans(problem.start.shape, _with_neighbours(np.asarray(missing.any(axis=0))))
         self._tension = tension * operator.weights**2
         self.primal_step = 1 / (operator.norm**2 + 4 * self._tension.sum())
         self.x = problem.start.copy()

@@ -50,7 +50,8 @@ def _with_weight(task: Task) -> Task:
         share, correlation = (1.0, 0.0) if blurred else between_channels(sample.observed, sample.mask)
         if sigma is None:
             sigma = share * estimate_sigma(task.observed, task.mask)
-            if not blurred and (len(task.observed) == 1 or correlation > 0.5):  # Colour has told texture from noise.
+            channels, depth = task.observed.shape[:2]
+            if not blurred and depth == 1 and (channels == 1 or correlation > 0.5):  # A grey picture, however saved.
                 sigma = rules.without_texture(sample, sigma)
     weight = rules.gaussian_weight(sample, sigma) / level
     return replace(task, weight=weight if blurred else refine(sample, weight, sigma, level, correlation), sigma=sigma)

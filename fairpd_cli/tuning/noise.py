@@ -45,7 +45,7 @@ def between_channels(image: Array, mask: Array | None = None) -> tuple[float, fl
     channels = len(image)
     if channels == 1:
         return 1.0, 0.0
-    mask = None if mask is None else mask.any(axis=0, keepdims=True)
+    mask = None if mask is None else np.asarray(mask.any(axis=0, keepdims=True))
     mean = image.mean(axis=0, keepdims=True, dtype=np.float64)
     common = channels * estimate_sigma(mean, mask) ** 2
     own = channels / (channels - 1) * estimate_sigma(image - mean, mask) ** 2

@@ -42,7 +42,7 @@ def refine(sample: Task, weight: float, sigma: float, level: float, correlation:
         return weight
     # In units of the noise, so that neither the data's scale nor their offset can matter.
     photons = sample.noise_model == "poisson"
-    b = sample.observed.astype(np.float64)
+    b: Array = sample.observed.astype(np.float64)
     known = np.ones((), bool) if sample.mask is None else ~sample.mask
     if photons:
         b = np.where(known, b / sigma, 0)
