@@ -22,7 +22,7 @@ COMPONENTS = 8
 
 def scenes(data: Path | None) -> dict[str, Array]:
     """(row, column, band) cubes with each band in [0, 1]. The first is the one for the other tables."""
-    cubes = {}
+    cubes = {"Generated": make_cube()}
     if data:
         folder = data / "hsi"
         cubes = {
@@ -32,7 +32,6 @@ def scenes(data: Path | None) -> dict[str, Array]:
             "HYDICE Urban (tuning)": loadmat(folder / "hydice_urban_crop.mat")["data"],
             "CAVE balloons (tuning)": loadmat(folder / "cave_balloons.mat")["Omsi"],
         }
-    cubes["Generated"] = make_cube()
     return {name: (x - x.min((0, 1))).astype(np.float32) / np.ptp(x, (0, 1)) for name, x in cubes.items()}
 
 
