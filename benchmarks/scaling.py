@@ -80,7 +80,7 @@ def noisy_folder(folder: Path, count: int, side: int) -> list[Path]:
 
 
 def peer_iterations(file: Path, weight: float) -> int:
-    """Iterations that leave scikit-image just short of fairpd's default accuracy, so that the count is in its favour."""
+    """Iterations that leave scikit-image short of fairpd's default accuracy, so that the count favours it."""
     import speed
     from speed_cases import Case, as_image
 
