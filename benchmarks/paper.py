@@ -196,12 +196,9 @@ def time_to_accuracy(inputs: pipeline.Inputs, config: Config, target: float, rep
 
 
 def seconds(study: Study) -> Tables:
-    # Each with the relative objective error to reach. With the paper's steps, LRTV takes thousands of iterations more
-    # for each further digit.
+    # Each with the relative objective error to reach.
     cases = (
         ("Lasso 3000 × 1000", study.lasso(3000, 1000), 1e-4),
-        ("Lasso 5000 × 3000", study.lasso(5000, 3000), 1e-4),
-        ("LRTV", study.config("lrtv", input=study.slices[0]), 1e-2),
         ("inpainting", study.config("inpaint", input=study.picture), 1e-3),
     )
     free = {"solver.delta": None, "solver.inner": None}
