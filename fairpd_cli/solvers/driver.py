@@ -26,6 +26,8 @@ DEFAULT_MAX_ITER = 50_000
 
 # An iterate this many times as long as the first ones has diverged.
 _BLOW_UP = 1e10
+# Runs that converge can raise the objective at first, so it is not judged before this iteration.
+_SWING_AFTER = 200
 # A step that moves x by fewer rounding errors than this is lost in them.
 _ROUNDING_STEP = 512
 # A relative gap of this many rounding errors is near the least that a precision can certify.
@@ -97,8 +99,7 @@ class _Run:
             objective, gap = self._certificate.objective, self._certificate.gap(self._certificate.objective)
         else:
             objective, gap = iteration.objective(), math.inf
-        # Inside a box, bad steps cannot blow up: they swing from wall to wall.
-        if not math.isfinite(objective) or (not converged and objective > 2 * self._first_objective > 0):
+        if not math.isfinite(objective) or (not converged and self._swinging(objective)):
             raise self._diverged()
         if (
             not converged
@@ -119,7 +120,7 @@ class _Run:
         each_step = stop == "change" and self._tol > 0
         self_timed = not each_step and self._iteration.due() is not None
         longest = every * max(1, int(_LONGEST_CALL / self._iteration.x.size / every))
-        wait = 1 if each_step or self_timed else every
+        wait, next_look = 1 if each_step or self_timed else every, _SWING_AFTER
         while self._count < self._cap:
             self._advance(min(wait, self._cap - self._count), each_step or self._stalled)
             if self_timed and not self._iteration.due():
@@ -130,6 +131,10 @@ class _Run:
                     self._watch.progress(self._count, measure if math.isfinite(measure) else None)
             if self._tol and measure <= self._tol:
                 return str(stop)
+            if self._violation and self._count >= next_look:
+                next_look = 2 * self._count
+                if self._swinging(self._iteration.objective()):
+                    raise self._diverged()
             if self._lost_in_rounding(measure):
                 if self._iteration.x.dtype == np.float64:
                     return "stalled"
@@ -140,6 +145,10 @@ class _Run:
                 self._stalled = self._tol > 0 and self._timetable.stalled(self._count, measure)
                 wait = 1 if self_timed else min(self._timetable.wait(self._count, measure, every), longest)
         return "max_iter"
+
+    def _swinging(self, objective: float) -> bool:
+        """Inside a box, steps that break their condition cannot blow up: they swing from wall to wall instead."""
+        return objective > 2 * self._first_objective > 0
 
     def _lost_in_rounding(self, measure: float) -> bool:
         """Whether this precision cannot take the measure down to the tolerance."""

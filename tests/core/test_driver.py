@@ -72,6 +72,11 @@ def test_divergence_is_an_error(stop, bounds):
         restore(replace(DENOISE, bounds=bounds), settings)
 
 
+def test_swinging_inside_the_bounds_is_caught_early():
+    with pytest.warns(FairpdWarning), pytest.raises(DivergenceError, match=r"iteration \d{3}:"):
+        restore(replace(DENOISE, bounds=(0, 1)), Settings(method="cv", primal_step=100, dual_step=100))
+
+
 def test_a_wrong_lipschitz_constant_diverges_too():
     with pytest.raises(DivergenceError):
         restore(DENOISE, Settings(method="cv", lipschitz=0.01))
