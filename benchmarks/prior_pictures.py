@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+import quality_data as damage
+import quality_peers as peers
 from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
 import fairpd_cli as fairpd
-import quality_data as damage
-import quality_peers as peers
 from fairpd_cli._types import Array
 
 ZOOM, CAPTION, GAP = 2, 22, 4
