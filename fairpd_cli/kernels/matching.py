@@ -39,9 +39,9 @@ def _smallest(keys: Array, count: int, chosen: Array) -> None:
         for k in range(count):
             found = np.int32(found + np.int32(keys[k] < middle))
         if found <= len(chosen):
-            low, below = middle, found
+            low, below = int(middle), int(found)
         else:
-            high = middle
+            high = int(middle)
     ties, filled = len(chosen) - below, 0
     for k in range(count):
         if keys[k] <= low and (keys[k] < low or ties > 0):

@@ -47,8 +47,10 @@ class Plan:
             side, search, stride = round(self.side), self.search, self.stride
         # Patches lie in a plane at least, however fine one axis is.
         fine |= long & (steps <= np.sort(steps)[1])
-        sizes = (tuple(np.where(fine, size, other).tolist()) for size, other in ((side, 1), (search, 3), (stride, 1)))
-        return Grouping(*sizes, round(self.members))  # type: ignore[call-arg]
+        patch, window, step = (
+            tuple(np.where(fine, size, other).tolist()) for size, other in ((side, 1), (search, 3), (stride, 1))
+        )
+        return Grouping(patch, window, step, round(self.members))
 
 
 def _progress(turn: int, rounds: int) -> float:

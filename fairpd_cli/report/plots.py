@@ -155,7 +155,7 @@ def _figure(count: int, columns: int = 2, title: str = "") -> tuple[Figure, list
 def _curves(axes: Axes, lines: Sequence[Line], clock: str, measure: str) -> None:
     series = [(_column(line.rows, clock), _column(line.rows, measure)) for line in lines]
     everything = np.concatenate([values for _, values in series])
-    logarithmic = measure in _LOGARITHMIC and (everything > 0).any()
+    logarithmic = measure in _LOGARITHMIC and bool((everything > 0).any())
     if measure == "objective":
         logarithmic = _spans_decades(everything)
     for line, (times, values) in zip(lines, series, strict=True):
