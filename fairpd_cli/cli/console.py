@@ -56,7 +56,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     """What was done, in a line or two."""
     model = [summary["prior"]] if summary.get("prior") else []
     model += [f"{name} {summary[name]:.3g}" for name in ("weight", "sigma") if summary.get(name) is not None]
-    reason = summary["stop_reason"]
+    reason, count = summary["stop_reason"], summary["iterations"]
     ending = (
         "finished"
         if reason in ("rounds", "tiles")
@@ -66,7 +66,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     planes += f" over {summary['tiles']['count']:,} tiles" if "tiles" in summary else ""
     text = (
         f"Wrote {summary['output']}: {', '.join(model)}; {summary['method']} {ending} after "
-        f"{summary['iterations']:,} iterations{planes} in {summary['seconds']:.2f} s."
+        f"{count:,} iteration{'s' * (count != 1)}{planes} in {summary['seconds']:.2f} s."
     )
     if scores := scores_text(summary):
         before = summary.get("observed_psnr")

@@ -121,3 +121,9 @@ def test_a_full_disk_leaves_an_earlier_run_as_it_was(fairpd, monkeypatch):
     monkeypatch.setattr(Path, "write_text", full)
     assert "out/log.csv: no space" in fairpd("run config.yaml -o out --set model.weight=1", status=1).stderr
     assert fairpd.files() == before
+
+
+def test_messages_count_one_in_the_singular(fairpd):
+    np.save("hole.npy", [[1, 2], [np.nan, 4]])
+    fairpd.refuses("denoise hole.npy -o out.npy", "NaN in one place.")
+    assert "after 1 iteration in" in fairpd("inpaint hole.npy -o out.npy --tol 0 --max-iter 1").stderr
