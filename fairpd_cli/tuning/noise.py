@@ -16,6 +16,10 @@ _SIDE = 7
 _PATCHES = 6000  # The estimate then varies by under 1 % between noise draws.
 _FEWEST = 8  # With fewer whole patches than this, a smaller patch is tried.
 _CLIPPED_SHARE = 0.05  # A patch with more of its values at the image's extremes has lost part of its noise.
+# Clean print is all clipped, like a noisy page, but more than the first share of its patches are constant, and under
+# the second share of the rest vary along every side. Clean pages of text have 0.13 or more and 0.11 or less; noisy and
+# overexposed ones have at most 0.02 constant.
+_PRINT_CONSTANT, _PRINT_NOISY = 0.05, 0.2
 _EDGE_MARGIN = 1.1  # Overlapping patches spread the noise's eigenvalues a little past the edge.
 # The noise of the channels' mean over that of their differences: up to the first the excess is texture, and from the
 # second it is noise. Textured photographs with independent noise of 0.02 reach 1.9.
@@ -85,14 +89,18 @@ def _sample_patches(image: Array, missing: Array | None, shape: tuple[int, int])
 def _unspoilt(patches: Array, shape: tuple[int, int]) -> Array:
     """The patches that show the noise at its full strength."""
     clipped = ((patches == patches.min()) | (patches == patches.max())).mean(1) > _CLIPPED_SHARE
-    noisy = np.ptp(patches, axis=1) > 0
+    varied = np.ptp(patches, axis=1) > 0
+    noisy = varied.copy()
     if min(shape) >= 4:
         # A patch that reaches into a constant area holds less noise than the rest, and would be ranked as flat.
         squares = patches.reshape(-1, *shape)
         for side in (squares[:, 0], squares[:, -1], squares[:, :, 0], squares[:, :, -1]):
             noisy &= np.ptp(side, axis=1) > 0
     whole = noisy & ~clipped
-    return patches[whole if whole.sum() >= max(_FEWEST, noisy.sum() // 20) else noisy]
+    if whole.sum() >= max(_FEWEST, noisy.sum() // 20):
+        return patches[whole]
+    is_print = 1 - varied.mean() > _PRINT_CONSTANT and noisy.sum() < _PRINT_NOISY * varied.sum()
+    return patches[:0] if is_print else patches[noisy]
 
 
 def _per_photon(patches: Array, shape: tuple[int, int]) -> Array:
