@@ -1,6 +1,6 @@
 # Low-rank and TV super-resolution: the picture is blurred, halved, and enlarged again.
 problem: upscale
-input: sample:coins
+input: sample:camera
 factor: 2
 simulate:
   noise: 0

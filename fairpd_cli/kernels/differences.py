@@ -137,5 +137,5 @@ def variation(x: Array, weights: Array) -> float:
     """TV(x): the sum over pixels of the length of the weighted differences of all channels."""
     sums = np.empty(x.shape[1] * x.shape[2])
     scratch = np.empty((get_threads(), x.shape[3] + 16), x.dtype)
-    spread(_variation, len(scratch), 2 * x.size, sums, x, weights.astype(x.dtype), scratch)
+    spread(_variation, len(scratch), 4 * x.size, sums, x, weights.astype(x.dtype), scratch)
     return float(sums.sum())

@@ -57,6 +57,6 @@ def gap_sums(
     sums = np.zeros((x.shape[1] * x.shape[2], 3))
     scratch = np.empty((get_threads(), x.shape[3] + 32), x.dtype)
     constants = np.array([*weights, *box, not pinned], x.dtype)
-    spread(_sums, len(scratch), 2 * x.size, sums, x, p, b, holes, constants, scratch)
+    spread(_sums, len(scratch), 4 * x.size, sums, x, p, b, holes, constants, scratch)
     fit, dual, pairing = sums.sum(axis=0).tolist()
     return fit, dual, pairing

@@ -15,6 +15,8 @@ from fairpd_cli.terms.data import LeastSquares
 # Where the nuclear norm is a small force beside TV, its costly dual step is taken once a beat, at this length times
 # 1/σ. That has no proof, so a run that is not certified after `_EAGER_AFTER` iterations takes it every time.
 _LAZY_SHARE, _LAZY_STEP, _EAGER_AFTER = 0.1, 0.1, 3000
+# At that length the gap can swing just above 1e-4, so from this iteration on it is halved.
+_HALVED_AFTER = 200
 
 
 class OperatorIteration(FusedIteration):
@@ -61,7 +63,7 @@ class OperatorIteration(FusedIteration):
             if number > _EAGER_AFTER or not self._lazy:
                 self._ascend_ranks(bar, self._rank_share / sigma, relaxation)
             elif number % BEAT == 1:  # early in the beat, so that x has settled by the stop test
-                self._ascend_ranks(self.x, _LAZY_STEP / sigma, 1.0)
+                self._ascend_ranks(self.x, _LAZY_STEP / sigma / (1 if number < _HALVED_AFTER else 2), 1.0)
 
     def _force_beside_tv(self, out: Array) -> None:
         assert self._data.operator
