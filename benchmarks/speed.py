@@ -151,7 +151,7 @@ def plot(races: dict[str, list[dict]], path: Path) -> None:
                 axes.loglog(*zip(*result["curve"], strict=True), label=result["solver"])
         axes.axhline(ERROR, color="grey", linewidth=0.6)
         axes.set(title=name, xlabel="seconds", ylabel="relative objective error", ylim=(ERROR / 10, 1))
-        axes.legend(fontsize=7, loc="upper right")
+        axes.legend(fontsize=7, loc="lower left")
     figure.savefig(path, dpi=90)
 
 

@@ -21,6 +21,7 @@ from speed_peers import pyproximal_peer
 
 import fairpd_cli
 from fairpd_cli.kernels.threads import set_threads
+from fairpd_cli.kernels.vector import combine
 from fairpd_cli.models.forward import degrade
 from fairpd_cli.models.registry import restore
 from fairpd_cli.models.task import Task
@@ -58,6 +59,10 @@ def sizes(data: Path | None) -> Iterator[Row]:
     camera = bundled.camera()
     small = per_iteration(Task("denoise", noisy(as_image(camera), 0.1), weight=0.1), 60) / camera.size
     yield "Denoising 512×512, per value and iteration", f"{small * 1e9:.2f} ns"
+    x, y = np.ones((2, 1 << 26), np.float32)
+    bandwidth = 3 * x.nbytes / fastest(partial(combine, x, (0.5, x), (0.5, y)))
+    del x, y
+    yield "Memory bandwidth, as x ← (x + y)/2 on 256 MB arrays", f"{bandwidth / 1e9:.0f} GB/s"
     pictures = {
         "a 12-megapixel colour photo": np.tile(bundled.astronaut(), (6, 8, 1))[:3000, :4000],
         "a 256³ volume": np.stack([np.roll(camera[::2, ::2], shift, 0) for shift in range(256)]),
@@ -69,8 +74,10 @@ def sizes(data: Path | None) -> Iterator[Row]:
         fairpd_cli.denoise(picture, weight=0.1, tol=0, max_iter=20)
         copies = (tracemalloc.get_traced_memory()[1] + picture.nbytes) / picture.size / 4
         tracemalloc.stop()
-        figure = f"{large / x.size * 1e9:.2f} ns, {large / x.size / small:.1f}× that; {copies:.1f} float32 copies"
-        yield f"The same on {name}", figure
+        figure = f"{large / x.size * 1e9:.2f} ns, {large / x.size / small:.1f}× the 512×512 figure; {copies:.1f} float32 copies"
+        # The least traffic of a plain sweep: read b, and read and write x and each part of p.
+        traffic = 4 * x.size * (1 + 2 * (1 + (3 if x.shape[1] > 1 else 2))) / large
+        yield f"Denoising {name}", f"{figure}; {traffic / bandwidth:.0%} of the bandwidth"
     task, times = Task("denoise", noisy(as_image(np.tile(camera, (4, 4))), 0.1), weight=0.1), []
     for count in (1, 2):
         set_threads(count)

@@ -25,8 +25,9 @@ from fairpd_cli._types import Array
 from fairpd_cli.kernels.jit import lean_kernel
 from fairpd_cli.kernels.threads import threads_for, together
 
-# A wavefront's lines should fit in one core's share of the last-level cache. Beyond 24 iterations nothing is gained.
-_CACHE_BYTES = 8 << 20
+# A wavefront's lines should stay in cache: on a 256³ volume, 3 to 5 MB of them ran faster than 8 MB or more.
+# The cap on its iterations keeps the wedges between strips small.
+_CACHE_BYTES = 4 << 20
 _DEEPEST = 24
 # Added under square roots: the processor's quick reciprocal root takes a subnormal number for zero.
 _TINY = np.float32(1e-36)
