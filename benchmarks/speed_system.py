@@ -74,7 +74,8 @@ def sizes(data: Path | None) -> Iterator[Row]:
         fairpd_cli.denoise(picture, weight=0.1, tol=0, max_iter=20)
         copies = (tracemalloc.get_traced_memory()[1] + picture.nbytes) / picture.size / 4
         tracemalloc.stop()
-        figure = f"{large / x.size * 1e9:.2f} ns, {large / x.size / small:.1f}× the 512×512 figure; {copies:.1f} float32 copies"
+        each = large / x.size
+        figure = f"{each * 1e9:.2f} ns, {each / small:.1f}× the 512×512 figure; {copies:.1f} float32 copies"
         # The least traffic of a plain sweep: read b, and read and write x and each part of p.
         traffic = 4 * x.size * (1 + 2 * (1 + (3 if x.shape[1] > 1 else 2))) / large
         yield f"Denoising {name}", f"{figure}; {traffic / bandwidth:.0%} of the bandwidth"
