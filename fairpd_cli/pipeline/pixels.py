@@ -64,13 +64,13 @@ def missing_values(
     values = layout.to_planes(image.data)[absent]
     infinite, nan = np.count_nonzero(np.isinf(values) & (values != image.nodata)), np.count_nonzero(np.isnan(values))
     if infinite:
-        raise InputError(f"{name} holds infinity in {_places(infinite)}. Cover them with a mask, and use inpaint.")
+        raise InputError(f"{name} holds infinity in {_places(int(infinite))}. Cover them with a mask, and use inpaint.")
     if nan and problem != "inpaint" and (image.nodata is None or not math.isnan(image.nodata)):
         if problem != "hsi":
             raise InputError(
-                f"{name} holds NaN in {_places(nan)}. Fill them with inpaint, or leave them out with --nodata nan."
+                f"{name} holds NaN in {_places(int(nan))}. Fill them with inpaint, or leave them out with --nodata nan."
             )
-        warnings.warn(f"{name} holds NaN in {_places(nan)}. It is taken as no-data.", FairpdWarning, 2)
+        warnings.warn(f"{name} holds NaN in {_places(int(nan))}. It is taken as no-data.", FairpdWarning, 2)
         image = replace(image, nodata=math.nan if image.nodata is None else image.nodata)
     return image, absent if values.size else None
 
