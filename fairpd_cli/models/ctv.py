@@ -11,6 +11,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.kernels.differences import variation
 from fairpd_cli.models.flat import restated_if_flat
 from fairpd_cli.models.forward import data_term, in_frame, upscaling_psf
+from fairpd_cli.models.running import starts_freely
 from fairpd_cli.models.start import first_iterate
 from fairpd_cli.models.task import Task
 from fairpd_cli.models.tv.bounds import OperatorBound, PointwiseBound
@@ -130,7 +131,7 @@ def _rank_blocks(shape: tuple[int, ...], weight: float) -> list[Block]:
 
 
 def _natural_step(task: Task, settings: Settings, start: Array, gradient: Gradient, force: float) -> float:
-    x = start if isinstance(settings.init, str) and settings.init == "auto" else first_iterate(task, Settings())
+    x = start if starts_freely(settings) else first_iterate(task, Settings())
     roughness = variation(x, gradient.weights) / x[0].size
     return _NATURAL_STEP * roughness / force if roughness and force else 1e3
 
@@ -142,8 +143,5 @@ def _overlap(task: Task, gradient: Gradient) -> float:
     sizes = [_OVERSAMPLING * taps if taps > 1 else 2 for taps in psf.shape]
     if psf.min() < 0 or (reflected and not is_symmetric(psf)) or math.prod(sizes) > _LARGEST_SPECTRUM:
         return 2.0
-    waves = [
-        (2 * w * np.sin(np.pi * np.arange(n) / n)) ** 2 for n, w in zip(sizes, gradient.weights[::-1], strict=True)
-    ]
-    response = sum(np.ix_(*waves)) / gradient.norm**2 + np.abs(np.fft.fftn(psf, sizes, (0, 1, 2))) ** 2
+    response = gradient.eigenvalues(sizes, sizes) / gradient.norm**2 + np.abs(np.fft.fftn(psf, sizes, (0, 1, 2))) ** 2
     return min(_SPECTRUM_MARGIN * float(response.max()), 2.0)

@@ -1,6 +1,9 @@
 """The discrete gradient of an image."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fairpd_cli._types import Array
 from fairpd_cli.kernels.differences import add_adjoint, add_gradient
@@ -19,6 +22,13 @@ class Gradient(Operator):
         finest = min((step for size, step in axes if size > 1), default=1.0)
         self.weights = np.array([finest / step if size > 1 else 0.0 for size, step in axes])
         self.norm = 2 * max(float(np.linalg.norm(self.weights)), 1.0)
+
+    def eigenvalues(self, counts: Sequence[int], periods: Sequence[int], dtype: DTypeLike = np.float64) -> Array:
+        """Those of ∇ᵀ∇ for the first `counts` waves on a grid that repeats after `periods` (depth, row, column)."""
+        axes = zip(counts, periods, self.weights[::-1], strict=True)
+        waves = [((2 * w * np.sin(np.pi * np.arange(count) / period)) ** 2).astype(dtype) for count, period, w in axes]
+        along_depth, along_rows, along_columns = np.ix_(*waves)
+        return along_depth + along_rows + along_columns
 
     def forward(self, x: Array, out: Array) -> None:
         out.fill(0)

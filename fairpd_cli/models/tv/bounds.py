@@ -132,12 +132,8 @@ def _solve_poisson(r: Array, gradient: Gradient) -> Array:
     from scipy import fft
 
     axes, workers = [axis for axis in (1, 2, 3) if r.shape[axis] > 1] or [3], threads_for(4 * r.size)
-    waves = [
-        (2 * w * np.sin(np.pi / 2 * np.arange(n) / n)) ** 2
-        for n, w in zip(r.shape[1:], gradient.weights[::-1], strict=True)
-    ]
-    along_depth, along_rows, along_columns = np.ix_(*(wave.astype(r.dtype) for wave in waves))
-    eigenvalues = along_depth + along_rows + along_columns
+    # With its mirror image, which the cosine transform implies, an axis repeats after twice its length.
+    eigenvalues = gradient.eigenvalues(r.shape[1:], [2 * n for n in r.shape[1:]], r.dtype)
     eigenvalues[0, 0, 0] = np.inf
     spectrum = fft.dctn(r, axes=axes, workers=workers)
     spectrum /= eigenvalues

@@ -56,10 +56,7 @@ class SpectralIteration(OperatorIteration):
         places = [(np.arange(taps) - taps // 2) % n for taps, n in zip(self._psf.shape, sizes, strict=True)]
         np.add.at(kernel[0], np.ix_(*places), self._psf)
         self._h = self._transform(kernel)[0]
-        waves = zip(self._h.shape, sizes, self._tv.operator.weights[::-1], strict=True)
-        self._laplacian = sum(
-            np.ix_(*(((2 * w * np.sin(np.pi * np.arange(m) / n)) ** 2).astype(dtype) for m, n, w in waves))
-        )
+        self._laplacian = self._tv.operator.eigenvalues(self._h.shape, sizes, dtype)
         self._metric_step = math.nan
         self._blurred = np.empty((len(self.x), *self._h.shape), self._h.dtype)
         self._padded = [np.zeros(self._canvas, dtype) for _ in range(0 if self._cyclic else 2)]
