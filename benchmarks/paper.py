@@ -20,10 +20,10 @@ from paper_rate import averaged_gaps, rate_figure
 from fairpd_cli import io, pipeline
 from fairpd_cli.compare import compare, make_plan
 from fairpd_cli.config import Config, load_config, with_values
+from fairpd_cli.core.solvers.registry import METHODS
 from fairpd_cli.pipeline.limits import thread_limit
 from fairpd_cli.report import plots
 from fairpd_cli.report.tables import to_markdown
-from fairpd_cli.solvers.registry import METHODS
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs" / "paper"
 Row = dict[str, Any]

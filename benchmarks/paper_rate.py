@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from skimage import data
 
-from fairpd_cli.models.ctv import build
-from fairpd_cli.models.task import Task
+from fairpd_cli.core.solvers.registry import METHODS
+from fairpd_cli.core.solvers.scheme import Scheme
+from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.core.solvers.steps import choose_steps
+from fairpd_cli.imaging.models.ctv import build
+from fairpd_cli.imaging.task import Task
 from fairpd_cli.report.plots import method_style
-from fairpd_cli.solvers.registry import METHODS
-from fairpd_cli.solvers.scheme import Scheme
-from fairpd_cli.solvers.settings import Settings
-from fairpd_cli.solvers.steps import choose_steps
 
 WEIGHT = 0.02
 

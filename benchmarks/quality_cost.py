@@ -13,11 +13,11 @@ from skimage import data as bundled
 from speed import fastest
 
 import fairpd_cli as fairpd
-from fairpd_cli.models.registry import restore
-from fairpd_cli.models.task import Task
+from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.imaging.models.registry import restore
+from fairpd_cli.imaging.resolve import resolve
+from fairpd_cli.imaging.task import Task
 from fairpd_cli.report.tables import to_markdown
-from fairpd_cli.solvers.settings import Settings
-from fairpd_cli.tuning import resolve
 
 
 def once(job: Callable[[], object]) -> float:

@@ -12,8 +12,8 @@ from scipy.io import loadmat
 
 import fairpd_cli
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.hsi.synthetic import make_cube
 from fairpd_cli.io import read_image
-from fairpd_cli.models.synthetic_cube import make_cube
 
 Rows = Iterator[Sequence[Any]]
 NOISES = ("Gaussian", "per band", "mixed")

@@ -25,8 +25,8 @@ from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 from fairpd_cli._types import Array
-from fairpd_cli.kernels.threads import cores
-from fairpd_cli.models.task import Task
+from fairpd_cli.core.kernels.threads import cores
+from fairpd_cli.imaging.task import Task
 from fairpd_cli.report.tables import to_markdown
 
 Row = dict[str, Any]

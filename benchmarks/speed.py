@@ -12,10 +12,10 @@ import speed_peers as peers
 from speed_cases import Case, cases
 
 from fairpd_cli._types import Array
-from fairpd_cli.models.ctv import build
-from fairpd_cli.models.registry import restore
-from fairpd_cli.solvers.driver import solve
-from fairpd_cli.solvers.settings import Settings, Step, Watch
+from fairpd_cli.core.solvers.driver import solve
+from fairpd_cli.core.solvers.settings import Settings, Step, Watch
+from fairpd_cli.imaging.models.ctv import build
+from fairpd_cli.imaging.models.registry import restore
 
 ERROR = 1e-4
 LOOK_EVERY = 5

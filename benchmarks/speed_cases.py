@@ -9,8 +9,8 @@ from scipy import fft, ndimage
 from skimage import data as bundled
 
 from fairpd_cli._types import Array
-from fairpd_cli.models.forward import degrade, observer
-from fairpd_cli.models.task import Task
+from fairpd_cli.imaging.models.observing import degrade, observer
+from fairpd_cli.imaging.task import Task
 
 
 @dataclass(frozen=True)

@@ -24,9 +24,9 @@ from skglm.solvers import AndersonCD
 from sklearn.linear_model import lasso_path
 
 from fairpd_cli._types import Array
-from fairpd_cli.models.lasso import generate, solve_lasso
+from fairpd_cli.core.solvers.settings import Settings, Watch
+from fairpd_cli.regression.model import generate, solve_lasso
 from fairpd_cli.report.tables import to_markdown
-from fairpd_cli.solvers.settings import Settings, Watch
 
 SIZES = ((1000, 3000), (3000, 5000), (3000, 1000), (5000, 3000))
 WEIGHT = 0.01

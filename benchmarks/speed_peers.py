@@ -12,9 +12,9 @@ from scipy import fft, ndimage
 from speed_cases import Case
 
 from fairpd_cli._types import Array
-from fairpd_cli.kernels.threads import cores
-from fairpd_cli.models.start import first_iterate
-from fairpd_cli.solvers.settings import Settings
+from fairpd_cli.core.kernels.threads import cores
+from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.imaging.models.start import first_iterate
 
 Look = Callable[[Array], None]
 Peer = Callable[[float, int, Look | None], Array]

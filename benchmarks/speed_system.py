@@ -20,12 +20,12 @@ from speed_cases import as_image, cases, noisy
 from speed_peers import pyproximal_peer
 
 import fairpd_cli
-from fairpd_cli.kernels.threads import set_threads
-from fairpd_cli.kernels.vector import combine
-from fairpd_cli.models.forward import degrade
-from fairpd_cli.models.registry import restore
-from fairpd_cli.models.task import Task
-from fairpd_cli.solvers.settings import Settings
+from fairpd_cli.core.kernels.threads import set_threads
+from fairpd_cli.core.kernels.vector import combine
+from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.imaging.models.observing import degrade
+from fairpd_cli.imaging.models.registry import restore
+from fairpd_cli.imaging.task import Task
 
 Row = tuple[str, str]
 

@@ -7,10 +7,10 @@ from skimage import data as bundled
 from speed_cases import as_image, noisy
 
 from fairpd_cli._types import Array
-from fairpd_cli.models.forward import degrade
-from fairpd_cli.models.registry import restore
-from fairpd_cli.models.task import Task
-from fairpd_cli.solvers.settings import Settings
+from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.imaging.models.observing import degrade
+from fairpd_cli.imaging.models.registry import restore
+from fairpd_cli.imaging.task import Task
 
 BOX = (0.0, 1.0)
 

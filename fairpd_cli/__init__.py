@@ -11,9 +11,9 @@ from fairpd_cli.errors import DivergenceError, FairpdError, FairpdWarning, Input
 
 if TYPE_CHECKING:
     from fairpd_cli.api import Result, deblur, denoise, hsi, inpaint, lasso, solve, upscale
-    from fairpd_cli.operators.base import Operator
-    from fairpd_cli.solvers.problem import Block, Problem
-    from fairpd_cli.terms.base import Proximable, Smooth
+    from fairpd_cli.core.operators.base import Operator
+    from fairpd_cli.core.solvers.problem import Block, Problem
+    from fairpd_cli.core.terms.base import Proximable, Smooth
 
 __all__ = [
     "Block",
@@ -37,11 +37,11 @@ __all__ = [
 ]
 
 _OUTSIDE_API = {
-    "Block": "solvers.problem",
-    "Problem": "solvers.problem",
-    "Operator": "operators.base",
-    "Proximable": "terms.base",
-    "Smooth": "terms.base",
+    "Block": "core.solvers.problem",
+    "Problem": "core.solvers.problem",
+    "Operator": "core.operators.base",
+    "Proximable": "core.terms.base",
+    "Smooth": "core.terms.base",
 }
 
 

@@ -20,6 +20,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.config import KEYS, Config, build_config
 from fairpd_cli.config.build import suggestion
 from fairpd_cli.config.schema import options_of
+from fairpd_cli.core.solvers.settings import Watch
 from fairpd_cli.errors import InputError
 from fairpd_cli.pipeline import outcome
 from fairpd_cli.pipeline.images import restored_floats, restored_image
@@ -27,10 +28,9 @@ from fairpd_cli.pipeline.layout import layout_of
 from fairpd_cli.pipeline.limits import thread_limit
 from fairpd_cli.pipeline.sources import Sources
 from fairpd_cli.report.log import Row, recorder, strict
-from fairpd_cli.solvers.settings import Watch
 
 if TYPE_CHECKING:
-    from fairpd_cli.solvers.problem import Problem
+    from fairpd_cli.core.solvers.problem import Problem
 
 _ARRAY_NAMES = {"input": "the image", "matrix": "A", "solver.init": "init", "model.noise_weights": "noise_weights"}
 
@@ -105,7 +105,7 @@ def solve(problem: "Problem", *, history: bool = False, threads: int | None = No
     The first iterate and its precision are `problem.start`'s, unless `init` ("zeros" or an array) or `precision`
     say otherwise.
     """
-    from fairpd_cli.solvers import driver
+    from fairpd_cli.core.solvers import driver
 
     keys = {leaf: name for leaf, name in options_of("lasso").items() if name.startswith("solver.")}
     config, arrays = _configure({"problem": "lasso", **_by_key(options, keys, "solve")}, solving=False)

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import ndimage, signal, sparse
 
-from fairpd_cli.models.task import Task
+from fairpd_cli.imaging.task import Task
 
 
 def picture(shape, seed=0, noise=0.05):

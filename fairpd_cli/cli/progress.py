@@ -26,7 +26,7 @@ class Progress(Follower):
     def __exit__(self, *error: object) -> None:
         if self.bar is not None:
             self.bar.close()
-        if jit := sys.modules.get("fairpd_cli.kernels.jit"):
+        if jit := sys.modules.get("fairpd_cli.core.kernels.jit"):
             jit.on_compile(None)
 
     def note(self, text: str) -> None:
@@ -34,7 +34,7 @@ class Progress(Follower):
             say(text)
 
     def loaded(self) -> None:
-        from fairpd_cli.kernels import jit  # Not sooner, so that bad input is refused without waiting for Numba.
+        from fairpd_cli.core.kernels import jit  # Not sooner, so that bad input is refused without waiting for Numba.
 
         jit.on_compile(lambda: self.note("Compiling for this kind of job. Later runs start at once."))
 

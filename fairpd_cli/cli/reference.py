@@ -6,7 +6,7 @@ import click
 
 from fairpd_cli.config import PROBLEMS
 from fairpd_cli.config.templates import json_schema, template
-from fairpd_cli.solvers.registry import METHODS
+from fairpd_cli.core.solvers.registry import METHODS
 
 
 @click.command()

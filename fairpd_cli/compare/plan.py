@@ -9,8 +9,8 @@ from typing import Any
 
 from fairpd_cli.config import KEYS, Config, with_values
 from fairpd_cli.config.build import normal_key, suggestion, values_of
+from fairpd_cli.core.solvers.registry import METHOD_NAMES
 from fairpd_cli.errors import InputError
-from fairpd_cli.solvers.registry import METHOD_NAMES
 
 MAX_RUNS = 1000
 

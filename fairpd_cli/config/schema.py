@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from fairpd_cli.config import values
-from fairpd_cli.solvers.registry import METHOD_NAMES
+from fairpd_cli.core.solvers.registry import METHOD_NAMES
 
 FORMAT_VERSION = 1
 MAX_FACTOR = 64

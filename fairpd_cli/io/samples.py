@@ -62,6 +62,6 @@ def plain(file: Path, image: Image) -> Image:
 
 def cube() -> Image:
     """The sample `CUBE`."""
-    from fairpd_cli.models.synthetic_cube import make_cube
+    from fairpd_cli.imaging.hsi.synthetic import make_cube
 
     return Image(make_cube(), "YXB")

@@ -9,8 +9,8 @@ from fairpd_cli import io
 from fairpd_cli.config import Config
 from fairpd_cli.parallel.records import fingerprint, job_key
 from fairpd_cli.pipeline import memory
-from fairpd_cli.pipeline.blur import factor_of
 from fairpd_cli.pipeline.layout import layout_of
+from fairpd_cli.pipeline.psfs import factor_of
 from fairpd_cli.pipeline.sources import Sources
 
 

@@ -1,6 +1,6 @@
 """How the cores and the memory of this machine are divided among tasks."""
 
-from fairpd_cli.kernels.threads import get_threads
+from fairpd_cli.core.kernels.threads import get_threads
 from fairpd_cli.parallel.options import Options
 from fairpd_cli.pipeline import memory
 

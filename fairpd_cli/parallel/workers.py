@@ -16,8 +16,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self
 
+from fairpd_cli.core.kernels.threads import get_threads, set_threads
 from fairpd_cli.errors import FairpdError, FairpdWarning
-from fairpd_cli.kernels.threads import get_threads, set_threads
 from fairpd_cli.parallel.options import Options
 from fairpd_cli.parallel.replies import LOST, Reply, attempt
 from fairpd_cli.parallel.shares import Share

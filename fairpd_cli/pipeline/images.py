@@ -7,14 +7,14 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
+from fairpd_cli.core.solvers.settings import Watch
+from fairpd_cli.imaging.task import Task
 from fairpd_cli.io import Image
-from fairpd_cli.models.task import Task
 from fairpd_cli.pipeline import outcome
 from fairpd_cli.pipeline.inputs import ImageInputs
 from fairpd_cli.pipeline.outcome import Follower, Outcome
 from fairpd_cli.pipeline.pixels import as_image, stretched
 from fairpd_cli.report.log import Row, recorder, strict
-from fairpd_cli.solvers.settings import Watch
 
 _TUNED = ("prior", "weight", "rank_weight", "sigma")
 
@@ -47,8 +47,8 @@ def task_of(inputs: ImageInputs, config: Config, plane: int = 0) -> Task:
 
 def restore_image(inputs: ImageInputs, config: Config, log: bool, follower: Follower) -> Outcome:
     """Tune and solve every plane."""
-    from fairpd_cli import tuning
-    from fairpd_cli.models import registry
+    from fairpd_cli.imaging import resolve as tuning
+    from fairpd_cli.imaging.models import registry
 
     count, reference = len(inputs.observed), inputs.reference
     shape = inputs.restored_layout.planes_shape

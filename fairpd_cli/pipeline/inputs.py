@@ -15,9 +15,9 @@ from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.io import Image
 from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline import memory
-from fairpd_cli.pipeline.blur import Triple, factor_of
 from fairpd_cli.pipeline.layout import Layout, layout_of
 from fairpd_cli.pipeline.pixels import blank, enlarged, missing_values, planes_of, stretched, union, working_type
+from fairpd_cli.pipeline.psfs import Triple, factor_of
 from fairpd_cli.pipeline.scoring import Reference, reference_from, reference_of
 from fairpd_cli.pipeline.simulate import damage
 from fairpd_cli.pipeline.sources import Sources

@@ -9,12 +9,12 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
+from fairpd_cli.core.solvers.settings import Watch
 from fairpd_cli.errors import InputError
 from fairpd_cli.pipeline import memory, outcome
 from fairpd_cli.pipeline.outcome import Follower, Outcome
 from fairpd_cli.pipeline.sources import Sources
 from fairpd_cli.report.log import Row, recorder, strict
-from fairpd_cli.solvers.settings import Watch
 
 _MATRIX_COPIES = 2
 """The matrix, and a Gram matrix or a copy of its active columns, which is no larger."""
@@ -37,7 +37,7 @@ def load_lasso(sources: Sources) -> LassoInputs:
     config = sources.config
     truth: Array | None
     if wanted := config.generate:
-        from fairpd_cli.models.lasso import generate
+        from fairpd_cli.regression.model import generate
 
         memory.require(8 * _MATRIX_COPIES * wanted.rows * wanted.columns, "The generated matrix", "Make it smaller.")
         name = None
@@ -59,7 +59,7 @@ def load_lasso(sources: Sources) -> LassoInputs:
 
 def restore_lasso(inputs: LassoInputs, config: Config, log: bool, follower: Follower) -> Outcome:
     """Solve the problem."""
-    from fairpd_cli.models.lasso import solve_lasso
+    from fairpd_cli.regression.model import solve_lasso
 
     history: list[Row] = []
     score = None if inputs.reference is None else partial(_score, truth=inputs.reference)

@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
+from fairpd_cli.core.kernels.threads import set_threads
 from fairpd_cli.errors import InputError
-from fairpd_cli.kernels.threads import set_threads
 
 
 @contextlib.contextmanager

@@ -8,9 +8,9 @@ from typing import Any
 from fairpd_cli._types import Array
 from fairpd_cli._version import __version__
 from fairpd_cli.config import KEYS, Config, with_values
+from fairpd_cli.core.solvers.settings import Settings, Solution
 from fairpd_cli.errors import FairpdWarning
 from fairpd_cli.report.log import Row
-from fairpd_cli.solvers.settings import Settings, Solution
 
 SUMMARY_VERSION = 1
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import FairpdWarning, InputError
-from fairpd_cli.pipeline.blur import Triple
 from fairpd_cli.pipeline.layout import Layout
 from fairpd_cli.pipeline.pixels import absent_values, planes_of, union
+from fairpd_cli.pipeline.psfs import Triple
 from fairpd_cli.pipeline.sources import Sources
 
 _DIM = 0.01

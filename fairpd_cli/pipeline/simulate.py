@@ -7,7 +7,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.config.schema import Simulate
 from fairpd_cli.errors import InputError
-from fairpd_cli.pipeline.blur import Triple
+from fairpd_cli.pipeline.psfs import Triple
 
 _STRIPE_DEPTH = 0.25
 """The largest offset of a stripe, as a share of the image's range, as in the usual hyperspectral benchmarks."""
@@ -25,7 +25,7 @@ def damage(
     if psf is None and factor == (1, 1, 1):
         observed = clean.copy()
     else:
-        from fairpd_cli.models.forward import degrade
+        from fairpd_cli.imaging.models.observing import degrade
 
         observed = np.stack([degrade(plane, psf, boundary, factor) for plane in clean])
     gaussian, poisson, levels, stripes, impulses, lost = np.random.default_rng(simulate.seed).spawn(6)

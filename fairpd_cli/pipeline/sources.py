@@ -15,7 +15,7 @@ from fairpd_cli.config.build import values_of
 from fairpd_cli.config.values import psf_spec
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import Header, Image
-from fairpd_cli.pipeline import blur
+from fairpd_cli.pipeline import psfs
 from fairpd_cli.pipeline.layout import Layout
 
 _TABLES = (".csv", ".txt", ".tsv")
@@ -81,15 +81,15 @@ class Sources:
             return None
         name = self.name("psf")
         if "psf" in self.given:
-            return blur.measured_psf(self._array("psf"), layout, name)
+            return psfs.measured_psf(self._array("psf"), layout, name)
         if spec := psf_spec(name):
-            return blur.described_psf(*spec, layout)
+            return psfs.described_psf(*spec, layout)
         array, axes = io.read_psf(name), None
         if _suffix(name) not in _TABLES and array.ndim > 1:
             header = io.probe(name)
             spatial = Layout(header.axes, header.shape).spatial
             axes = spatial if header.axes_stated and len(spatial) == array.ndim else None
-        return blur.measured_psf(array, layout, f"The PSF {name}", axes)
+        return psfs.measured_psf(array, layout, f"The PSF {name}", axes)
 
     def _paged(self, header: Header) -> Header:
         """A plain TIFF may hold a cube as a page per band, or as a bare array. Pictures are often square, and

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fairpd_cli._types import Array
-from fairpd_cli.solvers.settings import Step
+from fairpd_cli.core.solvers.settings import Step
 
 Row = dict[str, Any]
 

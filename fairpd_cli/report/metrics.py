@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.kernels import scores as sums
-from fairpd_cli.kernels.threads import spread
+from fairpd_cli.core.kernels import scores as sums
+from fairpd_cli.core.kernels.threads import spread
 
 _RADIUS, _SIGMA = 5, 1.5
 """The window of Wang et al. 2004."""

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fairpd_cli.core.solvers.registry import METHODS
 from fairpd_cli.io import atomic
 from fairpd_cli.report.tables import printable
-from fairpd_cli.solvers.registry import METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

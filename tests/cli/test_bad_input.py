@@ -10,7 +10,7 @@ from PIL import Image
 
 from fairpd_cli import InputError, io, pipeline
 from fairpd_cli.config import build_config
-from fairpd_cli.models import registry
+from fairpd_cli.imaging.models import registry
 from fairpd_cli.report import plots
 
 

@@ -18,8 +18,8 @@ from skimage import data
 from fairpd_cli.cli import main
 from fairpd_cli.compare import make_plan
 from fairpd_cli.config import build_config
+from fairpd_cli.core.solvers.registry import METHOD_NAMES
 from fairpd_cli.report import pictures, plots
-from fairpd_cli.solvers.registry import METHOD_NAMES
 
 INPAINT = """
 problem: inpaint

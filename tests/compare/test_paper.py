@@ -6,7 +6,7 @@ import pytest
 
 from fairpd_cli import pipeline
 from fairpd_cli.config import load_config
-from fairpd_cli.solvers.registry import METHODS
+from fairpd_cli.core.solvers.registry import METHODS
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from fairpd_cli.kernels import jit
+from fairpd_cli.core.kernels import jit
 
-SOURCE = "from fairpd_cli.kernels.jit import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x[0]\n"
+SOURCE = "from fairpd_cli.core.kernels.jit import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x[0]\n"
 
 
 @pytest.fixture
@@ -34,6 +34,14 @@ def load(tmp_path, monkeypatch):
 
 
 def test_only_the_first_run_compiles(load):
+    assert [load(), load()] == [True, False]
+
+
+def test_a_change_in_an_imported_file_compiles_afresh(load, tmp_path):
+    (tmp_path / "jit.py").write_text("OPTIONS = 1\n")
+    assert [load(), load()] == [True, False]
+    (tmp_path / "jit.py").write_text("OPTIONS = 2\n")
+    (tmp_path / "one_kernel.py").touch()  # As an upgrade does, which leaves this file's text as it was.
     assert [load(), load()] == [True, False]
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from core_reference import lopsided, picture
 
+from fairpd_cli.core.kernels import threads
+from fairpd_cli.core.solvers.registry import METHOD_NAMES, METHODS
+from fairpd_cli.core.solvers.settings import Settings, Watch
 from fairpd_cli.errors import DivergenceError, FairpdWarning, InputError
-from fairpd_cli.kernels import threads
-from fairpd_cli.models.registry import restore
-from fairpd_cli.models.task import Task
-from fairpd_cli.solvers.registry import METHOD_NAMES, METHODS
-from fairpd_cli.solvers.settings import Settings, Watch
+from fairpd_cli.imaging.models.registry import restore
+from fairpd_cli.imaging.task import Task
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from core_reference import lopsided, matrices, picture
 
-from fairpd_cli.models.forward import data_term
-from fairpd_cli.models.registry import restore
-from fairpd_cli.models.task import Task
-from fairpd_cli.operators.base import Identity
-from fairpd_cli.solvers.driver import solve
-from fairpd_cli.solvers.problem import Problem
-from fairpd_cli.solvers.registry import METHODS
-from fairpd_cli.solvers.settings import Settings, Watch
-from fairpd_cli.terms.base import Block
-from fairpd_cli.terms.constraints import Box
-from fairpd_cli.terms.data import LeastSquares
+from fairpd_cli.core.operators.base import Identity
+from fairpd_cli.core.solvers.driver import solve
+from fairpd_cli.core.solvers.problem import Problem
+from fairpd_cli.core.solvers.registry import METHODS
+from fairpd_cli.core.solvers.settings import Settings, Watch
+from fairpd_cli.core.terms.base import Block
+from fairpd_cli.core.terms.constraints import Box
+from fairpd_cli.core.terms.data import LeastSquares
+from fairpd_cli.imaging.models.observing import data_term
+from fairpd_cli.imaging.models.registry import restore
+from fairpd_cli.imaging.task import Task
 
 SHAPE, WEIGHT, DELTA, COUNT = (1, 1, 5, 6), 0.05, 0.6, 8
 TASK = Task("deblur", picture(SHAPE), psf=lopsided((1, 3, 2)), boundary="periodic", weight=WEIGHT, bounds=(0.2, 0.8))

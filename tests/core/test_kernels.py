@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from core_reference import differences
 
-from fairpd_cli.kernels import threads, vector
-from fairpd_cli.kernels.tv_gap import gap_sums
-from fairpd_cli.kernels.tv_sweep import Sweeper
-from fairpd_cli.operators.gradient import Gradient
+from fairpd_cli.core.kernels import threads, vector
+from fairpd_cli.core.kernels.tv_gap import gap_sums
+from fairpd_cli.core.kernels.tv_sweep import Sweeper
+from fairpd_cli.core.operators.gradient import Gradient
 
 SHAPES = [(1, 1, 1, 1), (1, 1, 1, 7), (1, 1, 7, 1), (1, 1, 45, 19), (3, 1, 17, 41), (1, 13, 4, 9), (1, 5, 1, 1)]
 

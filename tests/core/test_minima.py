@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from core_reference import Reference, convolve, lopsided, picture, shrink
 
-from fairpd_cli.models.ctv import build
-from fairpd_cli.models.registry import restore
-from fairpd_cli.models.task import Task
-from fairpd_cli.solvers.driver import solve
-from fairpd_cli.solvers.registry import FAIR_NAMES, METHOD_NAMES
-from fairpd_cli.solvers.settings import Settings, Watch
+from fairpd_cli.core.solvers.driver import solve
+from fairpd_cli.core.solvers.registry import FAIR_NAMES, METHOD_NAMES
+from fairpd_cli.core.solvers.settings import Settings, Watch
+from fairpd_cli.imaging.models.ctv import build
+from fairpd_cli.imaging.models.registry import restore
+from fairpd_cli.imaging.task import Task
 
 GREY, COLOUR, VOLUME, BOX = (1, 1, 9, 10), (3, 1, 6, 7), (1, 4, 5, 6), (0.15, 0.8)
 CVXPY_ERROR = 1e-6

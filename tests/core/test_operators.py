@@ -6,12 +6,12 @@ from core_reference import convolve, differences, lopsided, matrix_of, shrink
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fairpd_cli.models.forward import degrade, upscaling_psf
-from fairpd_cli.operators.blur import FourierBlur, blur
-from fairpd_cli.operators.gradient import Gradient
-from fairpd_cli.operators.separable import Separable
-from fairpd_cli.terms.nuclear import NuclearNorm
-from fairpd_cli.terms.variation import GroupNorm, TotalVariation
+from fairpd_cli.core.operators.blur import FourierBlur, blur
+from fairpd_cli.core.operators.gradient import Gradient
+from fairpd_cli.core.operators.separable import Separable
+from fairpd_cli.core.terms.nuclear import NuclearNorm
+from fairpd_cli.core.terms.variation import GroupNorm, TotalVariation
+from fairpd_cli.imaging.models.observing import degrade, upscaling_psf
 
 shapes = st.tuples(st.integers(1, 3), st.integers(1, 3), st.integers(1, 7), st.integers(1, 9))
 boundaries = st.sampled_from(["open", "reflect", "periodic"])

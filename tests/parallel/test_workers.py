@@ -5,8 +5,8 @@ import warnings
 import psutil
 import pytest
 
+from fairpd_cli.core.kernels.threads import get_threads
 from fairpd_cli.errors import FairpdWarning
-from fairpd_cli.kernels.threads import get_threads
 from fairpd_cli.parallel.options import Options
 from fairpd_cli.parallel.workers import Local
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fairpd_cli.io import Image
-from fairpd_cli.pipeline.blur import described_psf, measured_psf
 from fairpd_cli.pipeline.layout import Layout
+from fairpd_cli.pipeline.psfs import described_psf, measured_psf
 
 FLAT = Layout("YX", (64, 64))
 

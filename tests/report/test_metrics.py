@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from skimage import metrics as reference
 
-from fairpd_cli.kernels.threads import set_threads
+from fairpd_cli.core.kernels.threads import set_threads
 from fairpd_cli.report.metrics import score
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fairpd_cli.errors import InputError
-from fairpd_cli.models.task import Task
+from fairpd_cli.imaging.task import Task
 from fairpd_cli.parallel.tiles.geometry import GRAIN, Grid, Region, plain
 from fairpd_cli.parallel.tiles.overlap import overlap_of
 from fairpd_cli.parallel.tiles.scene import Scene
@@ -37,7 +37,7 @@ class Choice:
 
 def choose(scene: Scene, room: int, plane: int) -> Choice:
     """Tune a plane as an untiled run would if it is small enough, and otherwise take the median over some crops."""
-    from fairpd_cli import tuning
+    from fairpd_cli.imaging import resolve as tuning
 
     tasks: list[Task] = []
     ranges: list[tuple[float, float]] = []

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.models.task import Task
+from fairpd_cli.imaging.task import Task
 
 _LEAST = 8
 _LEVELS = 255

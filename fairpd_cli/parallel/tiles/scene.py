@@ -20,10 +20,10 @@ from fairpd_cli.io.windows.writers import open_array
 from fairpd_cli.parallel.jobs import Job
 from fairpd_cli.parallel.tiles.geometry import Region, Window
 from fairpd_cli.pipeline import ImageInputs, memory
-from fairpd_cli.pipeline.blur import Triple, factor_of
 from fairpd_cli.pipeline.inputs import as_configured, as_floats, read_noise_weights
 from fairpd_cli.pipeline.layout import Layout, layout_of
 from fairpd_cli.pipeline.pixels import blank, enlarged, missing_values, planes_of, union, working_type
+from fairpd_cli.pipeline.psfs import Triple, factor_of
 from fairpd_cli.pipeline.sources import Sources
 
 

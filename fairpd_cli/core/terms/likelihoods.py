@@ -1,0 +1,63 @@
+"""The data terms of the three noise models, used through their proximal maps."""
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.core.kernels import likelihoods
+from fairpd_cli.core.kernels.vector import combine
+from fairpd_cli.core.operators.base import Workspace
+from fairpd_cli.core.terms.base import Proximable
+
+_KINDS = {"gaussian": likelihoods.SQUARED, "impulse": likelihoods.ABSOLUTE, "poisson": likelihoods.POISSON}
+
+
+class Likelihood(Proximable):
+    """How badly x/gain explains the values of b that are not `missing`:
+
+    gaussian  ½‖x − b‖²
+    impulse   ‖x − b‖₁
+    poisson   Σ x − b − b · log(x/b), the Kullback-Leibler divergence
+    """
+
+    def __init__(self, noise_model: str, observed: Array, missing: Array | None = None, gain: float = 1.0) -> None:
+        self._kind, self._observed, self._gain = _KINDS[noise_model], observed, gain
+        self._missing = np.zeros(observed.shape, bool)
+        if missing is not None:
+            self._missing |= missing
+        self._work = Workspace()
+
+    def _data(self, x: Array) -> tuple[Array, Array, int]:
+        self._observed = self._observed.astype(x.dtype, copy=False)
+        return self._observed, self._missing, self._kind
+
+    def value(self, x: Array) -> float:
+        return likelihoods.misfit(x if self._gain == 1 else x / self._gain, *self._data(x))
+
+    def prox(self, x: Array, step: float) -> None:
+        if self._gain != 1:
+            x /= self._gain
+        likelihoods.prox(x, *self._data(x), step / self._gain**2)
+        if self._gain != 1:
+            x *= self._gain
+
+    def prox_conjugate(self, y: Array, step: float) -> None:
+        nearest = combine(self._work.get("nearest", y.shape, y.dtype), (1 / (step * self._gain), y))
+        likelihoods.prox(nearest, *self._data(y), 1 / (step * self._gain**2))
+        combine(y, (1, y), (-step * self._gain, nearest))
+
+
+class OnImage(Proximable):
+    """The sum of terms that act on each value of the image, the leading `channels` of the unknown.
+
+    All but the first must be constraints: in one dimension, the prox within an interval is the prox, clipped.
+    """
+
+    def __init__(self, channels: int, terms: list[Proximable]) -> None:
+        self._channels, self._terms = channels, terms
+
+    def value(self, x: Array) -> float:
+        return sum(term.value(x[: self._channels]) for term in self._terms)
+
+    def prox(self, x: Array, step: float) -> None:
+        for term in self._terms:
+            term.prox(x[: self._channels], step)

@@ -1,0 +1,1 @@
+"""What is known about pictures, on bare arrays."""

@@ -1,0 +1,1 @@
+"""WNLRATV, the model for hyperspectral cubes."""

@@ -1,0 +1,26 @@
+"""Run a model that takes work to state, and that has its own default for the residual rule."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from fairpd_cli.core.kernels.jit import compile_seconds
+from fairpd_cli.core.solvers.driver import solve
+from fairpd_cli.core.solvers.problem import Problem
+from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
+
+
+def build_and_solve(build: Callable[[], Problem], settings: Settings, watch: Watch, tol: float) -> Solution:
+    """Solve to `tol`, unless the settings name a tolerance or another rule. The time includes that of `build`."""
+    began = time.perf_counter() - compile_seconds()
+    problem = build()
+    seconds = time.perf_counter() - compile_seconds() - began
+    if settings.tol is None and settings.stop in (None, "residual"):
+        settings = replace(settings, tol=tol)
+    solution = solve(problem, settings, watch)
+    return replace(solution, seconds=solution.seconds + seconds)
+
+
+def starts_freely(settings: Settings) -> bool:
+    """Whether the first iterate is the model's to choose."""
+    return isinstance(settings.init, str) and settings.init == "auto"

@@ -1,0 +1,1 @@
+"""How noise is measured, and one module for each noise model."""

@@ -1,0 +1,1 @@
+"""How the weight of a variation follows from the noise and the picture."""

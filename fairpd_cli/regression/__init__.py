@@ -1,0 +1,1 @@
+"""The non-negative Lasso: its model, and the solvers behind its `method: auto`."""

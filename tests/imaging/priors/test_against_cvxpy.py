@@ -1,0 +1,162 @@
+"""Each convex addition reaches the minimum that CVXPY finds for the same model, written out with sparse matrices."""
+
+from dataclasses import replace
+from functools import cache, reduce
+from itertools import combinations
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import ndimage, signal, sparse
+
+from fairpd_cli.core.solvers.registry import METHOD_NAMES
+from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.imaging.models import guided
+from fairpd_cli.imaging.models.registry import restore, with_noise_model
+from fairpd_cli.imaging.task import Task
+
+PSF = np.array([[[0.05, 0.2, 0.0], [0.1, 0.4, 0.15], [0.0, 0.03, 0.07]]])
+
+
+def picture(shape, noise="gaussian"):
+    random = np.random.default_rng(1)
+    _, z, y, x = np.indices(shape)
+    clean = 0.15 + 0.05 * x + 0.03 * z + 0.3 * (y > 2)
+    if noise == "poisson":
+        return random.poisson(8 * clean) / 8
+    noisy = clean + 0.05 * random.standard_normal(shape)
+    return np.where(random.random(shape) < 0.2, random.random(shape), noisy) if noise == "impulse" else noisy
+
+
+def holes(shape):
+    return np.random.default_rng(2).random(shape) < 0.35
+
+
+GREY, COLOUR, VOLUME = (1, 1, 6, 7), (3, 1, 5, 4), (1, 3, 5, 4)
+TGV = {"prior": "tgv", "weight": 0.05}
+POISSON, IMPULSE = {"prior": "tv", "noise_model": "poisson"}, {"prior": "tv", "noise_model": "impulse"}
+TASKS = {
+    "tgv denoise": Task("denoise", picture(GREY), bounds=(0.2, 0.7), **TGV),
+    "tgv colour": Task("denoise", picture(COLOUR), **TGV),
+    "tgv volume": Task("denoise", picture(VOLUME), spacing=(2, 1, 1.5), **TGV),
+    "tgv inpaint": Task("inpaint", picture(GREY), holes(GREY), **TGV),
+    "tgv pinned": Task("inpaint", picture(GREY), holes(GREY), prior="tgv", weight=0),
+    "tgv deblur": Task("deblur", picture(GREY), psf=PSF, bounds=(0, 1), **TGV),
+    "tgv upscale": Task("upscale", picture((1, 1, 4, 3)), factor=(1, 2, 2), prior="tgv", weight=0.01),
+    "poisson denoise": Task("denoise", picture(GREY, "poisson"), weight=0.2, **POISSON),
+    "poisson deblur": Task("deblur", picture(GREY, "poisson"), holes(GREY), PSF, weight=0.1, **POISSON),
+    "poisson tgv": Task("denoise", picture(COLOUR, "poisson"), weight=0.3, prior="tgv", noise_model="poisson"),
+    "impulse denoise": Task("denoise", picture(GREY, "impulse"), weight=0.6, **IMPULSE),
+    "impulse deblur": Task("deblur", picture(GREY, "impulse"), psf=PSF, weight=0.3, **IMPULSE),
+    "guided": Task("inpaint", picture(GREY), holes(GREY), prior="guided", weight=0, bounds=(0.25, 0.7)),
+    "guided colour": Task("inpaint", picture(COLOUR), holes(COLOUR), prior="guided", weight=0),
+    "guided volume": Task("inpaint", picture(VOLUME), holes(VOLUME), prior="guided", weight=0, spacing=(2, 1, 1)),
+}
+TASKS = {
+    name: task if task.mask is None else replace(task, observed=np.where(task.mask, 0, task.observed))
+    for name, task in TASKS.items()
+}
+TASKS["guided"] = replace(TASKS["guided"], observed=TASKS["guided"].observed.clip(0.25, 0.7))
+EVERY_METHOD = ("tgv denoise", "tgv deblur", "poisson denoise", "poisson deblur", "impulse denoise", "guided")
+
+
+class Grid:
+    """Differences on a flattened (depth, row, column) grid."""
+
+    def __init__(self, shape, spacing):
+        self.shape, self.axes = shape, [a for a in range(3) if shape[a] > 1]
+        self.scale = {a: min(spacing[b] for b in self.axes) / spacing[a] for a in self.axes}
+
+    def along(self, axis, matrix):
+        return reduce(sparse.kron, [matrix if a == axis else np.eye(n) for a, n in enumerate(self.shape)]).tocsr()
+
+    def inside(self, axis):
+        return self.along(axis, np.diag(np.arange(self.shape[axis]) < self.shape[axis] - 1) * 1.0)
+
+    def back(self, axis):
+        return self.along(axis, np.eye(self.shape[axis], k=-1))
+
+    def ahead(self, axis):
+        size = self.shape[axis]
+        return self.scale[axis] * self.inside(axis) @ self.along(axis, np.eye(size, k=1) - np.eye(size))
+
+
+def lengths(parts):
+    return cp.sum(cp.norm(cp.hstack(parts), axis=1))
+
+
+def variation(grid, u, order):
+    if order == 1:
+        return lengths([grid.ahead(a) @ u for a in grid.axes])
+    w = {a: cp.Variable(u.shape) for a in grid.axes}
+    straight = [grid.inside(a) @ grid.back(a) @ grid.ahead(a) @ w[a] for a in grid.axes]
+    mixed = [
+        grid.inside(a) @ grid.inside(b) @ (grid.ahead(b) @ w[a] + grid.ahead(a) @ w[b]) / np.sqrt(2)
+        for a, b in combinations(grid.axes, 2)
+    ]
+    return lengths([grid.ahead(a) @ u - grid.inside(a) @ w[a] for a in grid.axes]) + lengths(straight + mixed)
+
+
+def bending(grid, u, guide):
+    central = {a: (grid.ahead(a) + grid.back(a) @ grid.ahead(a)) / 2 for a in grid.axes}
+    slopes = np.array([central[a] @ guide.reshape(len(guide), -1).T for a in grid.axes])
+    tensor = np.einsum("apc,bpc->pab", slopes, slopes).reshape(*grid.shape, len(slopes), -1)
+    widths = np.array([2.5 * grid.scale[a] for a in grid.axes])
+    tensor = ndimage.gaussian_filter(tensor, widths, radius=np.ceil(2.5 * widths).astype(int), axes=grid.axes)
+    tensor = tensor.reshape(-1, len(slopes), len(slopes))
+    field = np.linalg.inv(tensor / np.einsum("paa->p", tensor)[:, None, None] + 0.02 * np.eye(len(slopes)))
+    field /= np.linalg.norm(field, axis=(1, 2), keepdims=True)
+    curvature = sum(
+        sparse.diags(field[:, i, j]) @ (-grid.ahead(a).T @ grid.ahead(a) if a == b else central[a] @ central[b])
+        for i, a in enumerate(grid.axes)
+        for j, b in enumerate(grid.axes)
+    )
+    return (cp.sum_squares(curvature @ u) + 0.001 * sum(cp.sum_squares(grid.ahead(a) @ u) for a in grid.axes)) / 2
+
+
+def observe(task, image):
+    if task.problem == "upscale":
+        return ndimage.gaussian_filter(image[0], 1).reshape(image.shape[1] // 2, 2, -1, 2).mean(axis=(1, 3))
+    return image if task.psf is None else signal.convolve(image, task.psf, "valid")
+
+
+@cache
+def minimum(name):
+    task = with_noise_model(TASKS[name])
+    channels, *shape = task.restored_shape
+    shape = shape if task.psf is None else np.add(shape, task.psf.shape) - 1
+    grid, u = Grid(shape, task.spacing), cp.Variable((np.prod(shape), channels))
+    matrix = np.column_stack([observe(task, unit.reshape(shape)).ravel() for unit in np.eye(u.shape[0])])
+    known = ~np.broadcast_to(False if task.mask is None else task.mask, task.observed.shape).ravel()
+    predicted, b = cp.vec(matrix @ u, order="F")[known], task.observed.ravel()[known]
+    low, high = task.bounds or (-10, 10)
+    constraints = [u >= low, u <= min(high, 10)]
+    if task.prior == "guided":
+        cost = bending(grid, u, guided.make_guide(task))
+    else:
+        cost = variation(grid, u, 2 if task.prior == "tgv" else 1)
+    if not task.weight:
+        constraints.append(predicted == b)
+    elif task.noise_model == "gaussian":
+        cost = task.weight * cost + cp.sum_squares(predicted - b) / 2
+    else:
+        misfit = cp.abs(predicted - b) if task.noise_model == "impulse" else cp.kl_div(b, predicted)
+        cost = task.weight * cost + cp.sum(misfit)
+    return cp.Problem(cp.Minimize(cost), constraints).solve(cp.CLARABEL), u.value.T.reshape(channels, *shape)
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_auto_reaches_the_minimum(name):
+    solution = restore(TASKS[name], Settings(tol=1e-6, max_iter=5000))
+    value, image = minimum(name)
+    assert solution.objective == pytest.approx(value, rel=1e-4)
+    assert solution.x.shape == TASKS[name].restored_shape
+    if name in ("tgv denoise", "tgv colour", "tgv volume") or name.startswith("guided"):  # The minimiser is unique.
+        np.testing.assert_allclose(solution.x, image, atol=5e-4)
+
+
+@pytest.mark.parametrize("method", METHOD_NAMES[1:])
+@pytest.mark.parametrize("name", EVERY_METHOD)
+def test_every_method_reaches_it_too(name, method):
+    solution = restore(TASKS[name], Settings(method=method, tol=2e-4, max_iter=4000))
+    assert solution.objective == pytest.approx(minimum(name)[0], rel=2e-3)
