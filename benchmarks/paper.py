@@ -120,7 +120,7 @@ def lasso(study: Study) -> Tables:
             size | {row["method"]: f"{count(row)} ({theirs})" for row, theirs in zip(rows, published, strict=True)}
         )
         exact = with_values(config, {"solver": None})
-        least = pipeline.restore(pipeline.load(exact), exact).summary
+        least = pipeline.restore(pipeline.decide(pipeline.load(exact), exact)).summary
         values.append(size | {row["method"]: value(row) for row in rows} | {"minimum": value(least)})
     yield "Lasso: iterations, with the published count in brackets", counts
     yield "Lasso: the objective at the end", values
@@ -182,7 +182,8 @@ def time_to_accuracy(inputs: pipeline.Inputs, config: Config, target: float, rep
     """Count the iterations with a log, then time exactly that many without one."""
 
     def run(iterations: int, log: bool) -> pipeline.Outcome:
-        return pipeline.restore(inputs, with_values(config, {"solver.tol": 0, "solver.max_iter": iterations}), log=log)
+        capped = with_values(config, {"solver.tol": 0, "solver.max_iter": iterations})
+        return pipeline.restore(pipeline.decide(inputs, capped), log=log)
 
     for cap in (120, 1200, IMAGE_CAP):
         if reached := [row for row in run(cap, True).history if row["objective"] <= target]:
@@ -209,7 +210,7 @@ def seconds(study: Study) -> Tables:
         print(f"Timing {title}", file=sys.stderr, flush=True)
         inputs = replace(pipeline.load(config), reference=None)
         exact = with_values(config, entrants["auto"] | {"solver.stop": "gap", "solver.tol": error / 100})
-        target = (1 + error) * pipeline.restore(inputs, exact).summary["objective"]
+        target = (1 + error) * pipeline.restore(pipeline.decide(inputs, exact)).summary["objective"]
         with thread_limit(1):
             for line, changes in zip(lines, entrants.values(), strict=True):
                 line[f"{title}, {error:.0e}"] = time_to_accuracy(

@@ -8,8 +8,8 @@ from fairpd_cli.core.solvers.registry import METHODS
 from fairpd_cli.core.solvers.scheme import Scheme
 from fairpd_cli.core.solvers.settings import Settings
 from fairpd_cli.core.solvers.steps import choose_steps
+from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.models.ctv import build
-from fairpd_cli.imaging.task import Task
 from fairpd_cli.report.plots import method_style
 
 WEIGHT = 0.02
@@ -25,7 +25,7 @@ def averaged_gaps(method: str, iterations: int, side: int = 32) -> list[float]:
     missing = random.random(clean.shape) < 0.15
     b = np.where(missing, 0, clean + 0.02 * random.standard_normal(clean.shape))
     settings = Settings(method, delta=0.8, inner="adaptive", init="observed")
-    problem = build(Task("inpaint", b, missing, bounds=(0, 1), prior="tv", weight=WEIGHT), settings)
+    problem = build(make_task("inpaint", b, missing, bounds=(0, 1), prior="tv", weight=WEIGHT), settings)
     scheme = Scheme(problem, METHODS[method], choose_steps(problem, METHODS[method], settings))
     x_sum, p_sum, pull = np.zeros_like(b), np.zeros_like(scheme.duals[0]), np.empty_like(b)
     gaps = []

@@ -14,9 +14,9 @@ from speed import fastest
 
 import fairpd_cli as fairpd
 from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.models.registry import restore
+from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.resolve import resolve
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.restoring import restore
 from fairpd_cli.report.tables import to_markdown
 
 
@@ -30,7 +30,7 @@ def once(job: Callable[[], object]) -> float:
 def timings(folder: Path | None) -> Iterator[tuple[str, float, str, float]]:
     """Each job and its time, and what it is compared with and that time."""
     for name, picture in (("grey", bundled.camera()[None]), ("colour", np.moveaxis(bundled.astronaut(), -1, 0))):
-        task = Task("denoise", np.ascontiguousarray(damage.gaussian(picture[:, None] / 255, 0.1, 0), np.float32))
+        task = make_task("denoise", np.ascontiguousarray(damage.gaussian(picture[:, None] / 255, 0.1, 0), np.float32))
         solving = partial(restore, resolve(task), Settings())
         yield f"choosing the weight, 512×512 {name}", fastest(partial(resolve, task)), "one solve", fastest(solving)
     photo = np.tile(bundled.astronaut(), (6, 8, 1))[:3000, :4000]

@@ -26,7 +26,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.threads import cores
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.report.tables import to_markdown
 
 Row = dict[str, Any]
@@ -84,7 +84,7 @@ def peer_iterations(file: Path, weight: float) -> int:
     import speed
     from speed_cases import Case, as_image
 
-    case = Case(file.name, Task("denoise", as_image(iio.imread(file)), bounds=(0, 1), prior="tv", weight=weight))
+    case = Case(file.name, make_task("denoise", as_image(iio.imread(file)), bounds=(0, 1), prior="tv", weight=weight))
     least = speed.minimum(case)
 
     def excess(count: int) -> float:

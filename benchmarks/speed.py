@@ -15,7 +15,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.settings import Settings, Step, Watch
 from fairpd_cli.imaging.models.ctv import build
-from fairpd_cli.imaging.models.registry import restore
+from fairpd_cli.imaging.restoring import restore
 
 ERROR = 1e-4
 LOOK_EVERY = 5

@@ -9,7 +9,8 @@ from scipy import fft, ndimage
 from skimage import data as bundled
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.models.observing import degrade, observer
+from fairpd_cli.imaging.catalogue import make_task
+from fairpd_cli.imaging.forward.decimation import degrade
 from fairpd_cli.imaging.task import Task
 
 
@@ -33,7 +34,7 @@ class Case:
 
     def _observe(self, x: Array) -> Array:
         psf = self.task.psf
-        if self.task.problem == "upscale":
+        if self.task.forward.name == "upscale":
             return ndimage.gaussian_filter(x, 1).reshape(len(x) // 2, 2, -1, 2).mean(axis=(1, 3))
         if psf is None:
             return x
@@ -46,7 +47,7 @@ class Case:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the unknown."""
-        operator = observer(self.task)
+        operator = self.task.forward.operator(self.task)
         return (operator.domain if operator else self.task.observed.shape)[2:]
 
 
@@ -77,15 +78,17 @@ def cases(data: Path | None) -> dict[str, Case]:
 
     def deblur(boundary: str) -> Task:
         blurred = noisy(degrade(camera, psf, boundary), 0.01)
-        return Task("deblur", blurred, psf=psf, boundary=boundary, weight=0.001, bounds=box)
+        return make_task("deblur", blurred, psf=psf, boundary=boundary, weight=0.001, bounds=box)
 
     def upscale(rank_weight: float) -> Task:
-        return Task("upscale", small, factor=(1, 2, 2), weight=0.01 / 255, rank_weight=rank_weight, bounds=box)
+        return make_task("upscale", small, factor=(1, 2, 2), weight=0.01 / 255, rank_weight=rank_weight, bounds=box)
 
     return {
-        "denoise": Case("Denoising", Task("denoise", noisy(camera, 0.1), weight=0.1)),
-        "half": Case("Inpainting, half lost", Task("inpaint", noisy(camera, 0.02), lost, weight=0.01, bounds=box)),
-        "hole": Case("Inpainting, 100×100 hole", Task("inpaint", noisy(camera, 0.02), hole, weight=0.01, bounds=box)),
+        "denoise": Case("Denoising", make_task("denoise", noisy(camera, 0.1), weight=0.1)),
+        "half": Case("Inpainting, half lost", make_task("inpaint", noisy(camera, 0.02), lost, weight=0.01, bounds=box)),
+        "hole": Case(
+            "Inpainting, 100×100 hole", make_task("inpaint", noisy(camera, 0.02), hole, weight=0.01, bounds=box)
+        ),
         "periodic": Case("Deblurring, periodic", deblur("periodic")),
         "open": Case("Deblurring, open", deblur("open")),
         "lrtv": Case("LRTV, one slice", upscale(0.01 / 255)),

@@ -60,7 +60,7 @@ def pyproximal_peer(case: Case) -> Peer:
     b, start = task.observed.ravel(), first_iterate(task, Settings()).ravel()
     operator = pylops.Gradient(shape, kind="forward", edge=False, dtype="float32")
     dual, bound = pyproximal.L21(2, task.weight), 8.0
-    if task.problem == "denoise":
+    if task.forward.name == "denoise":
         primal = pyproximal.L2(b=b)
     elif task.mask is not None:
         known = (~task.mask).ravel().astype(np.float32)

@@ -23,8 +23,9 @@ import fairpd_cli
 from fairpd_cli.core.kernels.threads import set_threads
 from fairpd_cli.core.kernels.vector import combine
 from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.models.observing import degrade
-from fairpd_cli.imaging.models.registry import restore
+from fairpd_cli.imaging.catalogue import make_task
+from fairpd_cli.imaging.forward.decimation import degrade
+from fairpd_cli.imaging.restoring import restore
 from fairpd_cli.imaging.task import Task
 
 Row = tuple[str, str]
@@ -57,7 +58,7 @@ def iterations(data: Path | None) -> Iterator[Row]:
 def sizes(data: Path | None) -> Iterator[Row]:
     """Time per value and iteration, and memory, as images grow; and two threads against one."""
     camera = bundled.camera()
-    small = per_iteration(Task("denoise", noisy(as_image(camera), 0.1), weight=0.1), 60) / camera.size
+    small = per_iteration(make_task("denoise", noisy(as_image(camera), 0.1), weight=0.1), 60) / camera.size
     yield "Denoising 512×512, per value and iteration", f"{small * 1e9:.2f} ns"
     x, y = np.ones((2, 1 << 26), np.float32)
     bandwidth = 3 * x.nbytes / fastest(partial(combine, x, (0.5, x), (0.5, y)))
@@ -69,7 +70,9 @@ def sizes(data: Path | None) -> Iterator[Row]:
     }
     for name, picture in pictures.items():
         x = np.moveaxis(picture, -1, 0)[:, None] if picture.shape[-1] == 3 else picture[None]
-        large = per_iteration(Task("denoise", noisy(np.ascontiguousarray(x) / np.float32(255), 0.1), weight=0.1), 60)
+        large = per_iteration(
+            make_task("denoise", noisy(np.ascontiguousarray(x) / np.float32(255), 0.1), weight=0.1), 60
+        )
         tracemalloc.start()
         fairpd_cli.denoise(picture, weight=0.1, tol=0, max_iter=20)
         copies = (tracemalloc.get_traced_memory()[1] + picture.nbytes) / picture.size / 4
@@ -79,7 +82,7 @@ def sizes(data: Path | None) -> Iterator[Row]:
         # The least traffic of a plain sweep: read b, and read and write x and each part of p.
         traffic = 4 * x.size * (1 + 2 * (1 + (3 if x.shape[1] > 1 else 2))) / large
         yield f"Denoising {name}", f"{figure}; {traffic / bandwidth:.0%} of the bandwidth"
-    task, times = Task("denoise", noisy(as_image(np.tile(camera, (4, 4))), 0.1), weight=0.1), []
+    task, times = make_task("denoise", noisy(as_image(np.tile(camera, (4, 4))), 0.1), weight=0.1), []
     for count in (1, 2):
         set_threads(count)
         times.append(fastest(lambda: restore(task, Settings())))
@@ -94,7 +97,7 @@ def brain(data: Path | None) -> Iterator[Row]:
     from fairpd_cli.io import read_image
 
     volume = np.ascontiguousarray(read_image(data / "mri/brainweb_t1.nii.gz").data[None] / np.float32(255))
-    task = Task("upscale", degrade(volume, factor=(2, 2, 2)), factor=(2, 2, 2), weight=0.01 / 255, bounds=(0, 1))
+    task = make_task("upscale", degrade(volume, factor=(2, 2, 2)), factor=(2, 2, 2), weight=0.01 / 255, bounds=(0, 1))
     for rank_weight, name in ((0.01 / 255, "both weights 0.01/255"), (0.0, "without the nuclear norm")):
         solution = restore(replace(task, rank_weight=rank_weight), Settings())
         figure = f"{solution.seconds:.0f} s, {solution.iterations} iterations, stopped by {solution.stop_reason}"

@@ -1,7 +1,10 @@
-"""Type aliases shared by every layer."""
+"""Type aliases shared by every layer. They load nothing, so that `--help` does not wait for NumPy."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from numpy.typing import NDArray
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
-Array = NDArray[Any]
+    Array = NDArray[Any]
+else:
+    Array = Any

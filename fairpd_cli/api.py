@@ -7,7 +7,9 @@ gives the step along each spatial axis, and `threads` limits the threads.
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,14 +21,14 @@ from fairpd_cli import pipeline
 from fairpd_cli._types import Array
 from fairpd_cli.config import KEYS, Config, build_config
 from fairpd_cli.config.build import suggestion
-from fairpd_cli.config.schema import options_of
+from fairpd_cli.config.schema import IMAGES, options_of
 from fairpd_cli.core.solvers.settings import Watch
 from fairpd_cli.errors import InputError
 from fairpd_cli.pipeline import outcome
 from fairpd_cli.pipeline.images import restored_floats, restored_image
 from fairpd_cli.pipeline.layout import layout_of
 from fairpd_cli.pipeline.limits import thread_limit
-from fairpd_cli.pipeline.sources import Sources
+from fairpd_cli.pipeline.sources import Sources, real_array
 from fairpd_cli.report.log import Row, recorder, strict
 
 if TYPE_CHECKING:
@@ -114,7 +116,7 @@ def solve(problem: "Problem", *, history: bool = False, threads: int | None = No
 
     def attempt(log: bool) -> pipeline.Outcome:
         rows: list[Row] = []
-        with thread_limit(threads):
+        with thread_limit(threads), _real_only():
             solution = driver.solve(problem, settings, Watch(recorder(rows) if log else None))
         summary = outcome.headed("custom", None, outcome.describe(solution, weight=None))
         return pipeline.Outcome(solution.x, strict(summary), rows, config)
@@ -122,17 +124,32 @@ def solve(problem: "Problem", *, history: bool = False, threads: int | None = No
     return _result(attempt, history)
 
 
+@contextmanager
+def _real_only() -> Iterator[None]:
+    """NumPy drops the imaginary part of what a term writes into a real array, and only warns."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", np.exceptions.ComplexWarning)
+        try:
+            yield
+        except (np.exceptions.ComplexWarning, TypeError) as error:
+            if "complex" not in str(error).lower():
+                raise
+            raise InputError("solve() works on real numbers, and a term of the problem gave complex ones.") from error
+
+
 def _run(problem: str, arguments: dict[str, Any], options: dict[str, Any]) -> Result:
     history, threads = options.pop("history", False), options.pop("threads", None)
-    spacing = None if problem == "lasso" else options.pop("spacing", None)
+    spacing = options.pop("spacing", None) if problem in IMAGES else None
     config, arrays = _configure({"problem": problem, **arguments, **_by_key(options, options_of(problem), problem)})
     if spacing is not None:
         arrays["input"] = _with_spacing(Sources(config, arrays), spacing)
     inputs = pipeline.load(config, arrays)
+    with thread_limit(threads):
+        job = pipeline.decide(inputs, config)
 
     def attempt(log: bool) -> pipeline.Outcome:
         with thread_limit(threads):
-            return pipeline.restore(inputs, config, log=log)
+            return pipeline.restore(job, log=log)
 
     return _result(attempt, history, inputs if isinstance(inputs, pipeline.ImageInputs) else None)
 
@@ -165,7 +182,7 @@ def _configure(values: Mapping[str, Any], *, solving: bool = True) -> tuple[Conf
         if KEYS[name].is_path and value is not None and not isinstance(value, str | os.PathLike)
     }
     names = {name: _ARRAY_NAMES.get(name, "array") for name in arrays}
-    if values["problem"] == "lasso" and "input" in names:
+    if "matrix" in values and "input" in names:
         names["input"] = "b"
     return build_config({**values, **names}, solving=solving), arrays
 
@@ -180,10 +197,10 @@ def _with_spacing(sources: Sources, spacing: Sequence[float]) -> Any:
 
 
 def _start(start: ArrayLike, config: Config, init: ArrayLike | None) -> Array:
-    start, word = np.asarray(start), config.solver.init
+    start, word = real_array(start, "The problem's start"), config.solver.init
     if init is None and word not in ("auto", "zeros"):
         raise InputError(f"solve() takes auto, zeros or an array for init, not {word!r}.")
-    first = np.zeros_like(start) if word == "zeros" else start if init is None else np.asarray(init)
+    first = np.zeros_like(start) if word == "zeros" else start if init is None else real_array(init, "init")
     if first.shape != start.shape:
         raise InputError(f"init has the shape {first.shape}, but the problem's start has the shape {start.shape}.")
     single = config.solver.precision == "single" or (config.solver.precision == "auto" and start.dtype == np.float32)

@@ -46,7 +46,7 @@ def shrink(x, factor):
 def matrices(task: Task):
     """The unknown's shape, Φ with the missing rows zeroed, b likewise, and ∇."""
     shape = task.restored_shape
-    if task.problem == "upscale":
+    if task.forward.name == "upscale":
         phi = matrix_of(lambda x: shrink(x, task.factor), shape)
     elif task.psf is not None:
         if task.boundary == "open":
@@ -68,7 +68,7 @@ class Reference:
         vectors = cp.reshape(sparse.csr_array(gradient) @ x, (-1, int(np.prod(self.shape[1:]))), order="C")
         variation = cp.sum(cp.norm(vectors, 2, axis=0))
         limits = [x >= task.bounds[0], x <= task.bounds[1]] if task.bounds else []
-        if task.problem == "inpaint" and not task.weight:
+        if task.forward.name == "inpaint" and not task.weight:
             self._objective, limits = variation, [*limits, phi @ x == b]
         else:
             self._objective = cp.sum_squares(sparse.csr_array(phi) @ x - b) / 2 + task.weight * variation

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import click
@@ -56,7 +57,7 @@ batch_options = stacked(
 
 def takes_over(config: Config, output: str, flags: Mapping[str, Any], config_file: str | None) -> int | None:
     """Run what is more than one small file on this machine, and return the exit status; `None` for the rest."""
-    if config.problem == "lasso":
+    if not config.is_image:
         if flags.get("scheduler") or flags.get("tile"):
             raise InputError("lasso runs in one piece on this machine. Leave out --tile and --scheduler.")
         return None
@@ -95,11 +96,9 @@ def _is_many(config: Config, output: str, flags: Mapping[str, Any], config_file:
 def _fits(config: Config, output: str, flags: Mapping[str, Any]) -> bool:
     from pathlib import Path
 
-    from fairpd_cli.parallel.jobs import Job
     from fairpd_cli.parallel.options import Options
+    from fairpd_cli.parallel.orders import Order
     from fairpd_cli.parallel.shares import fits
 
-    needs = Job(config, Path(output)).needs(flags["tile"])
-    return needs is not None and fits(
-        needs, Options(memory=flags["memory"], jobs=flags["jobs"], threads=flags["threads"])
-    )
+    options = Options(memory=flags["memory"], jobs=flags["jobs"], threads=flags["threads"])
+    return Order(config, Path(output)).needs(flags["tile"], partial(fits, options=options))[1]

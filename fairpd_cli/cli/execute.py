@@ -1,17 +1,12 @@
 """Run a config as the flags ask, and turn its summary into output and an exit status."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
-
 import click
 
 from fairpd_cli.cli.batch import takes_over
 from fairpd_cli.cli.console import print_json, say, summary_text
+from fairpd_cli.cli.status import Flags, status_of
 from fairpd_cli.config import Config
 from fairpd_cli.errors import InputError
-
-Flags = Mapping[str, Any]
 
 
 def execute(config: Config, output: str, flags: Flags, config_file: str | None = None) -> None:
@@ -42,31 +37,8 @@ def execute(config: Config, output: str, flags: Flags, config_file: str | None =
     click.get_current_context().exit(status_of(summary, flags))
 
 
-def status_of(summary: Mapping[str, Any], flags: Flags) -> int:
-    """1 below a threshold, which is reported; 3 if not converged under --strict; otherwise 0."""
-    from fairpd_cli.pipeline.outcome import unfinished
-
-    if faults := shortfalls(summary, flags):
-        say(f"Error: {summary['input'] or 'the run'}: {' and '.join(faults)}.")
-        return 1
-    return 3 if flags.get("strict") and unfinished(summary) else 0
-
-
-def shortfalls(summary: Mapping[str, Any], flags: Flags) -> list[str]:
-    """The thresholds that a summary's scores miss."""
-    faults = []
-    for name in ("ssim", "snr"):
-        if (least := flags[f"min_{name}"]) is not None:
-            value = summary[name]
-            if value is None:  # JSON has no infinity. PSNR is infinite only where there is no error at all.
-                value = math.inf if summary["psnr"] is None else -math.inf
-            if not value >= least:
-                faults.append(f"the {name.upper()} of {value:.4f} is below --min-{name} {least:g}")
-    return faults
-
-
 def _check_thresholds(config: Config, flags: Flags) -> None:
-    if flags["min_ssim"] is not None and config.problem == "lasso":
+    if flags["min_ssim"] is not None and not config.is_image:
         raise InputError("--min-ssim has no meaning for lasso, whose answer is not an image. Use --min-snr.")
     scored = config.reference or config.simulate or config.generate
     if not scored and (flags["min_ssim"], flags["min_snr"]) != (None, None):

@@ -3,21 +3,18 @@
 import os
 import sys
 import time
-from collections.abc import Mapping
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fairpd_cli.cli.console import print_json, say, summary_text
-from fairpd_cli.cli.execute import shortfalls, status_of
+from fairpd_cli.cli.status import Flags, shortfalls, status_of
 from fairpd_cli.config import Config
 from fairpd_cli.errors import InputError
 from fairpd_cli.parallel.options import Observer, Options, Summary
 from fairpd_cli.parallel.records import anchored
 from fairpd_cli.parallel.workers import Local, Workers
-
-Flags = Mapping[str, Any]
 
 
 class _Console(Observer):

@@ -7,11 +7,12 @@ import click
 from fairpd_cli.config import PROBLEMS
 from fairpd_cli.config.templates import json_schema, template
 from fairpd_cli.core.solvers.registry import METHODS
+from fairpd_cli.imaging.catalogue import NOISE_MODELS, PRIORS
 
 
 @click.command()
 def methods() -> None:
-    """List the methods and their step conditions.
+    """List the methods with their step conditions, the priors and the noise models.
 
     \b
     Example:
@@ -26,6 +27,8 @@ def methods() -> None:
         "\nσ is the primal step, τ the dual step, L_f the Lipschitz constant of the data term's gradient, K the\n"
         "prior's operator, and δ the share of the data term that a fair method keeps in its primal step."
     )
+    for title, parts in (("Priors", PRIORS), ("Noise models", NOISE_MODELS)):
+        click.echo("\n".join([f"\n{title}", *(f"  {name:<10}{parts[name].summary}" for name in sorted(parts))]))
 
 
 @click.command()

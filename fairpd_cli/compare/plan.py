@@ -9,13 +9,11 @@ from typing import Any
 
 from fairpd_cli.config import KEYS, Config, with_values
 from fairpd_cli.config.build import normal_key, suggestion, values_of
+from fairpd_cli.config.schema import NAMED_METHOD_KEYS
 from fairpd_cli.core.solvers.registry import METHOD_NAMES
 from fairpd_cli.errors import InputError
 
 MAX_RUNS = 1000
-
-# Any of these would turn `auto` into a named method.
-_NAMED_ONLY = ("solver.delta", "solver.inner", "solver.primal_step", "solver.dual_step", "solver.lipschitz")
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Setting:
 
     def config_for(self, method: str) -> Config:
         """The config of one run."""
-        cleared = dict.fromkeys(_NAMED_ONLY if method == "auto" else ())
+        cleared = {f"solver.{name}": None for name in NAMED_METHOD_KEYS if method == "auto"}
         return with_values(self.config, {"solver.method": method, **cleared})
 
     def folder(self, method: str) -> str:

@@ -10,8 +10,8 @@ from typing import Any
 from fairpd_cli import pipeline
 from fairpd_cli.compare.plan import Plan, Setting
 from fairpd_cli.config import Config, with_values
-from fairpd_cli.config.build import values_of
 from fairpd_cli.errors import DivergenceError, InputError
+from fairpd_cli.imaging.catalogue import PRIORS
 from fairpd_cli.pipeline import Follower, Inputs, Outcome
 from fairpd_cli.pipeline.page import LARGEST_SIDE, MEASURES, Gallery, plane_notes, table_row
 from fairpd_cli.report.log import Row
@@ -101,8 +101,7 @@ class _Race:
     def __init__(self, comparison: Comparison, inputs: Inputs, folder: Path, repeat: int, follower: Follower) -> None:
         self._comparison, self._inputs, self._folder = comparison, inputs, folder
         self._repeat, self._follower = repeat, follower
-        self._model: dict[str, Any] = {}
-        self._convex = True
+        self._job: pipeline.Job | None = None
 
     def heat(self, setting: Setting, gallery: Gallery) -> Heat:
         heat, notes = Heat(setting, gallery), self._comparison.notes
@@ -123,12 +122,13 @@ class _Race:
 
     def _run(self, heat: Heat, method: str) -> Row:
         config = heat.setting.config_for(method)
-        if not self._model or not any(row["method"] == method for row in self._comparison.rows):
-            with contextlib.suppress(DivergenceError):
-                self._warm_up(config)
-        config = with_values(config, self._model)
+        if self._job is None:  # The model is chosen once, and for a named method if any is to solve it.
+            named = max(self._comparison.plan.methods, key=lambda name: name != "auto")
+            self._job = pipeline.decide(self._inputs, heat.setting.config_for(named), self._follower)
+        if not any(row["method"] == method for row in self._comparison.rows):
+            with contextlib.suppress(DivergenceError):  # One iteration, so that no timed run pays for imports.
+                self._solve(with_values(config, {"solver.max_iter": 1}))
         result = self._solve(config, log=True)
-        self._convex &= result.summary["stop_reason"] != "rounds" and result.summary.get("prior") != "nonlocal"
         if self._repeat:
             seconds = min(self._solve(config).summary["seconds"] for _ in range(self._repeat))
             result = replace(result, summary={**result.summary, "seconds": seconds})
@@ -139,27 +139,24 @@ class _Race:
         self._comparison.notes += [note for note in plane_notes(result.summary) if note not in self._comparison.notes]
         return table_row(result.summary) | {"folder": place}
 
-    def _warm_up(self, config: Config) -> None:
-        """Take one iteration, so that no timed run pays for imports, and keep the automatic weights that it chose."""
-        chosen = self._solve(with_values(config, self._model | {"solver.max_iter": 1})).config
-        self._model = {key: value for key, value in values_of(chosen).items() if key.startswith("model.")}
-
     def find_minimum(self, heats: list[Heat]) -> None:
         """Estimate min F from all the runs, and from one more that is asked for far more accuracy."""
         histories = [history for heat in heats for history in heat.histories.values() if history]
-        if not histories or not self._convex:
+        priors = [PRIORS.get(choice["prior"]) for choice in self._job.choices] if self._job else []
+        if not histories or not all(prior and prior.convex for prior in priors):
             return
         effort = _REFERENCE_EFFORT * max(100, *map(len, histories))
         changes = {"solver.init": None, "solver.stop": None, "solver.tol": _REFERENCE_TOL, "solver.max_iter": effort}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            summary = self._solve(with_values(heats[0].setting.config_for("auto"), self._model | changes)).summary
+            summary = self._solve(with_values(heats[0].setting.config_for("auto"), changes)).summary
         best = summary.get("planes", [summary])[0]["objective"]
         for heat in heats:
             heat.minimum = min(best, *(history[-1]["objective"] for history in histories))
 
     def _solve(self, config: Config, log: bool = False) -> Outcome:
-        return pipeline.restore(self._inputs, config, log=log, follower=_Unspoken(self._follower))
+        assert self._job
+        return pipeline.restore(replace(self._job, config=config), log=log, follower=_Unspoken(self._follower))
 
 
 class _Unspoken(Follower):

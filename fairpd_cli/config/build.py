@@ -115,13 +115,13 @@ def _unfit(name: str, value: Any) -> str:
 
 def _incomplete(config: Config) -> str | None:
     """What is missing or contradictory, where each key by itself is valid."""
-    if config.problem == "lasso":
+    if not config.is_image:
         if config.generate and (config.matrix or config.input or config.reference):
             return "generate makes its own matrix, input and reference. Remove either it or them."
         if not config.generate and not (config.matrix and isinstance(config.input, str)):
             return "lasso needs matrix (the file of A) and input (the file of b), or a generate section."
         return None
-    for needed in ("input", *{"deblur": ["psf"], "upscale": ["factor"]}.get(config.problem, [])):
+    for needed in ("input", *config.forward.needs):
         if getattr(config, needed) is None:
             return _unfit(needed, None)
     if config.simulate and config.reference:

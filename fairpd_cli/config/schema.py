@@ -8,13 +8,17 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from fairpd_cli.config import values
 from fairpd_cli.core.solvers.registry import METHOD_NAMES
+from fairpd_cli.imaging.catalogue import FORWARDS, NOISE_MODELS, PRIORS
+from fairpd_cli.imaging.task import Forward
 
 FORMAT_VERSION = 1
 MAX_FACTOR = 64
 
-RESTORING = ("denoise", "inpaint", "deblur", "upscale")
-IMAGES = (*RESTORING, "hsi")
+IMAGES = tuple(FORWARDS)
+RESTORING = tuple(name for name, forward in FORWARDS.items() if not forward.spectral)
 PROBLEMS = (*IMAGES, "lasso")
+NAMED_METHOD_KEYS = ("delta", "inner", "primal_step", "dual_step", "lipschitz")
+"""Any of these solver keys turns `auto` into a named method."""
 
 Number = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -46,6 +50,10 @@ def _key(default: Any, help: str, expects: str, *problems: str, read: Callable[[
     field = Field(default, description=f"{help} Takes {expects}.")
     field.metadata.append(Key(help, expects, problems or PROBLEMS, read, default))
     return field
+
+
+def _either(*words: str) -> str:
+    return f"{', '.join(words[:-1])} or {words[-1]}"
 
 
 class _Section(BaseModel):
@@ -89,19 +97,16 @@ class Generate(_Section):
 class Model(_Section):
     """What is minimised."""
 
-    prior: Literal["auto", "tv", "tgv", "guided", "nonlocal"] = _key(
-        "auto",
-        "What a clean image is taken to look like.",
-        "auto, tv (flat areas, sharp edges), tgv (smooth ramps), guided (inpaint only) or nonlocal (best, slow)",
-        *RESTORING,
+    prior: Literal[("auto", *PRIORS)] = _key(  # type: ignore[valid-type]
+        "auto", "What a clean image looks like; see `fairpd methods`.", _either("auto", *sorted(PRIORS)), *RESTORING
     )
     weight: Number | Auto = _key("auto", "The prior's strength: more gives a simpler answer.", f"{_NUMBER}, or auto")
     rank_weight: Number | Auto = _key(
         "auto", "The strength of the low-rank term.", f"{_NUMBER}, or auto", "upscale", "hsi"
     )
     sigma: Number | Auto = _key("auto", "The noise level, if you know it.", f"{_NUMBER}, or auto", *IMAGES)
-    noise_model: Literal["gaussian", "poisson", "impulse"] = _key(
-        "gaussian", "The kind of noise.", "gaussian, poisson or impulse", *RESTORING
+    noise_model: Literal[(*NOISE_MODELS,)] = _key(  # type: ignore[valid-type]
+        "gaussian", "The kind of noise.", _either(*NOISE_MODELS), *RESTORING
     )
     bounds: tuple[float, float] | Literal["auto", "none"] = _key(
         "auto",
@@ -117,7 +122,7 @@ class Solver(_Section):
     """How it is minimised."""
 
     method: Literal[METHOD_NAMES] = _key(  # type: ignore[valid-type]
-        "auto", "The method; see `fairpd methods`.", f"{', '.join(METHOD_NAMES[:-1])} or {METHOD_NAMES[-1]}"
+        "auto", "The method; see `fairpd methods`.", _either(*METHOD_NAMES)
     )
     delta: UpToOne | Auto = _key(
         "auto", "A fair method's share of the data term in the primal step.", "a number above 0, up to 1, or auto"
@@ -141,9 +146,7 @@ class Config(_Section):
     """One fairpd run."""
 
     format_version: Literal[1] = _key(FORMAT_VERSION, "The version of this format.", "1 in this release of fairpd")
-    problem: Literal[PROBLEMS] = _key(  # type: ignore[valid-type]
-        ..., "What to do.", f"{', '.join(PROBLEMS[:-1])} or {PROBLEMS[-1]}"
-    )
+    problem: Literal[PROBLEMS] = _key(..., "What to do.", _either(*PROBLEMS))  # type: ignore[valid-type]
     input: str | Annotated[list[str], Field(min_length=1)] | None = _key(
         None, "What was observed; for lasso, b.", "a file, a folder, a glob, a list or sample:NAME", read=values.path
     )
@@ -187,6 +190,16 @@ class Config(_Section):
     generate: Generate | None = None
     model: Model = Field(default_factory=Model.model_construct)
     solver: Solver = Field(default_factory=Solver.model_construct)
+
+    @property
+    def is_image(self) -> bool:
+        """Whether it restores an image, as all problems but the Lasso do."""
+        return self.problem in FORWARDS
+
+    @property
+    def forward(self) -> Forward:
+        """The forward model of an image problem."""
+        return FORWARDS[self.problem]
 
 
 SECTIONS: dict[str, type[_Section]] = {"simulate": Simulate, "generate": Generate, "model": Model, "solver": Solver}

@@ -1,8 +1,23 @@
-"""One restoration, stated on bare arrays."""
+"""One restoration on bare arrays, and the three kinds of part that state it: forward model, noise model and prior.
 
+The schema and the help are made from these parts, so their modules import NumPy only within their methods.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
-from fairpd_cli._types import Array
+if TYPE_CHECKING:
+    from fairpd_cli._types import Array
+    from fairpd_cli.core.operators.base import Operator
+    from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
+    from fairpd_cli.core.terms.base import Proximable
+
+Copies = tuple[int, int]
+"""Arrays of one restored plane's size that a run holds at its peak, for a flat picture and for a volume. They are
+tracemalloc's figures on 400,000 values or more, with the input, rounded up."""
 
 
 @dataclass(frozen=True)
@@ -10,33 +25,178 @@ class Task:
     """An observation, how it was made, and the model to restore it with.
 
     Images are C-contiguous floats of shape (channel, depth, row, column) on the working scale; a flat picture has
-    depth 1. Channels are restored together, and for `hsi` they are the bands. `None` means "automatic" until
-    `tuning.resolve` has filled it in.
+    depth 1. Channels are restored together. `None` means "automatic" until `resolve` has filled it in.
     """
 
-    problem: str
+    forward: Forward
+    noise: NoiseModel
     observed: Array
     """Finite everywhere. What stands under the mask has no effect."""
     mask: Array | None = None
     """Boolean, true where a value is missing, with the shape of `observed` or with one channel."""
     psf: Array | None = None
-    """Shape (depth, row, column), sum 1. For `upscale`, `None` is the default Gaussian."""
+    """Shape (depth, row, column), sum 1."""
     boundary: str = "open"
     factor: tuple[int, int, int] = (1, 1, 1)
     spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)
     """The voxel size of the restored image, in any unit."""
     bounds: tuple[float, float] | None = None
-    prior: str | None = None
-    noise_model: str = "gaussian"
+    prior: Prior | None = None
     weight: float | None = None
-    """For `inpaint`, 0 is the limit of small weights: known pixels stay exactly as they are."""
+    """With holes to fill, 0 is the limit of small weights: known pixels stay as they are, whatever the bounds."""
     rank_weight: float | None = None
     sigma: float | None = None
     noise_weights: Array | None = None
-    """The W of `hsi`, if the user has one; it broadcasts against `observed`."""
+    """The W of a cube, if the user has one; it broadcasts against `observed`."""
+    named_method: bool = False
+    wants_gap: bool = False
+    decided: bool = False
 
     @property
     def restored_shape(self) -> tuple[int, ...]:
         """The shape of the answer."""
         channels, *sizes = self.observed.shape
         return (channels, *(size * factor for size, factor in zip(sizes, self.factor, strict=True)))
+
+    @property
+    def is_volume(self) -> bool:
+        """Whether the answer has depth."""
+        return self.restored_shape[1] > 1
+
+
+class Forward:
+    """How an observation comes from an image. Its name is that of its command. This one changes nothing."""
+
+    name: str
+    copies: Copies
+    copies_for_method: Copies = (7, 7)
+    """More, for the dual variables of a named method."""
+    needs: tuple[str, ...] = ()
+    """The config keys that it cannot do without."""
+    blurs = enlarges = False
+    fills = False
+    """Whether what is missing is filled in the answer, instead of being marked as no-data again."""
+    spectral = False
+    """Whether the channels are the bands of a cube."""
+
+    def operator(self, task: Task) -> Operator | None:
+        """Φ without the mask, or `None` if that is the identity. Its domain is the shape of the unknown."""
+        return None
+
+    def psf(self, task: Task) -> Array | None:
+        """The blur within Φ."""
+        return task.psf
+
+    def has_margin(self, task: Task) -> bool:
+        """Whether the unknown is a scene larger than the frame."""
+        return False
+
+    def in_frame(self, task: Task, x: Array) -> Array:
+        """The restored image within the unknown."""
+        return x
+
+    def tolerance(self, task: Task, stop: str) -> float | None:
+        """TV's default for a stop rule, where the rule's own would move PSNR by 0.05 dB; see docs/methods.md."""
+        return None
+
+    def reach(self, task: Task, prior: Reach) -> tuple[float, list[float]]:
+        """How far a tile's edge is felt, in restored pixels: in every direction, and further along each axis."""
+        return prior.pull, [0.0] * 3
+
+
+class NoiseModel(ABC):
+    """What the noise is like, which sets the data term."""
+
+    name: str
+    summary: str
+    misfit: str
+    """Its kind of `Likelihood`."""
+    squared = False
+    """Whether the data term is least squares."""
+    finds_holes = False
+    """Whether it takes some values as missing that no mask marks."""
+    copies: Copies = (5, 6)
+    """More than least squares takes."""
+    steps: tuple[float, float]
+    """The natural step in units of (the mean difference between neighbours)/weight: for denoising, and for the other
+    problems. On Set12 each reaches a given objective soonest, of values a factor of 3 apart."""
+    tolerances: tuple[float, float]
+    """At these residuals, running on moves PSNR on Set12 crops by about 0.05 dB. The second is for deblurring."""
+
+    def check(self, task: Task) -> None:  # noqa: B027
+        """Refuse data that this noise cannot have made."""
+
+    def prepared(self, task: Task) -> Task:
+        """The task with the bounds and holes that this noise implies."""
+        return task
+
+    def term(self, task: Task, gain: float = 1.0) -> Proximable:
+        """The data term, as a function of gain · Φx."""
+        from fairpd_cli.core.terms.likelihoods import Likelihood
+
+        return Likelihood(self.misfit, task.observed, task.mask, gain)
+
+    @abstractmethod
+    def weighing(self, task: Task) -> Weighing:
+        """The noise level, and the weight of a variation against this data term, in closed form."""
+
+
+class Weighing(NamedTuple):
+    """A first weight. With a `level`, the value at which the noise is `sigma`, probes can refine it."""
+
+    weight: float
+    sigma: float
+    level: float | None = None
+    correlation: float = 0.0
+    """Of the noise between channels."""
+
+
+class Reach(NamedTuple):
+    """How far a prior carries the effect of a cut, in pixels, and its stiffness when taken as a quadratic.
+
+    The default pull spans the non-local prior's search window and patch.
+    """
+
+    pull: float = 32
+    stiffness: float = 0.02
+
+
+class Prior(ABC):
+    """What a clean image is taken to look like."""
+
+    name: str
+    summary: str
+    convex = True
+
+    def refusal(self, task: Task) -> str | None:
+        """Why it does not go with this forward model, noise model or weight, and `None` if it does."""
+        return None
+
+    def offered(self, task: Task) -> bool:
+        """Whether it may be the default, judged without the pixels."""
+        return False
+
+    def suits(self, task: Task) -> bool:
+        """Whether, being offered, it is the default for these pixels. If not, the next in the catalogue is asked."""
+        return True
+
+    def tuned(self, task: Task) -> Task:
+        """The task with its automatic weights. Those that the prior only finds as it runs stay `None`."""
+        return task
+
+    def reach(self, task: Task, spread: float) -> Reach:
+        """Its reach across a tile's edge, in an image whose values have this range."""
+        return Reach()
+
+    def is_local(self, task: Task) -> bool:
+        """Whether neighbouring tiles agree closely enough to be cut instead of faded."""
+        return False
+
+    def copies(self, task: Task) -> int:
+        """The arrays of one restored plane's size that a run holds at its peak, judged without the pixels."""
+        parts = [task.forward.copies, task.noise.copies] + [task.forward.copies_for_method] * task.named_method
+        return sum(part[task.is_volume] for part in parts)
+
+    @abstractmethod
+    def restore(self, task: Task, settings: Settings, watch: Watch) -> Solution:
+        """Solve a decided task. `Solution.x` and `Step.x` have its `restored_shape`."""

@@ -21,7 +21,7 @@ from fairpd_cli.errors import FairpdError, InputError
 from fairpd_cli.parallel.options import Observer, Options
 from fairpd_cli.parallel.replies import LOST, Reply, attempt
 from fairpd_cli.parallel.shares import PROCESS_BYTES, Share
-from fairpd_cli.parallel.workers import Receiver, Task, Workers, WorkersError, limit_threads
+from fairpd_cli.parallel.workers import Receiver, Work, Workers, WorkersError, limit_threads
 from fairpd_cli.pipeline import memory
 
 CONNECT_SECONDS = 5
@@ -70,7 +70,7 @@ class Cluster(Workers):
                     raise InputError(_unseen_text(worker, folder if unseen == marker else unseen))
         self._folder = folder
 
-    def run(self, task: Task, items: Sequence[Any], receive: Receiver, needs: int = 0) -> None:
+    def run(self, task: Work, items: Sequence[Any], receive: Receiver, needs: int = 0) -> None:
         at_once = self._share.at_once(needs) if self._share else self._options.jobs or _IN_FLIGHT
         threads = max(1, self._share.cores // at_once) if self._share else self._options.threads or 1
         waiting, entry = enumerate(items), _entry()
@@ -209,7 +209,7 @@ def _opened(worker: str, answer: tuple[Any, ...]) -> Any:
     return value
 
 
-def _on_worker(folder: Path | None, threads: int, task: Task, item: Any) -> Reply | None:
+def _on_worker(folder: Path | None, threads: int, task: Work, item: Any) -> Reply | None:
     if folder and not folder.is_dir():
         return None
     limit_threads(threads)

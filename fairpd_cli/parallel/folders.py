@@ -16,8 +16,8 @@ from fairpd_cli import io, pipeline
 from fairpd_cli.config import Config
 from fairpd_cli.errors import FairpdError, FairpdWarning
 from fairpd_cli.io import atomic
-from fairpd_cli.parallel.jobs import Job
 from fairpd_cli.parallel.options import Observer, Options, Summary
+from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.plans import RECORD, RESULTS, Item
 from fairpd_cli.parallel.records import Journal
 from fairpd_cli.parallel.replies import Reply
@@ -45,15 +45,15 @@ class _Visit:
 
 def _visit(config: Config, folder: Path, tile: int | None, room: int, work: tuple[Item, Any, Any]) -> _Visit:
     item, old_key, old_written = work
-    job = item.job(config, folder)
-    key = job.key(tile)
-    if key == old_key and job.written() == old_written:
+    order = item.order(config, folder)
+    key = order.key(tile)
+    if key == old_key and order.written() == old_written:
         return _Visit(key, old_written)
-    needs = job.needs(tile)
-    if needs is None or needs > room:
+    needs, fits = order.needs(tile, room)
+    if not fits:
         return _Visit(key, needs=needs)
-    summary = pipeline.run_to_file(job.config, job.output, given=job.given())
-    return _Visit(key, job.written(), summary)
+    summary = pipeline.run_to_file(order.config, order.output, given=order.given())
+    return _Visit(key, order.written(), summary)
 
 
 class FolderRun:
@@ -115,10 +115,10 @@ class FolderRun:
     def _tiled(self, workers: Workers, index: int) -> None:
         from fairpd_cli.parallel.tiles.run import run_tiled
 
-        job = self._items[index].job(self._config, self._folder)
+        order = self._items[index].order(self._config, self._folder)
         try:
-            summary = run_tiled(job, workers, self._options, self._observer)
-            visit = _Visit(self._left[index].key, workers.call(Job.written, job), summary)
+            summary = run_tiled(order, workers, self._options, self._observer)[0]
+            visit = _Visit(self._left[index].key, workers.call(Order.written, order), summary)
         except WorkersError:
             raise
         except FairpdError as error:

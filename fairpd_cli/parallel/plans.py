@@ -10,7 +10,7 @@ from fairpd_cli.config.files import named_files
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import atomic, paths, registry
 from fairpd_cli.parallel.discovery import Companions, Found, find, is_folder, outputs_of
-from fairpd_cli.parallel.jobs import Job
+from fairpd_cli.parallel.orders import Order
 from fairpd_cli.pipeline.runs import answer_suffix
 
 RESULTS = "results.csv"
@@ -29,11 +29,11 @@ class Item:
     fault: str | None = None
     """Why it cannot be restored, if that is known from the start."""
 
-    def job(self, config: Config, folder: Path) -> Job:
+    def order(self, config: Config, folder: Path) -> Order:
         """The job for this input, under a config for them all."""
         sources = {"input": self.image, **self.matched}
         own = config.model_copy(update={key: found.name for key, found in sources.items()})
-        return Job(own, folder / self.output, {key: found.series for key, found in sources.items() if found.series})
+        return Order(own, folder / self.output, {key: found.series for key, found in sources.items() if found.series})
 
 
 def plan(config: Config, folder: Path, suffix: str | None) -> tuple[list[Item], list[Path]]:

@@ -5,11 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from fairpd_cli import io, pipeline
-from fairpd_cli.config import Config, config_text, with_values
+from fairpd_cli.config import Config, config_text
 from fairpd_cli.config.files import named_files
 from fairpd_cli.io import atomic
-from fairpd_cli.parallel.jobs import Job
 from fairpd_cli.parallel.options import Observer, Options, Summary
+from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.tiles.run import run_tiled
 from fairpd_cli.parallel.workers import Workers
 from fairpd_cli.pipeline.outputs import protect, write_text
@@ -29,23 +29,17 @@ def run_single(
     answer = output if recorded is None else output / f"restored{options.suffix or answer_suffix(config)}"
     atomic.check_writable(answer)
     workers.check_paths([file for name in named_files(config) for file in io.companions(name)], answer.parent)
-    job = Job(config, answer)
-    needs = workers.call(partial(Job.needs, tile=options.tile), job)
-    if needs is not None and needs <= workers.room(alone=True):
+    order = Order(config, answer)
+    if workers.call(partial(Order.needs, tile=options.tile, fits=workers.room(alone=True)), order)[1]:
         task = partial(pipeline.run_to_file, output=output)
         if recorded is not None:
             task = partial(pipeline.run_to_folder, folder=output, keep=recorded)
         summary: Summary = workers.call(task, config)
         return summary
     if recorded is None:
-        return run_tiled(job, workers, options, observer)
+        return run_tiled(order, workers, options, observer)[0]
     protect(config, [answer, output / "summary.json", output / "config.yaml"], recorded)
-    summary = run_tiled(job, workers, options, observer)
-    one_plane = not any(size > 1 for size, axis in zip(summary["shape"], summary["axes"], strict=True) if axis in "TC")
-    if one_plane and config.problem != "hsi":
-        config = with_values(
-            config, {f"model.{name}": summary[name] or "auto" for name in ("prior", "weight", "sigma")}
-        )
+    summary, config = run_tiled(order, workers, options, observer)
     write_text(output / "config.yaml", config_text(config))
     write_text(output / "summary.json", json_text(summary, indent=2) + "\n")
     for stale in ("log.csv", "curves.png"):  # An earlier, untiled run's would pass for this one's.

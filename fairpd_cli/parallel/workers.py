@@ -23,7 +23,7 @@ from fairpd_cli.parallel.replies import LOST, Reply, attempt
 from fairpd_cli.parallel.shares import Share
 from fairpd_cli.pipeline.limits import thread_limit
 
-Task = Callable[[Any], Any]
+Work = Callable[[Any], Any]
 Receiver = Callable[[int, Reply], None]
 
 _LAST = 2**48 - 1
@@ -54,7 +54,7 @@ class Workers(ABC):
         """The bytes that a task's arrays may take: with every worker busy, or with this task `alone`."""
 
     @abstractmethod
-    def run(self, task: Task, items: Sequence[Any], receive: Receiver, needs: int = 0) -> None:
+    def run(self, task: Work, items: Sequence[Any], receive: Receiver, needs: int = 0) -> None:
         """Hand the reply for each item to `receive` as it comes. Tasks that each need many bytes run fewer at once."""
 
     @abstractmethod
@@ -71,13 +71,13 @@ class Workers(ABC):
             raise reply.error
         return reply.value
 
-    def gather(self, task: Task, items: Sequence[Any], needs: int = 0) -> list[Any]:
+    def gather(self, task: Work, items: Sequence[Any], needs: int = 0) -> list[Any]:
         """The value for each item. The first error ends it."""
         values: list[Any] = [None] * len(items)
         self.run(task, items, lambda index, reply: values.__setitem__(index, self.value(reply)), needs)
         return values
 
-    def call(self, task: Task, item: Any) -> Any:
+    def call(self, task: Work, item: Any) -> Any:
         """The value for one item."""
         return self.gather(task, [item])[0]
 
@@ -103,7 +103,7 @@ class Local(Workers):
     def check_paths(self, inputs: Iterable[str | Path], folder: Path) -> None:
         """They are this machine's."""
 
-    def run(self, task: Task, items: Sequence[Any], receive: Receiver, needs: int = 0) -> None:
+    def run(self, task: Work, items: Sequence[Any], receive: Receiver, needs: int = 0) -> None:
         waiting = dict(enumerate(items))
 
         def finish(index: int, reply: Reply) -> None:
@@ -116,7 +116,7 @@ class Local(Workers):
                 if self._schedule(task, {index: waiting[index]}, finish, 1):
                     finish(index, Reply(error=FairpdError(LOST)))
 
-    def _schedule(self, task: Task, items: dict[int, Any], receive: Receiver, at_once: int) -> list[int]:
+    def _schedule(self, task: Work, items: dict[int, Any], receive: Receiver, at_once: int) -> list[int]:
         """Run the items, and return those that were under way if a process died."""
         from dask.callbacks import Callback
         from dask.local import get_async, synchronous_executor
@@ -170,13 +170,13 @@ def _libraries(with_scipy: bool) -> Any:
     return ThreadpoolController()
 
 
-def _in_worker(threads: int, task: Task, item: Any) -> Reply:
+def _in_worker(threads: int, task: Work, item: Any) -> Reply:
     os.environ["OPENBLAS_NUM_THREADS"] = str(threads)  # For a library that this task is the first to load.
     limit_threads(threads)
     return attempt(task, item)
 
 
-def _inline(threads: int, task: Task, item: Any) -> Reply:
+def _inline(threads: int, task: Work, item: Any) -> Reply:
     with thread_limit(None if threads == get_threads() else threads), warnings.catch_warnings():
         return attempt(task, item)
 

@@ -16,7 +16,16 @@ from fairpd_cli.io import Image
 from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline import memory
 from fairpd_cli.pipeline.layout import Layout, layout_of
-from fairpd_cli.pipeline.pixels import blank, enlarged, missing_values, planes_of, stretched, union, working_type
+from fairpd_cli.pipeline.pixels import (
+    absent_values,
+    blank,
+    enlarged,
+    missing_values,
+    planes_of,
+    stretched,
+    union,
+    working_type,
+)
 from fairpd_cli.pipeline.psfs import Triple, factor_of
 from fairpd_cli.pipeline.scoring import Reference, reference_from, reference_of
 from fairpd_cli.pipeline.simulate import damage
@@ -55,6 +64,11 @@ class ImageInputs:
         """The layout of the answer."""
         return self.layout.scaled(self.factor)
 
+    @property
+    def voxel_size(self) -> tuple[float, float, float]:
+        """That of the answer, along depth, rows and columns."""
+        return Image(self.target.data, self.layout.axes, spacing=self.target.spacing).voxel_size
+
 
 def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
     """Read and check the inputs of an image problem, and degrade the image if the config simulates."""
@@ -70,47 +84,54 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
     if config.simulate:
         image, layout = _cropped(image, layout, factor, name)
     fine = layout if config.simulate else layout.scaled(factor)
-    if config.factor == "isotropic":
-        _check_memory(header, fine, sources, solving)
-
     drawn = None
     if config.mask is not None:
         drawn = layout.to_planes(layout.fit(sources.image("mask"), f"The mask {config.mask}", broadcast=True) != 0)
-    image, absent = missing_values(image, layout, drawn, config.problem, name)
-    mask = union(drawn, absent)
-    dtype = working_type(layout.to_planes(image.data), mask, config.solver.precision, name)
-    wide = config.problem == "inpaint" and not config.simulate and not np.can_cast(image.data.dtype, dtype)
-    source = blank(image)
-    inputs = ImageInputs(
-        name=name,
-        observed=planes_of(image.data, layout, dtype, zero=absent if config.simulate else mask),
-        layout=layout,
-        source=source,
-        target=source if config.simulate else enlarged(source, layout, factor),
-        bounds=io.default_bounds(image),
-        mask=mask,
-        nodata=None if config.problem == "inpaint" else absent,
+    inputs = assemble(image, layout, config, drawn, name)
+    dtype = inputs.observed.dtype
+    _check_memory(header, fine, sources, solving, double=dtype == np.float64)
+    inputs = replace(
+        inputs,
+        target=inputs.source if config.simulate else enlarged(inputs.source, layout, factor),
         psf=sources.psf(fine),
         factor=factor,
         start=_start(sources, fine, dtype),
         noise_weights=read_noise_weights(sources, layout, dtype),
-        exact=layout.to_planes(image.data) if wide else None,
     )
     if config.simulate:
-        inputs = _simulated(inputs, config, absent)
+        inputs = _simulated(inputs, config, absent_values(replace(image, nodata=inputs.source.nodata), layout, drawn))
     elif config.reference is not None:
         left_out = None if inputs.nodata is None else stretched(inputs.nodata, factor)
         inputs = replace(inputs, reference=reference_from(sources, fine, inputs.observed, left_out, factor))
     if config.dtype != "auto":
         inputs = replace(inputs, source=as_floats(inputs.source, config), target=as_floats(inputs.target, config))
     _check_mask(inputs, config)
-    _check_scale(config, image.data.dtype)
     return inputs
 
 
-def _check_memory(header: io.Header, restored: Layout, sources: Sources, solving: bool) -> None:
+def assemble(image: Image, layout: Layout, config: Config, drawn: Array | None, name: str) -> ImageInputs:
+    """An image, or a window of one, on the working scale with its missing values found. `drawn` is the user's mask."""
+    image, absent = missing_values(image, layout, drawn, config.forward, name)
+    mask, stored, source = union(drawn, absent), layout.to_planes(image.data), blank(image)
+    dtype = working_type(stored, mask, config.solver.precision, name)
+    wide = config.forward.fills and not config.simulate and not np.can_cast(stored.dtype, dtype)
+    _check_scale(config, stored.dtype)
+    return ImageInputs(
+        name=name,
+        observed=planes_of(image.data, layout, dtype, zero=absent if config.simulate else mask),
+        layout=layout,
+        source=source,
+        target=source,
+        bounds=io.default_bounds(image),
+        mask=mask,
+        nodata=None if config.forward.fills else absent,
+        exact=stored if wide else None,
+    )
+
+
+def _check_memory(header: io.Header, restored: Layout, sources: Sources, solving: bool, double: bool = False) -> None:
     if solving:
-        needed = memory.estimate(header, restored, sources.config)
+        needed = memory.estimate(header, restored, sources.config, double)
         memory.require(needed, sources.name("input"), "Restore it in pieces with --tile.")
     else:
         memory.require_room(header, sources.name("input"))
@@ -194,7 +215,7 @@ def _check_mask(inputs: ImageInputs, config: Config) -> None:
         raise InputError(
             f"{cause} all of {inputs.name}, so nothing is known. In a mask, non-zero marks a pixel to fill."
         )
-    if config.problem == "inpaint" and inputs.mask is None:
+    if config.forward.fills and inputs.mask is None:
         raise InputError(f"Nothing marks the pixels to fill in {inputs.name}. Give a mask, or mark them with NaN.")
     if inputs.mask is not None and not inputs.mask.any():
         warnings.warn(f"The mask marks no pixel of {inputs.name}. Non-zero marks a pixel to fill.", FairpdWarning, 2)

@@ -96,7 +96,7 @@ def layout_of(header: Header, config: Config, name: str) -> Layout:
     shape, axes = header.shape, header.axes
     if 0 in shape:
         raise InputError(f"{name} has the shape {shape}, so it holds no pixels.")
-    cube = config.problem == "hsi"
+    cube = config.forward.spectral
     if config.axes is not None:
         axes = config.axes
         if len(axes) != len(shape):

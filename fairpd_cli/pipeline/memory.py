@@ -4,51 +4,34 @@ import contextlib
 import math
 from pathlib import Path
 
+import numpy as np
+
 from fairpd_cli.config import Config
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.resolve import candidates
 from fairpd_cli.io import Header
 from fairpd_cli.pipeline.layout import Layout
+from fairpd_cli.pipeline.tasks import stated
 
-# Arrays of one restored plane's size that a run holds at its peak, for a flat picture and for a volume. They are
-# tracemalloc's figures on 400,000 values or more, with the input, rounded up.
-_COPIES = {"denoise": (6, 7), "inpaint": (12, 17), "deblur": (19, 22), "upscale": (11, 13), "hsi": (8, 8)}
-_NONLOCAL_COPIES = {"denoise": (15, 15), "inpaint": (20, 22), "deblur": (19, 22), "upscale": (11, 13)}
-_MORE_FOR_TGV, _MORE_FOR_NOISE_MODEL, _MORE_FOR_RANK = (16, 27), (5, 6), 9
-# A named method keeps several copies of the dual variables, of which TGV has the most.
-_MORE_FOR_NAMED_METHOD, _MORE_FOR_NAMED_TGV, _MORE_FOR_NAMED_INPAINTING = (7, 7), (23, 29), (12, 13)
-_MORE_IMAGES_FOR_HSI = 9
-"""Arrays of one band's size, which count where the bands are few."""
+_FINEST_IN_SINGLE = 1e-5
+"""A solver that is asked for a lower tolerance goes on in double precision."""
 _COPIES_WITHOUT_SOLVING = 4
 _ALWAYS_FITS = 200 << 20
 """Less than the interpreter and the compiler take, so not worth asking the system about."""
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def estimate(header: Header, restored: Layout, config: Config) -> int:
-    """The bytes that restoring this file to this layout takes, beyond the interpreter's own."""
-    planes, *plane = restored.planes_shape
-    solving = _copies(config, volume=restored.size("Z") > 1, channels=plane[0])
+def estimate(header: Header, restored: Layout, config: Config, double: bool = False) -> int:
+    """The bytes that restoring this file to this layout takes, beyond the interpreter's own, with the costliest
+    prior that it may get. `double` says that its values need double precision."""
+    (planes, *plane), solver = restored.planes_shape, config.solver
+    outline = stated(config, np.broadcast_to(np.float32(0), plane))
+    solving = max(prior.copies(outline) for prior in candidates(outline))
     whole = 2 * (planes > 1) + bool(config.simulate or config.reference)
-    width = 8 if config.solver.precision == "double" else 4
+    widens = solver.tol != "auto" and 0 < solver.tol < _FINEST_IN_SINGLE
+    width = 8 if double or widens or solver.precision == "double" else 4
     stored = math.prod(header.shape) * header.dtype.itemsize
     return max(math.prod(plane) * (solving + planes * whole) * width, 2 * stored)
-
-
-def _copies(config: Config, volume: bool, channels: int) -> int:
-    problem, model = config.problem, config.model
-    if problem == "hsi":  # Its convex problems are solved in small blocks, so the method does not matter.
-        return _COPIES[problem][volume] + math.ceil(_MORE_IMAGES_FOR_HSI / channels)
-    automatic = problem == "upscale" and model.weight == model.rank_weight == "auto"
-    prior = "tgv" if automatic and model.prior == "auto" else model.prior
-    copies = (_NONLOCAL_COPIES if prior == "nonlocal" else _COPIES)[problem][volume]
-    copies += _MORE_FOR_TGV[volume] * (prior == "tgv")
-    copies += _MORE_FOR_RANK * (problem == "upscale" and model.rank_weight not in ("auto", 0))
-    copies += _MORE_FOR_NOISE_MODEL[volume] * (model.noise_model != "gaussian")
-    if config.solver.method == "auto":
-        return copies
-    if prior == "tgv":
-        return copies + _MORE_FOR_NAMED_TGV[volume]
-    return copies + (_MORE_FOR_NAMED_INPAINTING if problem == "inpaint" else _MORE_FOR_NAMED_METHOD)[volume]
 
 
 def available() -> int:

@@ -7,8 +7,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.config import config_text
-from fairpd_cli.io import Image
-from fairpd_cli.pipeline.inputs import ImageInputs
+from fairpd_cli.pipeline.job import Inputs
 from fairpd_cli.pipeline.lasso import LassoInputs
 from fairpd_cli.pipeline.outcome import Outcome, unfinished
 from fairpd_cli.pipeline.outputs import PathLike, write_text
@@ -34,15 +33,14 @@ LARGEST_SIDE = 1024
 class Gallery:
     """Small views of one input and of the answers to it. Of several planes it shows the first; a Lasso has none."""
 
-    def __init__(self, inputs: ImageInputs | LassoInputs, side: int = LARGEST_SIDE) -> None:
+    def __init__(self, inputs: Inputs, side: int = LARGEST_SIDE) -> None:
         self._side = side
         self._views: list[pictures.View] = []
         self._answers: list[tuple[str, str, list[Array]]] = []
         if isinstance(inputs, LassoInputs):
             return
         layout = inputs.restored_layout
-        spacing = Image(inputs.target.data, layout.axes, spacing=inputs.target.spacing).voxel_size
-        self._views = pictures.views_of(layout.planes_shape[1:], spacing, bands="B" in layout.axes)
+        self._views = pictures.views_of(layout.planes_shape[1:], inputs.voxel_size, bands="B" in layout.axes)
         self._before = self._cut(inputs.observed, inputs.factor)
         self._truth = self._cut(inputs.reference.planes) if inputs.reference else None
         missing = np.broadcast_to(False if inputs.mask is None else inputs.mask, inputs.observed.shape)
@@ -86,7 +84,7 @@ def plane_notes(summary: Mapping[str, Any]) -> list[str]:
     return [f"The table covers all {len(summary['planes'])} planes. The plots and pictures show the first."]
 
 
-def write_run_page(path: PathLike, inputs: ImageInputs | LassoInputs, result: Outcome) -> None:
+def write_run_page(path: PathLike, inputs: Inputs, result: Outcome) -> None:
     """The page of `fairpd run --report`."""
     gallery, row = Gallery(inputs), table_row(result.summary)
     gallery.add(row["method"], result)

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from fairpd_cli import io
 from fairpd_cli._types import Array
 from fairpd_cli.errors import FairpdWarning, InputError
+from fairpd_cli.imaging.task import Forward
 from fairpd_cli.io import Image
 from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline.layout import Layout
@@ -37,8 +38,8 @@ def planes_of(data: Array, layout: Layout, dtype: DTypeLike, zero: Array | None 
     return planes
 
 
-def absent_values(image: Image, layout: Layout) -> Array | None:
-    """Planes that are true at the no-data value and at NaN and infinity, or `None` if there is none."""
+def absent_values(image: Image, layout: Layout, drawn: Array | None = None) -> Array | None:
+    """Planes that are true at the no-data value, NaN and infinity outside `drawn`, or `None` if there is none."""
     data = layout.to_planes(image.data)
     absent = None if data.dtype.kind != "f" or np.isfinite([data.min(), data.max()]).all() else ~np.isfinite(data)
     if image.nodata is not None and math.isfinite(image.nodata):
@@ -46,39 +47,44 @@ def absent_values(image: Image, layout: Layout) -> Array | None:
             marked = data == image.nodata
         if marked.any():
             absent = marked if absent is None else absent | marked
-    return absent
+    if absent is not None and drawn is not None:
+        absent &= ~drawn
+    return absent if absent is not None and absent.any() else None
 
 
 def missing_values(
-    image: Image, layout: Layout, drawn: Array | None, problem: str, name: str
+    image: Image, layout: Layout, drawn: Array | None, forward: Forward, name: str
 ) -> tuple[Image, Array | None]:
     """Where the image holds no value, outside the `drawn` mask; refused unless the file or the problem allows it.
 
     The image comes back with NaN as its no-data value, if a cube has NaN and states none.
     """
-    absent = absent_values(image, layout)
+    absent = absent_values(image, layout, drawn)
     if absent is None:
         return image, None
-    if drawn is not None:
-        absent &= ~drawn
     values = layout.to_planes(image.data)[absent]
     infinite, nan = np.count_nonzero(np.isinf(values) & (values != image.nodata)), np.count_nonzero(np.isnan(values))
     if infinite:
         raise InputError(f"{name} holds infinity in {_places(int(infinite))}. Cover them with a mask, and use inpaint.")
-    if nan and problem != "inpaint" and (image.nodata is None or not math.isnan(image.nodata)):
-        if problem != "hsi":
+    if nan and not forward.fills and (image.nodata is None or not math.isnan(image.nodata)):
+        if not forward.spectral:
             raise InputError(
                 f"{name} holds NaN in {_places(int(nan))}. Fill them with inpaint, or leave them out with --nodata nan."
             )
         warnings.warn(f"{name} holds NaN in {_places(int(nan))}. It is taken as no-data.", FairpdWarning, 2)
         image = replace(image, nodata=math.nan if image.nodata is None else image.nodata)
-    return image, absent if values.size else None
+    return image, absent
+
+
+def may_need_double(stored: np.dtype[Any]) -> bool:
+    """Whether values of this type can be too faint or too large for single precision."""
+    return stored.kind == "f" or stored.itemsize > 2
 
 
 def working_type(stored: Array, mask: Array | None, precision: str, name: str) -> np.dtype[Any]:
     """Single precision, unless double is asked for or the known values need it."""
     needs_double = False
-    if stored.dtype.kind == "f" or stored.dtype.itemsize > 2:
+    if may_need_double(stored.dtype) and (mask is None or not mask.all()):
         known = True if mask is None else ~mask
         first = stored.flat[0 if mask is None else np.argmin(np.broadcast_to(mask, stored.shape))]
         low, high = (float(end(stored, where=known, initial=first)) for end in (np.min, np.max))

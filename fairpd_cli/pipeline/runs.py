@@ -10,13 +10,12 @@ from fairpd_cli.config import Config, config_text
 from fairpd_cli.errors import InputError
 from fairpd_cli.pipeline.images import observed_image, restore_image, restored_image
 from fairpd_cli.pipeline.inputs import ImageInputs, load_image
+from fairpd_cli.pipeline.job import Inputs, Job, decide
 from fairpd_cli.pipeline.lasso import LassoInputs, load_lasso, restore_lasso
 from fairpd_cli.pipeline.outcome import Follower, Outcome, warn_if_unfinished
 from fairpd_cli.pipeline.outputs import PathLike, check_outputs, staged, write_text
 from fairpd_cli.pipeline.sources import Sources
 from fairpd_cli.report.log import json_text, log_text
-
-Inputs = ImageInputs | LassoInputs
 
 
 def load(config: Config, given: Mapping[str, Any] | None = None) -> Inputs:
@@ -25,20 +24,14 @@ def load(config: Config, given: Mapping[str, Any] | None = None) -> Inputs:
     `given` holds arrays or images by dotted key ("input", "mask", ...), which stand in for the config's files.
     """
     sources = Sources(config, given)
-    return load_lasso(sources) if config.problem == "lasso" else load_image(sources)
+    return load_image(sources) if config.is_image else load_lasso(sources)
 
 
-def restore(inputs: Inputs, config: Config, *, log: bool = False, follower: Follower | None = None) -> Outcome:
-    """Solve loaded inputs, which stay as they are. With `log`, every iteration goes in the history.
-
-    The config may differ from the one that was loaded in its model and solver sections, except for the keys that
-    loading reads: `solver.precision`, a file in `solver.init`, and `model.noise_weights`.
-    """
-    follower = follower or Follower()
-    follower.loaded()
-    if isinstance(inputs, LassoInputs):
-        return restore_lasso(inputs, config, log, follower)
-    return restore_image(inputs, config, log, follower)
+def restore(job: Job, *, log: bool = False, follower: Follower | None = None) -> Outcome:
+    """Solve a job. With `log`, every iteration goes in the history."""
+    if isinstance(job.inputs, LassoInputs):
+        return restore_lasso(job.inputs, job.config, log, follower or Follower())
+    return restore_image(job, log, follower or Follower())
 
 
 def run_to_file(
@@ -54,7 +47,7 @@ def run_to_file(
     check_outputs(config, [output, *logs])
     inputs = load(config, given)
     check_answer(output, inputs)
-    result = restore(inputs, config, log=bool(logs), follower=follower)
+    result = restore(decide(inputs, config, follower), log=bool(logs), follower=follower)
     if logs:
         with staged(output, *logs) as (answer, table):
             write_answer(answer, inputs, result)
@@ -81,7 +74,7 @@ def run_to_folder(
     check_outputs(config, files.values(), keep)
     inputs = load(config)
     check_answer(files["restored"], inputs)
-    result = restore(inputs, config, log=True, follower=follower)
+    result = restore(decide(inputs, config, follower), log=True, follower=follower)
     summary = write_folder(folder, inputs, result, log=log, report=report)
     warn_if_unfinished(summary)
     return summary
@@ -121,7 +114,7 @@ def write_folder(
 
 def answer_suffix(config: Config) -> str:
     """The extension of the answer where the user names only a folder."""
-    if config.problem == "lasso":
+    if not config.is_image:
         return ".npy"
     suffix = io.output_suffix(str(config.input))
     holds_floats = suffix.endswith((".tif", ".tiff", ".npy", ".mat", ".nii", ".nii.gz", ".hdr", ".zarr"))

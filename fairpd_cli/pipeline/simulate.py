@@ -7,6 +7,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.config.schema import Simulate
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.forward.decimation import degrade
 from fairpd_cli.pipeline.psfs import Triple
 
 _STRIPE_DEPTH = 0.25
@@ -25,8 +26,6 @@ def damage(
     if psf is None and factor == (1, 1, 1):
         observed = clean.copy()
     else:
-        from fairpd_cli.imaging.models.observing import degrade
-
         observed = np.stack([degrade(plane, psf, boundary, factor) for plane in clean])
     gaussian, poisson, levels, stripes, impulses, lost = np.random.default_rng(simulate.seed).spawn(6)
     for plane in observed:

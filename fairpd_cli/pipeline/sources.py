@@ -41,6 +41,13 @@ class Sources:
             header = io.probe(self.name("input"), variable=self.config.variable)
         return self._paged(header)
 
+    def spacing(self) -> tuple[float | None, ...]:
+        """The input's step along each axis, without its pixels where its format allows that."""
+        from fairpd_cli.io import windows
+
+        file = None if "input" in self.given else windows.open_input(self.name("input"))
+        return (file.sketch if file else self.image("input")).spacing
+
     def image(self, key: str) -> Image:
         """The image behind a key."""
         if key not in self.given:
@@ -95,21 +102,26 @@ class Sources:
         """A plain TIFF may hold a cube as a page per band, or as a bare array. Pictures are often square, and
         otherwise wider than they have bands."""
         plain = not header.axes_stated and _suffix(self.name("input")) in (".tif", ".tiff")
-        if not (plain and self.config.problem == "hsi" and len(header.shape) == 3):
+        if not (plain and self.config.forward.spectral and len(header.shape) == 3):
             return header
         first, middle, last = header.shape
         return replace(header, axes_stated=first != middle and (middle == last or first < last))
 
     def _array(self, key: str) -> Array:
-        if getattr(self.given[key], "mask", None) is not None and np.ma.is_masked(self.given[key]):
-            raise InputError(f"{self.name(key)} is a masked array. Pass its data, and its mask as the mask.")
-        try:
-            array = np.asarray(self.given[key])
-        except ValueError as error:
-            raise InputError(f"{self.name(key)} is not a rectangular array of numbers.") from error
-        if array.dtype.kind not in "biuf":
-            raise InputError(f"{self.name(key)} must be an array of real numbers, not of {array.dtype}.")
-        return array
+        return real_array(self.given[key], self.name(key))
+
+
+def real_array(value: Any, name: str) -> Array:
+    """A caller's value as an array, unless that would lose some of it."""
+    if getattr(value, "mask", None) is not None and np.ma.is_masked(value):
+        raise InputError(f"{name} is a masked array. Pass its data, and its mask as the mask.")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} is not a rectangular array of numbers.") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must be an array of real numbers, not of {array.dtype}.")
+    return array
 
 
 def _suffix(path: str) -> str:

@@ -44,7 +44,7 @@ def score_file(config: Config, peak: float | None = None) -> dict[str, Any]:
     image = sources.image("input")
     if config.nodata is not None:
         image = replace(image, nodata=config.nodata)
-    image, absent = missing_values(image, layout, None, config.problem, name)
+    image, absent = missing_values(image, layout, None, config.forward, name)
     dtype = working_type(layout.to_planes(image.data), absent, "auto", name)
     planes = planes_of(image.data, layout, dtype, zero=absent)
     reference = reference_from(sources, layout, planes, absent)

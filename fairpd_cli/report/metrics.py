@@ -43,14 +43,19 @@ def score(
 
 def spectral_angle(x: Array, reference: Array) -> float:
     """The mean angle between spectra, in degrees, over the pixels where neither is zero."""
+    angles = spectral_angles(x, reference)
+    return float(angles.mean()) if angles.size else math.nan
+
+
+def spectral_angles(x: Array, reference: Array) -> Array:
+    """Each of those angles."""
 
     def dot(a: Array, b: Array) -> Array:
         return np.einsum("...czyx,...czyx->...zyx", a, b, dtype=np.float64)
 
     lengths = np.sqrt(dot(x, x)) * np.sqrt(dot(reference, reference))
     lit = lengths > 0
-    cosines = np.clip(dot(x, reference)[lit] / lengths[lit], -1, 1)
-    return float(np.degrees(np.arccos(cosines).mean())) if cosines.size else math.nan
+    return np.degrees(np.arccos(np.clip(dot(x, reference)[lit] / lengths[lit], -1, 1)))
 
 
 def decibels(signals: Array, errors: Array) -> float:

@@ -10,7 +10,7 @@ from PIL import Image
 
 from fairpd_cli import InputError, io, pipeline
 from fairpd_cli.config import build_config
-from fairpd_cli.imaging.models import registry
+from fairpd_cli.imaging import restoring
 from fairpd_cli.report import plots
 
 
@@ -27,7 +27,7 @@ def files(fairpd, noisy):
 
 @pytest.fixture
 def no_solve(monkeypatch):
-    monkeypatch.setattr(registry, "restore", lambda *_: pytest.fail("the solve started"))
+    monkeypatch.setattr(restoring, "restore", lambda *_: pytest.fail("the solve started"))
 
 
 @pytest.mark.parametrize(

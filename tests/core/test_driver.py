@@ -11,18 +11,18 @@ from fairpd_cli.core.kernels import threads
 from fairpd_cli.core.solvers.registry import METHOD_NAMES, METHODS
 from fairpd_cli.core.solvers.settings import Settings, Watch
 from fairpd_cli.errors import DivergenceError, FairpdWarning, InputError
-from fairpd_cli.imaging.models.registry import restore
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.catalogue import make_task
+from fairpd_cli.imaging.restoring import restore
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 IMAGE = picture((1, 1, 40, 37)).astype(np.float32)
 LOST = np.random.default_rng(3).random(IMAGE.shape) < 0.4
-DENOISE = Task("denoise", IMAGE, weight=0.05)
-INPAINT = Task("inpaint", IMAGE, LOST, weight=0.002, bounds=(0, 1))
-DEBLUR = Task("deblur", IMAGE, psf=lopsided((1, 3, 4)), weight=0.01, bounds=(0, 1))
-UPSCALE = Task("upscale", IMAGE, factor=(1, 2, 2), weight=0.01, rank_weight=0.005)
-TASKS = {task.problem: task for task in (DENOISE, INPAINT, DEBLUR, UPSCALE)}
+DENOISE = make_task("denoise", IMAGE, weight=0.05)
+INPAINT = make_task("inpaint", IMAGE, LOST, weight=0.002, bounds=(0, 1))
+DEBLUR = make_task("deblur", IMAGE, psf=lopsided((1, 3, 4)), weight=0.01, bounds=(0, 1))
+UPSCALE = make_task("upscale", IMAGE, factor=(1, 2, 2), weight=0.01, rank_weight=0.005)
+TASKS = {task.forward.name: task for task in (DENOISE, INPAINT, DEBLUR, UPSCALE)}
 
 
 @pytest.mark.parametrize("method", ["auto", "afba", "fpd3o"])
@@ -135,7 +135,10 @@ def test_no_weight_changes_nothing_that_is_known(method):
     [({}, 8), ({"method": "afba"}, 16), ({"method": "fpd3o"}, 16), ({"method": "fafba", "inner": 1}, 16)],
 )
 def test_peak_memory(shape, options, copies):
-    task, settings = Task("denoise", picture(shape).astype(np.float32), weight=0.05), Settings(max_iter=10, **options)
+    task, settings = (
+        make_task("denoise", picture(shape).astype(np.float32), weight=0.05),
+        Settings(max_iter=10, **options),
+    )
     restore(task, settings)
     tracemalloc.start()
     restore(task, settings)

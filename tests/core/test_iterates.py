@@ -12,12 +12,14 @@ from fairpd_cli.core.solvers.settings import Settings, Watch
 from fairpd_cli.core.terms.base import Block
 from fairpd_cli.core.terms.constraints import Box
 from fairpd_cli.core.terms.data import LeastSquares
-from fairpd_cli.imaging.models.observing import data_term
-from fairpd_cli.imaging.models.registry import restore
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.catalogue import make_task
+from fairpd_cli.imaging.models.running import data_term
+from fairpd_cli.imaging.restoring import restore
 
 SHAPE, WEIGHT, DELTA, COUNT = (1, 1, 5, 6), 0.05, 0.6, 8
-TASK = Task("deblur", picture(SHAPE), psf=lopsided((1, 3, 2)), boundary="periodic", weight=WEIGHT, bounds=(0.2, 0.8))
+TASK = make_task(
+    "deblur", picture(SHAPE), psf=lopsided((1, 3, 2)), boundary="periodic", weight=WEIGHT, bounds=(0.2, 0.8)
+)
 _, PHI, B, D = matrices(TASK)
 
 

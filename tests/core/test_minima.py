@@ -10,9 +10,9 @@ from core_reference import Reference, convolve, lopsided, picture, shrink
 from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.registry import FAIR_NAMES, METHOD_NAMES
 from fairpd_cli.core.solvers.settings import Settings, Watch
+from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.models.ctv import build
-from fairpd_cli.imaging.models.registry import restore
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.restoring import restore
 
 GREY, COLOUR, VOLUME, BOX = (1, 1, 9, 10), (3, 1, 6, 7), (1, 4, 5, 6), (0.15, 0.8)
 CVXPY_ERROR = 1e-6
@@ -24,21 +24,21 @@ def lost(shape, share):
 
 def blurred(shape, psf, boundary, **options):
     b = convolve(picture(shape, noise=0), psf, "periodic") + 0.02 * np.random.default_rng(2).standard_normal(shape)
-    return Task("deblur", b, psf=psf, boundary=boundary, **{"weight": 0.02, "bounds": BOX} | options)
+    return make_task("deblur", b, psf=psf, boundary=boundary, **{"weight": 0.02, "bounds": BOX} | options)
 
 
 def shrunk(shape, factor, **options):
-    return Task("upscale", shrink(picture(shape), factor), factor=factor, **{"weight": 0.005} | options)
+    return make_task("upscale", shrink(picture(shape), factor), factor=factor, **{"weight": 0.005} | options)
 
 
 TASKS = {
-    "denoise": Task("denoise", picture(GREY), weight=0.05, bounds=BOX),
-    "denoise colour, no box": Task("denoise", picture(COLOUR), weight=0.05),
-    "denoise volume": Task("denoise", picture(VOLUME), weight=0.03, spacing=(2.5, 1, 1)),
-    "denoise one row": Task("denoise", picture((1, 1, 1, 12)), weight=0.05),
-    "inpaint": Task("inpaint", picture(GREY), lost(GREY, 0.4), weight=0.03, bounds=BOX),
-    "inpaint colour": Task("inpaint", picture(COLOUR), lost(COLOUR, 0.3), weight=0.03),
-    "inpaint exactly": Task("inpaint", picture(GREY), lost(GREY, 0.4), weight=0),
+    "denoise": make_task("denoise", picture(GREY), weight=0.05, bounds=BOX),
+    "denoise colour, no box": make_task("denoise", picture(COLOUR), weight=0.05),
+    "denoise volume": make_task("denoise", picture(VOLUME), weight=0.03, spacing=(2.5, 1, 1)),
+    "denoise one row": make_task("denoise", picture((1, 1, 1, 12)), weight=0.05),
+    "inpaint": make_task("inpaint", picture(GREY), lost(GREY, 0.4), weight=0.03, bounds=BOX),
+    "inpaint colour": make_task("inpaint", picture(COLOUR), lost(COLOUR, 0.3), weight=0.03),
+    "inpaint exactly": make_task("inpaint", picture(GREY), lost(GREY, 0.4), weight=0),
     "deblur open": blurred(GREY, lopsided((1, 3, 2)), "open"),
     "deblur reflect": blurred(GREY, lopsided((1, 3, 4)), "reflect"),
     "deblur periodic colour": blurred(COLOUR, lopsided((1, 3, 3)), "periodic"),
@@ -99,7 +99,7 @@ def test_the_exact_form_reaches_the_minimum(method):
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
 @pytest.mark.parametrize("weight", [1e-4, 1e-3, 1e-2, 0.1, 1])
 def test_convergence_is_true_at_any_weight_and_mask(weight, share):
-    task = single(Task("inpaint", picture(GREY), lost(GREY, share), weight=weight, bounds=(0, 1)))
+    task = single(make_task("inpaint", picture(GREY), lost(GREY, share), weight=weight, bounds=(0, 1)))
     truth = Reference(task)
     check_certified(task, truth, Settings(tol=1e-4))
     check_certified(task, truth, Settings(method="fpd3o", tol=1e-4))

@@ -11,7 +11,7 @@ from fairpd_cli.core.operators.gradient import Gradient
 from fairpd_cli.core.operators.separable import Separable
 from fairpd_cli.core.terms.nuclear import NuclearNorm
 from fairpd_cli.core.terms.variation import GroupNorm, TotalVariation
-from fairpd_cli.imaging.models.observing import degrade, upscaling_psf
+from fairpd_cli.imaging.forward.decimation import degrade, upscaling_psf
 
 shapes = st.tuples(st.integers(1, 3), st.integers(1, 3), st.integers(1, 7), st.integers(1, 9))
 boundaries = st.sampled_from(["open", "reflect", "periodic"])

@@ -8,7 +8,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.vector import combine, distance, norm
-from fairpd_cli.core.solvers.iteration import Anchor, widen
+from fairpd_cli.core.solvers.iteration import InnerProblem, widen
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.steps import Steps
 
@@ -212,7 +212,7 @@ class AcceleratedFairStep(DualStep):
         assert problem.inner_solver
         self.problem, self.pull = problem, np.zeros_like(problem.start)
         self._applications = self._outer_steps = self._inner_steps = 0
-        self._anchor = Anchor(1 - steps.delta, steps.dual, np.empty_like(self.pull), self.pull)
+        self._anchor = InnerProblem(1 - steps.delta, steps.dual, np.empty_like(self.pull), self.pull)
         self._solver = problem.inner_solver(problem, self._anchor)
         self.duals, self.block_step = self._solver.duals, self._solver.dual_step
 

@@ -100,7 +100,7 @@ class Iteration(ABC):
 
 
 @dataclass
-class Anchor:
+class InnerProblem:
     """States a fair method's inner problem: minimise g(Kz) + share · f(z) + (τ/2)‖z − centre‖²."""
 
     share: float

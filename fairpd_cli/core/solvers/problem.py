@@ -1,17 +1,12 @@
 """The problem that every method solves."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.operators.base import Identity
 from fairpd_cli.core.terms.base import Block, Proximable, Smooth
-
-if TYPE_CHECKING:
-    from fairpd_cli.core.solvers.iteration import Anchor, InnerSolver, Iteration
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +28,10 @@ class Problem:
     """The share q of Condat-Vũ's step bound that goes to the dual step by default."""
     present: Callable[[Array], Array] | None = None
     """Picks what the caller gets to see out of x, where x holds more than that."""
-    fastest: Callable[[Problem], Iteration] | None = None
-    """The model's own iteration for `method: auto`."""
-    inner_solver: Callable[[Problem, Anchor], InnerSolver] | None = None
-    """The model's own solver of a fair method's inner problem, for `inner: accelerated`."""
+    fastest: Callable[["Problem"], Any] | None = None
+    """Makes the model's own `Iteration` for `method: auto`."""
+    inner_solver: Callable[["Problem", Any], Any] | None = None
+    """Makes the model's own `InnerSolver` of a fair method's `InnerProblem`, for `inner: accelerated`."""
 
     def objective(self, x: Array) -> float:
         """F(x), for an x that meets the constraints."""

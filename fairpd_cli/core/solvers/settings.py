@@ -1,13 +1,10 @@
 """What a caller may ask of a solver, and what comes back. Nothing heavy is imported here."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-if TYPE_CHECKING:
-    from fairpd_cli._types import Array
+from fairpd_cli._types import Array
 
 
 @dataclass(frozen=True)

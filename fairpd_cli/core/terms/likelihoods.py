@@ -3,24 +3,24 @@
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.kernels import likelihoods
+from fairpd_cli.core.kernels import likelihoods as kernels
 from fairpd_cli.core.kernels.vector import combine
 from fairpd_cli.core.operators.base import Workspace
 from fairpd_cli.core.terms.base import Proximable
 
-_KINDS = {"gaussian": likelihoods.SQUARED, "impulse": likelihoods.ABSOLUTE, "poisson": likelihoods.POISSON}
+_KINDS = {"squared": kernels.SQUARED, "absolute": kernels.ABSOLUTE, "divergence": kernels.POISSON}
 
 
 class Likelihood(Proximable):
     """How badly x/gain explains the values of b that are not `missing`:
 
-    gaussian  ½‖x − b‖²
-    impulse   ‖x − b‖₁
-    poisson   Σ x − b − b · log(x/b), the Kullback-Leibler divergence
+    squared     ½‖x − b‖²
+    absolute    ‖x − b‖₁
+    divergence  Σ x − b − b · log(x/b), the Kullback-Leibler divergence
     """
 
-    def __init__(self, noise_model: str, observed: Array, missing: Array | None = None, gain: float = 1.0) -> None:
-        self._kind, self._observed, self._gain = _KINDS[noise_model], observed, gain
+    def __init__(self, misfit: str, observed: Array, missing: Array | None = None, gain: float = 1.0) -> None:
+        self._kind, self._observed, self._gain = _KINDS[misfit], observed, gain
         self._missing = np.zeros(observed.shape, bool)
         if missing is not None:
             self._missing |= missing
@@ -31,18 +31,18 @@ class Likelihood(Proximable):
         return self._observed, self._missing, self._kind
 
     def value(self, x: Array) -> float:
-        return likelihoods.misfit(x if self._gain == 1 else x / self._gain, *self._data(x))
+        return kernels.misfit(x if self._gain == 1 else x / self._gain, *self._data(x))
 
     def prox(self, x: Array, step: float) -> None:
         if self._gain != 1:
             x /= self._gain
-        likelihoods.prox(x, *self._data(x), step / self._gain**2)
+        kernels.prox(x, *self._data(x), step / self._gain**2)
         if self._gain != 1:
             x *= self._gain
 
     def prox_conjugate(self, y: Array, step: float) -> None:
         nearest = combine(self._work.get("nearest", y.shape, y.dtype), (1 / (step * self._gain), y))
-        likelihoods.prox(nearest, *self._data(y), 1 / (step * self._gain**2))
+        kernels.prox(nearest, *self._data(y), 1 / (step * self._gain**2))
         combine(y, (1, y), (-step * self._gain, nearest))
 
 

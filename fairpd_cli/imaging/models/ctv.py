@@ -16,15 +16,14 @@ from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.iteration import Iteration
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
-from fairpd_cli.core.solvers.stopping import DEFAULT_TOLERANCES, choose_rule
+from fairpd_cli.core.solvers.stopping import choose_rule
 from fairpd_cli.core.terms.base import Block
 from fairpd_cli.core.terms.constraints import Box, Pinned
 from fairpd_cli.core.terms.data import LeastSquares
 from fairpd_cli.core.terms.nuclear import NuclearNorm
 from fairpd_cli.core.terms.variation import TotalVariation
 from fairpd_cli.imaging.models.flat import restated_if_flat
-from fairpd_cli.imaging.models.observing import data_term, in_frame, upscaling_psf
-from fairpd_cli.imaging.models.running import starts_freely
+from fairpd_cli.imaging.models.running import data_term, starts_freely
 from fairpd_cli.imaging.models.start import first_iterate
 from fairpd_cli.imaging.models.tv.bounds import OperatorBound, PointwiseBound
 from fairpd_cli.imaging.models.tv.dualised import OperatorIteration
@@ -40,8 +39,6 @@ _NATURAL_STEP = 0.3
 _DENOISING_STEP = 0.05
 # The nuclear norm gets its share of the forces as its share of the dual step, within these limits.
 _RANK_SHARES = (0.05, 0.7)
-# Where a model's default tolerance differs from its stop rule's.
-_TOLERANCES = {("upscale", "gap"): 1e-3, ("deblur", "residual"): 2e-4}
 # The paper's share q of Condat-Vũ's step bound for LRTV.
 _LRTV_DUAL_SHARE = 1 / 10
 # The spectrum is sampled this finely, relative to the PSF's size, and its peak raised by the margin.
@@ -55,27 +52,17 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
 
 
 def _restore(task: Task, settings: Settings, watch: Watch) -> Solution:
-    if task.mask is not None and task.problem != "inpaint" and not task.mask.any():
+    if task.mask is not None and not task.forward.fills and not task.mask.any():
         task = replace(task, mask=None)
     task = restated_if_flat(task)
     problem = build(task, settings)
     if settings.tol is None:
-        settings = replace(settings, tol=_default_tolerance(task, choose_rule(problem, settings.stop)))
+        settings = replace(settings, tol=task.forward.tolerance(task, choose_rule(problem, settings.stop)))
     return solve(problem, settings, watch)
 
 
-def _default_tolerance(task: Task, stop: str) -> float:
-    """Tight enough that running on moves PSNR by under 0.05 dB; docs/methods.md has the measurements."""
-    tol = DEFAULT_TOLERANCES[stop]
-    if task.problem == "inpaint" and task.mask is not None and stop != "change":
-        # The error sits in the holes, but the objective that it is measured against covers the whole image.
-        share = np.count_nonzero(task.mask) / task.mask.size
-        return float(f"{DEFAULT_TOLERANCES['gap'] * min(max(2 * share, 0.1), 1):.1g}")
-    return _TOLERANCES.get((task.problem, stop), tol)
-
-
 def _is_pinned(task: Task) -> bool:
-    return task.problem == "inpaint" and not task.weight and task.mask is not None
+    return task.forward.fills and not task.weight and task.mask is not None
 
 
 def build(task: Task, settings: Settings) -> Problem:
@@ -91,13 +78,16 @@ def build(task: Task, settings: Settings) -> Problem:
     else:
         step = _natural_step(task, settings, start, tv.operator, tv.weight + rank_force)
     h = Box(*box) if task.bounds else None
-    problem = Problem(start=start, f=data, h=h, blocks=[tv, *ranks], natural_step=step, present=partial(in_frame, task))
+    present = partial(task.forward.in_frame, task)
+    problem = Problem(start=start, f=data, h=h, blocks=[tv, *ranks], natural_step=step, present=present)
     if data.operator:
         return _with_operator(task, problem, data, tv, rank_force)
     bound = PointwiseBound(task, tv.operator, pinned)
     fused = partial(PointwiseIteration, bound=bound)
     if pinned and task.mask is not None:
-        return replace(problem, f=None, h=Pinned(task.observed, task.mask, *box), lower_bound=bound, fastest=fused)
+        # The kernel has one box for all pixels, so it cannot keep known ones that lie outside the holes' bounds.
+        fastest = fused if bound.box == bound.range else None
+        return replace(problem, f=None, h=Pinned(task.observed, task.mask, *box), lower_bound=bound, fastest=fastest)
     return replace(problem, lower_bound=bound, fastest=fused, inner_solver=fused)
 
 
@@ -106,21 +96,25 @@ def _with_operator(task: Task, problem: Problem, data: LeastSquares, tv: TotalVa
     ranks = problem.blocks[1:]
     bound = OperatorBound(task, data, tv, ranks)
     # With no prior the minimum can be 0, which a relative gap never reaches.
-    certifiable = (task.problem == "upscale" or math.isfinite(bound.box[1] - bound.box[0])) and (tv.weight or ranks)
+    certifiable = (task.forward.enlarges or math.isfinite(bound.box[1] - bound.box[0])) and (tv.weight or ranks)
     rank_share = float(np.clip(rank_force / (tv.weight + rank_force), *_RANK_SHARES)) if ranks else 0.0
     overlap = partial(_overlap, task, tv.operator)
     dualised = partial(OperatorIteration, bound=bound, overlap=overlap, rank_share=rank_share)
     fastest: Callable[[Problem], Iteration] = dualised
-    if isinstance(data.operator, FourierBlur) and task.problem == "deblur" and task.boundary != "reflect" and not ranks:
+    if isinstance(data.operator, FourierBlur) and not _is_reflected(task) and not ranks:
         assert task.psf is not None
         fastest = partial(SpectralIteration, bound=bound, psf=task.psf, periodic=task.boundary == "periodic")
     return replace(
         problem,
         lower_bound=bound if certifiable else None,
-        dual_share=_LRTV_DUAL_SHARE if task.problem == "upscale" else problem.dual_share,
+        dual_share=_LRTV_DUAL_SHARE if task.forward.enlarges else problem.dual_share,
         fastest=fastest,
         inner_solver=dualised,
     )
+
+
+def _is_reflected(task: Task) -> bool:
+    return task.forward.enlarges or task.boundary == "reflect"
 
 
 def _rank_blocks(shape: tuple[int, ...], weight: float) -> list[Block]:
@@ -138,10 +132,10 @@ def _natural_step(task: Task, settings: Settings, start: Array, gradient: Gradie
 
 def _overlap(task: Task, gradient: Gradient) -> float:
     """An upper bound on ‖∇ᵀ∇/‖∇‖² + ΦᵀΦ/L_f‖, from the two frequency responses where they bound it, and else 2."""
-    psf = upscaling_psf(task.factor) if task.psf is None else task.psf
-    reflected = task.problem == "upscale" or task.boundary == "reflect"
+    psf = task.forward.psf(task)
+    assert psf is not None
     sizes = [_OVERSAMPLING * taps if taps > 1 else 2 for taps in psf.shape]
-    if psf.min() < 0 or (reflected and not is_symmetric(psf)) or math.prod(sizes) > _LARGEST_SPECTRUM:
+    if psf.min() < 0 or (_is_reflected(task) and not is_symmetric(psf)) or math.prod(sizes) > _LARGEST_SPECTRUM:
         return 2.0
     response = gradient.eigenvalues(sizes, sizes) / gradient.norm**2 + np.abs(np.fft.fftn(psf, sizes, (0, 1, 2))) ** 2
     return min(_SPECTRUM_MARGIN * float(response.max()), 2.0)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.forward.direct import Identity
 from fairpd_cli.imaging.task import Task
 
 
@@ -18,13 +19,13 @@ def restated_if_flat(task: Task) -> Task:
     if levels is None:
         return task
     flat = np.broadcast_to(levels, task.restored_shape).copy()
-    return replace(task, problem="denoise", observed=flat, mask=None, psf=None, factor=(1, 1, 1))
+    return replace(task, forward=Identity(), observed=flat, mask=None, psf=None, factor=(1, 1, 1))
 
 
 def _flat_levels(task: Task) -> Array | None:
     """Each channel's one known value, if the answer is those constants."""
     b, (low, high) = task.observed, task.bounds or (-math.inf, math.inf)
-    if task.rank_weight or (task.problem == "denoise" and task.mask is None):
+    if task.rank_weight or (task.mask is None and not (task.forward.blurs or task.forward.fills)):
         return None
     known = np.broadcast_to(True if task.mask is None else ~task.mask, b.shape)
     levels = []

@@ -22,11 +22,12 @@ from fairpd_cli.core.terms.constraints import Pinned
 from fairpd_cli.core.terms.data import LeastSquares
 from fairpd_cli.core.terms.groups import remaining_noise, serial_blas, shrink_groups
 from fairpd_cli.imaging import crops
+from fairpd_cli.imaging.forward.direct import Identity
 from fairpd_cli.imaging.models import nonlocal_schedule as schedule
 from fairpd_cli.imaging.models.guided import make_guide
-from fairpd_cli.imaging.models.observing import data_term, in_frame
+from fairpd_cli.imaging.models.running import data_term, starts_freely
 from fairpd_cli.imaging.models.start import first_iterate
-from fairpd_cli.imaging.noise.white import between_channels, estimate_sigma
+from fairpd_cli.imaging.noise.white import between_channels
 from fairpd_cli.imaging.task import Task
 
 # Noise levels are on the schedule's scale. Blur is never undone as if there were less noise than this, because no PSF
@@ -54,16 +55,13 @@ class _Run:
 
     def __init__(self, task: Task, settings: Settings, rounds: Rounds) -> None:
         self._original, self._rounds = task, rounds
-        self._blurred = task.psf is not None or task.problem == "upscale"
+        self._blurred = task.forward.blurs
         self._holed = task.mask is not None and bool(task.mask.any())
-        weight = task.sigma if task.weight is None else task.weight
-        if weight is None:
-            weight = 0.0 if task.problem == "inpaint" else estimate_sigma(task.observed, task.mask)
-
-        if self._holed and not self._blurred and isinstance(settings.init, str) and settings.init == "auto":
+        weight = (task.sigma or 0.0) if task.weight is None else task.weight
+        if self._holed and not self._blurred and starts_freely(settings):
             settings = replace(settings, init=make_guide(task))
         start = first_iterate(task, settings)
-        filled = first_iterate(replace(task, psf=None, factor=(1, 1, 1)), Settings())
+        filled = first_iterate(replace(task, forward=Identity(), factor=(1, 1, 1)), Settings())
         self._mean = filled.mean((1, 2, 3), np.float64, keepdims=True).astype(filled.dtype)
         centred = filled - self._mean
         size = float(np.abs(centred).max()) or 1.0
@@ -150,14 +148,14 @@ class _Run:
         problem = Problem(start=z, f=self._data, h=Anchor(z, anchor), fastest=ConjugateGradients)
         return self._rounds.solve(problem, _STEPS, _TOLERANCE).astype(z.dtype, copy=False)
 
-    def _shrink(self, x: Array, guide: Array, variance: Array | float, plan: schedule.Plan, turn: int) -> Array:
+    def _shrink(self, x: Array, guide: Array, variance: Array | float, plan: schedule.Round, turn: int) -> Array:
         grouping = plan.grouping(x.shape[1:], self._task.spacing)
         shrunk = shrink_groups(_mix(self._axes.T, x), _mix(self._axes.T[:1], guide), variance, grouping, turn)
         return _mix(self._axes, shrunk)
 
     def _present(self, z: Array) -> Array:
         task = self._original
-        x = in_frame(task, z) * self.scale + self._mean
+        x = task.forward.in_frame(task, z) * self.scale + self._mean
         if task.bounds:
             np.clip(x, *task.bounds, out=x)
         if self._sigma == 0 and not self._blurred:  # scaling back would round the known values

@@ -22,7 +22,7 @@ _COARSE = 2.0
 
 
 @dataclass(frozen=True)
-class Plan:
+class Round:
     """One round, for a flat picture."""
 
     side: float
@@ -62,26 +62,26 @@ def _between(first: float, last: float, progress: float) -> float:
     return float(first * (last / first) ** progress)
 
 
-def denoising(turn: int, sigma: float) -> Plan:
+def denoising(turn: int, sigma: float) -> Round:
     """Stronger noise calls for larger patches and groups, and both shrink as the picture clears."""
     done, noise = _progress(turn, DENOISING_ROUNDS), float(np.clip(np.log(sigma / 0.06) / np.log(0.2 / 0.06), -1, 1))
     side = _between(_between(7.6, 10, noise), _between(5, 7, max(noise, 0)), done)
     members = _between(_between(50, 90, noise), _between(34, 54, max(noise, 0)), done)
     first, later = _between(0.35, 0.57, max(noise, 0)), _between(0.21, 0.16, max(noise, 0))
-    return Plan(side, members, 61, 5, later * _between(1.2, 0.84, done) if turn else first, 1 / FEEDBACK - 1)
+    return Round(side, members, 61, 5, later * _between(1.2, 0.84, done) if turn else first, 1 / FEEDBACK - 1)
 
 
-def filling(turn: int, sigma: float) -> Plan:
+def filling(turn: int, sigma: float) -> Round:
     """The threshold falls, so that coarse structure crosses the holes first. It stops short of any noise."""
     done = _progress(turn, FILLING_ROUNDS)
     level = _between(max(0.05, sigma), max(0.0067, 0.7 * sigma), done)
-    return Plan(_between(9, 6, done), 38, 41, 6 if done < 0.5 else 5, level**2)
+    return Round(_between(9, 6, done), 38, 41, 6 if done < 0.5 else 5, level**2)
 
 
-def inverting(turn: int, sigma: float) -> Plan:
+def inverting(turn: int, sigma: float) -> Round:
     """Half-quadratic splitting: as the threshold falls, the anchor's pull grows."""
     done = _progress(turn, INVERTING_ROUNDS)
     last = 0.025 * (sigma / 0.01) ** 0.3
     level = _between(max(0.25, last), last, done)
     anchor = _between(0.15, 0.32, done) * (sigma / level) ** 2
-    return Plan(_between(4, 5.6, done), _between(18, 30, done), 41, 4, level**2, anchor)
+    return Round(_between(4, 5.6, done), _between(18, 30, done), 41, 4, level**2, anchor)

@@ -1,4 +1,4 @@
-"""Run a model that takes work to state, and that has its own default for the residual rule."""
+"""What the models share in stating and running a problem."""
 
 import time
 from collections.abc import Callable
@@ -8,6 +8,13 @@ from fairpd_cli.core.kernels.jit import compile_seconds
 from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
+from fairpd_cli.core.terms.data import LeastSquares
+from fairpd_cli.imaging.task import Task
+
+
+def data_term(task: Task) -> LeastSquares:
+    """½‖Φx − b‖² over the values that are not missing."""
+    return LeastSquares(task.observed, task.forward.operator(task), task.mask)
 
 
 def build_and_solve(build: Callable[[], Problem], settings: Settings, watch: Watch, tol: float) -> Solution:

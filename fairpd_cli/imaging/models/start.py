@@ -6,7 +6,6 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.operators.blur import margins
 from fairpd_cli.core.solvers.settings import Settings
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.models.observing import has_margin
 from fairpd_cli.imaging.task import Task
 
 
@@ -25,7 +24,7 @@ def first_iterate(task: Task, settings: Settings) -> Array:
         for axis, step in enumerate(task.factor, 1):
             if step > 1:
                 x = x.repeat(step, axis) if init == "observed" else _interpolate(x, step, axis)
-    if task.psf is not None and has_margin(task):
+    if task.psf is not None and task.forward.has_margin(task):
         x = np.pad(x, margins(task.psf), "edge")
     return np.ascontiguousarray(x, task.observed.dtype)
 

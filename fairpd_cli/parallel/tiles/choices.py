@@ -2,19 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.task import Task
 from fairpd_cli.parallel.tiles.geometry import GRAIN, Grid, Region, plain
-from fairpd_cli.parallel.tiles.overlap import overlap_of
 from fairpd_cli.parallel.tiles.scene import Scene
-from fairpd_cli.pipeline.images import task_of
-
-TUNED = ("prior", "weight", "rank_weight", "sigma")
+from fairpd_cli.pipeline import decide
+from fairpd_cli.pipeline.tasks import NUMBERS, Choice
 
 _TUNED_WHOLE = (1 << 20, 1 << 25)
 """A plane is tuned in one piece up to the first number of values, and up to the second if memory allows."""
@@ -22,61 +19,66 @@ _TUNING_BYTES = 32
 """For each value of a plane that is tuned in one piece."""
 _CROP_VALUES = 1 << 19
 _CROPS = 9
+_LEAST_OVERLAP = 8
 
 _FLAT_SIDE, _SOLID_SIDE = 1024, 256
 """Automatic sides. Larger tiles save little more overlap, and leave fewer to share out."""
 
 
 @dataclass(frozen=True)
-class Choice:
+class Terms:
     """The model of one plane, and the pixels that its tiles overlap by along depth, rows and columns."""
 
-    model: dict[str, Any]
+    model: Choice
     overlap: Sequence[int]
 
 
-def choose(scene: Scene, room: int, plane: int) -> Choice:
+def choose(scene: Scene, room: int, plane: int) -> Terms:
     """Tune a plane as an untiled run would if it is small enough, and otherwise take the median over some crops."""
-    from fairpd_cli.imaging import resolve as tuning
-
-    tasks: list[Task] = []
+    choices: list[Choice] = []
     ranges: list[tuple[float, float]] = []
     for region in _samples(scene, room):
         inputs = scene.load(plane, plain(region))
         if inputs.mask is not None and inputs.mask.all():
             continue
-        task = task_of(inputs, scene.config)
-        step = max(1, task.observed.size // _CROP_VALUES) | 1
-        values = task.observed.ravel()[::step]
-        if task.mask is not None:
-            values = values[~np.broadcast_to(task.mask, task.observed.shape).flat[::step]]
+        places = slice(None, None, max(1, inputs.observed.size // _CROP_VALUES) | 1)
+        values = inputs.observed.ravel()[places]
+        if inputs.mask is not None:
+            values = values[~np.broadcast_to(inputs.mask, inputs.observed.shape).flat[places]]
         low, high = np.quantile(values, (0.001, 0.999)) if values.size else (0.0, 0.0)
-        if high > low or not tasks:
+        if high > low or not choices:
             # Padding and empty background say nothing of the noise, so one such crop stands in until there is better.
             if ranges and ranges[0][0] == ranges[0][1]:
-                tasks, ranges = [], []
+                choices, ranges = [], []
             ranges.append((low, high))
-            tasks.append(_hollow(tuning.resolve(task)))
-        if len(tasks) == _CROPS:
+            choices += decide(inputs, scene.config).choices
+        if len(choices) == _CROPS:
             break
-    if not tasks:
+    if not choices:
         raise InputError(
             f"Missing values cover all of {scene.name}, so nothing is known. Non-zero marks them in a mask."
         )
-    model: dict[str, Any] = {"prior": tasks[0].prior}
-    for name in TUNED[1:]:
-        model[name] = median([getattr(task, name) for task in tasks])
-    return Choice(model, overlap_of(replace(tasks[0], **model), scene.shape, float(np.ptp(ranges))))
+    kinds = [(choice["prior"], choice["noise_model"]) for choice in choices]
+    choices = [choice for choice, kind in zip(choices, kinds, strict=True) if kind == max(kinds, key=kinds.count)]
+    model = choices[0] | {name: median([choice[name] for choice in choices]) for name in NUMBERS}
+    return Terms(model, _overlap(scene.outline(model), scene.shape, float(np.ptp(ranges))))
+
+
+def _overlap(task: Task, shape: Sequence[int], spread: float) -> list[int]:
+    """The overlap along depth, rows and columns, in observed pixels. `spread` is the range of the values."""
+    assert task.prior
+    pull, echoes = task.forward.reach(task, task.prior.reach(task, spread))
+    finest = min((step for step, size in zip(task.spacing, shape, strict=True) if size > 1), default=1.0)
+    return [
+        4 * math.ceil(min((max(pull * finest / step, _LEAST_OVERLAP) + echo) / times, size) / 4) if size > 1 else 0
+        for size, step, echo, times in zip(shape, task.spacing, echoes, task.factor, strict=True)
+    ]
 
 
 def median(values: Sequence[float | None]) -> float | None:
     """The median of those that are known."""
     known = [value for value in values if value is not None]
     return float(np.median(known)) if known else None
-
-
-def _hollow(task: Task) -> Task:
-    return replace(task, observed=np.empty(0), mask=None, noise_weights=None)
 
 
 def _samples(scene: Scene, room: int) -> list[Region]:

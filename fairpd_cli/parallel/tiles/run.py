@@ -10,62 +10,66 @@ from typing import Any
 
 from fairpd_cli import io
 from fairpd_cli._version import __version__
+from fairpd_cli.config import Config
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.io import atomic, windows
 from fairpd_cli.io.windows.writers import PARTIAL
-from fairpd_cli.parallel.jobs import Job
 from fairpd_cli.parallel.options import Observer, Options, Summary
+from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.records import Journal
 from fairpd_cli.parallel.replies import Reply
-from fairpd_cli.parallel.tiles.choices import Choice, choose, tile_sides, window_shape
+from fairpd_cli.parallel.tiles.choices import Terms, choose, tile_sides, window_shape
 from fairpd_cli.parallel.tiles.geometry import Grid
 from fairpd_cli.parallel.tiles.scene import Scene, open_scene
 from fairpd_cli.parallel.tiles.scores import tiled_scores
-from fairpd_cli.parallel.tiles.solving import Tiling, fade_tile, needs_fading, solve_tile
+from fairpd_cli.parallel.tiles.solving import Tiling, fade_tile, solve_tile
 from fairpd_cli.parallel.tiles.summary import combined
 from fairpd_cli.parallel.tiles.workspace import clear, workspace
 from fairpd_cli.parallel.workers import Workers
 from fairpd_cli.pipeline import memory
+from fairpd_cli.pipeline.job import written
 from fairpd_cli.pipeline.outcome import warn_if_unfinished
 from fairpd_cli.pipeline.outputs import protect
+from fairpd_cli.pipeline.tasks import choice_of
 from fairpd_cli.report.log import strict
 
 _JOURNAL = "journal.jsonl"
 
 
-def run_tiled(job: Job, workers: Workers, options: Options, observer: Observer) -> Summary:
-    """Restore a job in tiles, carrying on from where an interrupted run of it stopped."""
-    config = job.config
+def run_tiled(order: Order, workers: Workers, options: Options, observer: Observer) -> tuple[Summary, Config]:
+    """Restore in tiles, carrying on from where an interrupted run of it stopped. The config repeats it."""
+    config = order.config
     if config.simulate:
         raise InputError("simulate does not work in tiles. Make the input with `fairpd degrade`, and give a reference.")
     if config.solver.init not in ("auto", "zeros", "observed"):
         raise InputError("solver.init takes auto, zeros or observed in tiles, and not a file.")
-    atomic.check_writable(job.output)
-    protect(config, [job.output])
-    with workspace(job.output) as scratch:
-        summary = _Run(job, scratch, workers, options, observer).finish()
+    atomic.check_writable(order.output)
+    protect(config, [order.output])
+    with workspace(order.output) as scratch:
+        run = _Run(order, scratch, workers, options, observer)
+        summary = run.finish()
     warn_if_unfinished(summary)
-    return summary
+    return summary, written(config, [terms.model for terms in run.choices])
 
 
 class _Run:
-    def __init__(self, job: Job, scratch: Path, workers: Workers, options: Options, observer: Observer) -> None:
-        self._job, self._scratch, self._workers, self._observer = job, scratch, workers, observer
-        key = f"{__version__} {workers.call(partial(Job.key, tile=options.tile), job)}"
+    def __init__(self, order: Order, scratch: Path, workers: Workers, options: Options, observer: Observer) -> None:
+        self._order, self._scratch, self._workers, self._observer = order, scratch, workers, observer
+        key = f"{__version__} {workers.call(partial(Order.key, tile=options.tile), order)}"
         self._journal = Journal(scratch / _JOURNAL)
         plan = self._journal.get("plan")
         fresh = options.overwrite or plan.get("key") != key or not (scratch / PARTIAL).exists()
         if fresh:
             clear(scratch)
             self._journal = Journal(scratch / _JOURNAL)
-        self._whole: Scene = workers.call(partial(_checked_scene, scratch), job)
+        self._whole: Scene = workers.call(partial(_checked_scene, scratch), order)
         scene = replace(self._whole, source=self._whole.source.slim())
         planes, room = scene.layout.planes_shape[0], workers.room()
         if fresh:
-            self._choices = workers.gather(partial(choose, scene, room), range(planes))
+            self.choices = workers.gather(partial(choose, scene, room), range(planes))
         else:
-            self._choices = [Choice(**choice) for choice in plan["choices"]]
-        overlap = [max(margins) for margins in zip(*(choice.overlap for choice in self._choices), strict=True)]
+            self.choices = [Terms(**choice) for choice in plan["choices"]]
+        overlap = [max(margins) for margins in zip(*(choice.overlap for choice in self.choices), strict=True)]
         sides = tile_sides(scene, overlap, options.tile, room) if fresh else tuple(plan["sides"])
         self._needs = scene.needs(window_shape(scene.shape, sides, overlap))
         if not options.scheduler:
@@ -75,30 +79,32 @@ class _Run:
             size = f"{self._needs / 1e6:,.0f} MB"
             warnings.warn(f"One tile of {scene.name} needs {size}, which is more than --memory.", FairpdWarning, 2)
         fine = {axis: side * times for axis, side, times in zip("ZYX", sides, scene.factor, strict=True)}
-        self._output = workers.call(partial(_open_output, scratch, job.output, fine, fresh), self._whole)
+        self._output = workers.call(partial(_open_output, scratch, order.output, fine, fresh), self._whole)
         if fresh:
-            self._journal.add("plan", key=key, sides=sides, choices=list(map(asdict, self._choices)))
+            self._journal.add("plan", key=key, sides=sides, choices=list(map(asdict, self.choices)))
+        tasks = [scene.outline(terms.model) for terms in self.choices]
+        self.choices = [replace(terms, model=choice_of(task)) for terms, task in zip(self.choices, tasks, strict=True)]
         grid = Grid(planes, scene.shape, sides)
-        fading = grid.per_plane > 1 and needs_fading(job.config, self._choices)
+        fading = grid.per_plane > 1 and not all(task.prior and task.prior.is_local(task) for task in tasks)
         fades = scratch / "tiles" if fading else None
         self._tiling = Tiling(scene, grid, self._output, max(room, self._needs), fades)
 
     def finish(self) -> Summary:
-        tiling, config = self._tiling, self._job.config
+        tiling, config = self._tiling, self._order.config
         parts = self._each_tile("tile", solve_tile, shown=True)
         if tiling.fades:
             self._each_tile("fade", fade_tile, shown=False)
-        summary = combined(tiling, self._choices, parts)
+        summary = combined(tiling, self.choices, parts)
         if summary.get("missing"):
             self._observer.note(f"{100 * summary['missing']:.3g} % of the pixels of {config.input} are missing.")
-        elif config.problem == "inpaint" and not config.mask:
+        elif config.forward.fills and not config.mask:
             raise InputError(f"Nothing marks the pixels to fill in {config.input}. Give a mask, or mark them with NaN.")
         elif config.mask:
             warnings.warn(f"The mask marks no pixel of {config.input}.", FairpdWarning, 2)
         if config.reference:
             summary |= tiled_scores(tiling, self._workers, self._needs)
-        self._workers.call(partial(_finish_output, self._scratch, self._job.output, self._output), self._whole)
-        result: Summary = strict({**summary, "output": os.fspath(self._job.output)})
+        self._workers.call(partial(_finish_output, self._scratch, self._order.output, self._output), self._whole)
+        result: Summary = strict({**summary, "output": os.fspath(self._order.output)})
         return result
 
     def _each_tile(self, step: str, task: Callable[..., Any], shown: bool) -> list[Any]:
@@ -118,19 +124,19 @@ class _Run:
 
         if shown:
             if done:
-                self._observer.note(f"Carrying on with {self._job.output}: {done} of {len(grid)} tiles are done.")
+                self._observer.note(f"Carrying on with {self._order.output}: {done} of {len(grid)} tiles are done.")
             self._observer.tiles(done, len(grid))
-        work = [(tile, self._choices[grid.plane(tile)]) for tile in waiting]
+        work = [(tile, self.choices[grid.plane(tile)]) for tile in waiting]
         self._workers.run(partial(task, self._tiling), work, receive, self._needs)
         return [entry["value"] for entry in entries]
 
 
-def _checked_scene(scratch: Path, job: Job) -> Scene:
-    scene = open_scene(job, scratch)
-    io.check_output(job.output, scene.target)
-    if job.config.problem == "inpaint" and not scene.mask:
+def _checked_scene(scratch: Path, order: Order) -> Scene:
+    scene = open_scene(order, scratch)
+    io.check_output(order.output, scene.target)
+    if order.config.forward.fills and not scene.mask:
         source = scene.source.sketch
-        if source.data.dtype.kind != "f" and source.nodata is None and job.config.nodata is None:
+        if source.data.dtype.kind != "f" and source.nodata is None and order.config.nodata is None:
             raise InputError(f"Nothing marks the pixels to fill in {scene.name}. Give a mask.")
     return scene
 

@@ -13,18 +13,20 @@ from fairpd_cli import io
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.task import Task
 from fairpd_cli.io import Image, windows
 from fairpd_cli.io.windows import Box, Windowed
 from fairpd_cli.io.windows.base import hollow
 from fairpd_cli.io.windows.writers import open_array
-from fairpd_cli.parallel.jobs import Job
+from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.tiles.geometry import Region, Window
 from fairpd_cli.pipeline import ImageInputs, memory
-from fairpd_cli.pipeline.inputs import as_configured, as_floats, read_noise_weights
+from fairpd_cli.pipeline.inputs import as_configured, as_floats, assemble, read_noise_weights
 from fairpd_cli.pipeline.layout import Layout, layout_of
-from fairpd_cli.pipeline.pixels import blank, enlarged, missing_values, planes_of, union, working_type
+from fairpd_cli.pipeline.pixels import blank, enlarged, may_need_double, planes_of
 from fairpd_cli.pipeline.psfs import Triple, factor_of
 from fairpd_cli.pipeline.sources import Sources
+from fairpd_cli.pipeline.tasks import Choice, stated, with_choice
 
 
 def box_of(layout: Layout, plane: int, region: Region) -> Box:
@@ -89,10 +91,17 @@ class Scene:
         """The bytes to restore a window of this depth, height and width."""
         layout = Layout("SZYX", (self.layout.planes_shape[1], *shape))
         header = io.Header(layout.shape, self.source.sketch.data.dtype, layout.axes)
-        solving = memory.estimate(
-            header, layout.scaled(self.factor), self.config.model_copy(update={"reference": None})
-        )
+        config = self.config.model_copy(update={"reference": None})
+        # Any one window may be too faint for single precision.
+        double = config.solver.precision == "auto" and may_need_double(header.dtype)
+        solving = memory.estimate(header, layout.scaled(self.factor), config, double)
         return solving + math.prod(layout.shape) * header.dtype.itemsize
+
+    def outline(self, choice: Choice) -> Task:
+        """A plane's decided task with zeros for its pixels, to ask the model what it does."""
+        zeros = np.broadcast_to(np.float32(0), self.layout.planes_shape[1:])
+        spacing = Image(self.target.data, self.layout.axes, spacing=self.target.spacing).voxel_size
+        return with_choice(stated(self.config, zeros, psf=self.psf, factor=self.factor, spacing=spacing), choice)
 
     def load(self, plane: int, window: Window) -> ImageInputs:
         """One window of one plane, as `pipeline.load` would give it if it were a file, but it may be all missing."""
@@ -105,29 +114,19 @@ class Scene:
         layout = replace(self.layout, shape=image.data.shape)
         image = as_configured(image, layout, config)
         drawn = None if self.mask is None else layout.to_planes(self._joined(self.mask.read, plane, window) != 0)
-        image, absent = missing_values(image, layout, drawn, config.problem, f"A tile of {self.name}")
-        mask = union(drawn, absent)
-        if mask is not None:
-            mask = np.broadcast_to(mask, (*mask.shape[:2], *layout.planes_shape[2:]))
-        stored = layout.to_planes(image.data)
-        known = mask is None or not mask.all()
-        dtype = working_type(stored, mask, config.solver.precision, self.name) if known else np.dtype(np.float32)
+        inputs = assemble(image, layout, config, drawn, f"A tile of {self.name}")
+        mask, dtype = inputs.mask, inputs.observed.dtype
         weights: Any = self.noise_weights
         if isinstance(weights, Companion):
             weights = planes_of(self._joined(weights.read, plane, window), layout, dtype)
-        return ImageInputs(
+        return replace(
+            inputs,
             name=self.name,
-            observed=planes_of(image.data, layout, dtype, zero=mask),
-            layout=layout,
-            source=blank(image),
-            target=self._target_of(blank(image), layout),
-            bounds=io.default_bounds(image),
-            mask=mask,
-            nodata=None if config.problem == "inpaint" else absent,
+            target=self._target_of(inputs.source, layout),
+            mask=None if mask is None else np.broadcast_to(mask, (*mask.shape[:2], *layout.planes_shape[2:])),
             psf=self.psf,
             factor=self.factor,
             noise_weights=None if weights is None else weights.astype(dtype, copy=False),
-            exact=stored if config.problem == "inpaint" and not np.can_cast(stored.dtype, dtype) else None,
         )
 
     def _target_of(self, source: Image, layout: Layout) -> Image:
@@ -149,20 +148,20 @@ class Scene:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, self.layout.axes.index("ZYX"[len(region)]))
 
 
-def open_scene(job: Job, scratch: Path) -> Scene:
+def open_scene(order: Order, scratch: Path) -> Scene:
     """Check a job from its headers. A file that cannot be read in boxes is unpacked into `scratch`, once."""
-    config, name = job.config, str(job.config.input)
+    config, name = order.config, str(order.config.input)
     sources = Sources(config)
-    header = io.probe(job.series["input"]) if "input" in job.series else sources.header()
+    header = io.probe(order.series["input"]) if "input" in order.series else sources.header()
     layout = layout_of(header, config, name)
-    source = _opened("input", job, scratch)
+    source = _opened("input", order, scratch)
     factor = factor_of(config.factor, layout, source.sketch.spacing, name)
     fine = layout.scaled(factor)
 
     def companion(key: str, title: str, within: Layout, broadcast: bool) -> Companion | None:
         if key not in sources.values:
             return None
-        file = _opened(key, job, scratch)
+        file = _opened(key, order, scratch)
         return Companion(file.slim(), _order(file.image, within, f"{title} {sources.name(key)}", broadcast))
 
     per_band = config.model.noise_weights is not None and sources.is_vector("model.noise_weights")
@@ -180,22 +179,22 @@ def open_scene(job: Job, scratch: Path) -> Scene:
     )
 
 
-def _opened(key: str, job: Job, scratch: Path) -> Windowed:
-    sources = Sources(job.config)
+def _opened(key: str, order: Order, scratch: Path) -> Windowed:
+    sources = Sources(order.config)
     name = sources.name(key)
-    if key not in job.series:
+    if key not in order.series:
         file = None if name.lower().endswith((".csv", ".txt", ".tsv")) else windows.open_input(name)
         painted = file and file.sketch.format == "TIFF" and (file.sketch.alpha is not None or "S" in file.sketch.axes)
         if file and not (key == "mask" and painted):
             return file
     try:
-        header = io.probe(job.series.get(key, name))
+        header = io.probe(order.series.get(key, name))
     except InputError:
         pass  # Reading it says why, unless it is a table.
     else:
         fix = "It cannot be read in parts: save it as Zarr, tiled TIFF, .npy or uncompressed .nii."
         memory.require(2 * math.prod(header.shape) * header.dtype.itemsize, name, fix)
-    image = io.read_image(job.series[key]) if key in job.series else sources.image(key)
+    image = io.read_image(order.series[key]) if key in order.series else sources.image(key)
     if image.data.dtype == bool:
         image = replace(image, data=image.data.view(np.uint8))
     path = scratch / f"{key}.npy"

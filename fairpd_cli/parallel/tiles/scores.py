@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -18,29 +17,35 @@ from fairpd_cli.pipeline.scoring import data_range, reference_of
 
 _RADIUS = 5
 """Of SSIM's window."""
+Sums = tuple[Array, tuple[float, int, float, int]]
+"""Squared error, energy and count for each channel; then a sum and a count for SSIM, and for the spectral angle."""
 
 
 def tiled_scores(tiling: Tiling, workers: Workers, needs: int) -> dict[str, float]:
-    """What `report.metrics.score` gives for the whole output."""
-    from fairpd_cli.report import metrics
-
+    """The scores that a whole run gives: of the output and, if that is of the same size, of the input."""
     scene, tiles, peak = tiling.scene, range(len(tiling.grid)), 1.0
     assert scene.reference
     if scene.reference.file.sketch.data.dtype.kind != "u":
         peak = data_range(np.array(workers.gather(partial(_extremes, tiling), tiles, needs)))
     parts = workers.gather(partial(_sums, tiling, peak), tiles, needs)
-    sums = np.zeros((tiling.grid.planes, *parts[0][0].shape))
-    for tile, part in enumerate(parts):
-        sums[tiling.grid.plane(tile)] += part[0]
+    scores, *before = (_scores(tiling, peak, one) for one in zip(*parts, strict=True))
+    observed = {f"observed_{name}": one[name] for one in before for name in ("snr", "psnr", "ssim")}
+    return {**scores, "data_range": peak, **observed}
+
+
+def _scores(tiling: Tiling, peak: float, parts: Sequence[Sums]) -> dict[str, float]:
+    from fairpd_cli.report import metrics
+
+    sums = np.reshape([part[0] for part in parts], (tiling.grid.planes, tiling.grid.per_plane, 3, -1)).sum(axis=1)
     flat = sums.transpose(1, 0, 2).reshape(3, -1)
-    by_band = reference_of(sums, np.dtype(np.uint8), scene.layout).bands
+    by_band = reference_of(sums, np.dtype(np.uint8), tiling.scene.layout).bands
     errors, energies, counts = flat if by_band else flat.sum(axis=1, keepdims=True)
+    similarity, centres, angle, spectra = np.sum([part[1] for part in parts], axis=0).tolist()
     return {
         "snr": metrics.decibels(energies, errors),
         "psnr": metrics.decibels(counts * peak * peak, errors),
-        "ssim": sum(part[1] for part in parts) / sum(part[2] for part in parts),
-        "data_range": peak,
-    }
+        "ssim": similarity / centres,
+    } | ({"spectral_angle": angle / spectra if spectra else np.nan} if by_band else {})
 
 
 def _pair(tiling: Tiling, tile: int, region: Region) -> tuple[Array, Array, Array]:
@@ -68,8 +73,7 @@ def _extremes(tiling: Tiling, tile: int) -> Sequence[float]:
     return float(truth.min()), float(truth.max())
 
 
-def _sums(tiling: Tiling, peak: float, tile: int) -> tuple[Any, float, int]:
-    """Squared error, energy and count for each channel; and SSIM's sum and count over windows centred in the tile."""
+def _sums(tiling: Tiling, peak: float, tile: int) -> list[Sums]:
     from fairpd_cli.report import metrics
 
     factor = tiling.scene.factor
@@ -78,8 +82,15 @@ def _sums(tiling: Tiling, peak: float, tile: int) -> tuple[Any, float, int]:
     region = fine.widened(core, [_RADIUS] * 3)
     x, truth, unknown = _pair(tiling, tile, region)
     own = within(plain(region), core)
-    sums = [np.square(values, dtype=np.float64).sum(axis=(0, 2, 3, 4)) for values in (x[own] - truth[own], truth[own])]
-    sums.append((~unknown[own]).sum(axis=(0, 2, 3, 4)))
     spare = [size - 2 * min(_RADIUS, (whole - 1) // 2) for size, whole in zip(x.shape[2:], fine.shape, strict=True)]
     centres = int(np.prod(np.maximum(spare, 0)))
-    return np.array(sums), centres and centres * metrics.score(x, truth, peak)["ssim"], centres
+
+    def sums(x: Array) -> Sums:
+        squares = [np.square(values, dtype=np.float64) for values in (x[own] - truth[own], truth[own])]
+        ssim, angles = centres and metrics.score(x, truth, peak)["ssim"], metrics.spectral_angles(x[own], truth[own])
+        totals = [values.sum(axis=(0, 2, 3, 4)) for values in (*squares, ~unknown[own])]
+        return np.array(totals), (centres * ssim, centres, angles.sum(), angles.size)
+
+    if factor != (1, 1, 1):
+        return [sums(x)]
+    return [sums(x), sums(np.where(unknown, 0, tiling.scene.load(tiling.grid.plane(tile), plain(region)).observed))]

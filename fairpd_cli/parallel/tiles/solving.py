@@ -11,12 +11,12 @@ import numpy as np
 
 from fairpd_cli import pipeline
 from fairpd_cli._types import Array
-from fairpd_cli.config import KEYS, Config
+from fairpd_cli.config import Config
 from fairpd_cli.errors import FairpdError, FairpdWarning
 from fairpd_cli.io.formats import npy
 from fairpd_cli.io.windows import Windowed
 from fairpd_cli.parallel.options import Summary
-from fairpd_cli.parallel.tiles.choices import Choice
+from fairpd_cli.parallel.tiles.choices import Terms
 from fairpd_cli.parallel.tiles.geometry import Grid, Region, Window, extent, plain, scaled, within
 from fairpd_cli.parallel.tiles.scene import Scene, box_of
 from fairpd_cli.pipeline import ImageInputs, Outcome
@@ -40,32 +40,26 @@ class Tiling:
     """Where tiles wait to be faded into each other; `None` if they agree closely enough to be cut."""
 
 
-def needs_fading(config: Config, choices: Sequence[Choice]) -> bool:
-    """Whether neighbours may differ visibly: their model is not local, or its minimiser is far from unique."""
-    local = all(choice.model["prior"] == "tv" and not choice.model["rank_weight"] for choice in choices)
-    return not (local and config.problem in ("denoise", "deblur", "upscale") and config.model.noise_model == "gaussian")
-
-
-def solve_tile(tiling: Tiling, work: tuple[int, Choice]) -> Summary:
+def solve_tile(tiling: Tiling, work: tuple[int, Terms]) -> Summary:
     """Solve the window around a tile, and store the tile."""
-    (tile, choice), scene, grid = work, tiling.scene, tiling.grid
+    (tile, terms), scene, grid = work, tiling.scene, tiling.grid
     plane, core = grid.plane(tile), grid.core(tile)
-    window, inputs = _window(tiling, plane, core, choice.overlap)
-    config, missing = _with_model(scene.config, choice), 0.0
+    window, inputs = _window(tiling, plane, core, terms.overlap)
+    config, task, missing = scene.config, scene.outline(terms.model), 0.0
     if inputs.mask is not None:
         holes = inputs.mask[within(window, core)]
         missing = np.count_nonzero(holes) / holes.shape[1]
     nothing_known = inputs.mask is not None and inputs.mask.all()
-    kept = grid.widened(core, _fade_widths(choice))
-    exact = config.problem == "inpaint" and not (choice.model["weight"] or choice.model["sigma"])
+    kept = grid.widened(core, _fade_widths(terms))
+    exact = task.forward.fills and not (task.weight or task.sigma or task.noise.finds_holes)
     if nothing_known or (exact and (inputs.mask is None or not inputs.mask[within(window, kept)].any())):
         x, summary = np.zeros(inputs.restored_layout.planes_shape) if nothing_known else inputs.observed, {}
     else:
-        if config.problem == "deblur":
+        if task.forward.blurs and not task.forward.enlarges:
             config, inputs = _with_open_cuts(config, inputs, window, grid.shape)
-        elif not _any(inputs.mask) and config.problem != "inpaint":
-            inputs = replace(inputs, mask=None)
-        result = pipeline.restore(_with_mask(inputs, config), config)
+        elif inputs.mask is None or not inputs.mask.any():  # Filling takes a mask, even where there is no hole.
+            inputs = replace(inputs, mask=np.zeros((1, 1, 1, 1, 1), bool) if task.forward.fills else None)
+        result = pipeline.restore(pipeline.Job(config, inputs, [terms.model]))
         x, summary = result.x, result.summary
         del result
     del inputs
@@ -76,11 +70,11 @@ def solve_tile(tiling: Tiling, work: tuple[int, Choice]) -> Summary:
     return {name: value for name, value in summary.items() if not isinstance(value, dict | list)} | {"missing": missing}
 
 
-def fade_tile(tiling: Tiling, work: tuple[int, Choice]) -> None:
+def fade_tile(tiling: Tiling, work: tuple[int, Terms]) -> None:
     """Store a tile, with its edges faded linearly into those of its neighbours."""
-    (tile, choice), grid, factor = work, tiling.grid, tiling.scene.factor
+    (tile, terms), grid, factor = work, tiling.grid, tiling.scene.factor
     assert tiling.fades
-    core, widths = grid.core(tile), _fade_widths(choice)
+    core, widths = grid.core(tile), _fade_widths(terms)
 
     def part(other: int) -> tuple[Any, Array, Array]:
         kept = grid.widened(grid.core(other), widths)
@@ -102,8 +96,8 @@ def fade_tile(tiling: Tiling, work: tuple[int, Choice]) -> None:
     _store(tiling, tile, own + correction / total)
 
 
-def _fade_widths(choice: Choice) -> list[int]:
-    return [min(_FADE, margin // 2) for margin in choice.overlap]
+def _fade_widths(terms: Terms) -> list[int]:
+    return [min(_FADE, margin // 2) for margin in terms.overlap]
 
 
 def _store(tiling: Tiling, tile: int, x: Array) -> None:
@@ -116,30 +110,12 @@ def _store(tiling: Tiling, tile: int, x: Array) -> None:
     tiling.output.write(box, image.data, image.alpha)
 
 
-def _with_model(config: Config, choice: Choice) -> Config:
-    chosen = {name: value for name, value in choice.model.items() if value is not None}
-    chosen = {name: value for name, value in chosen.items() if config.problem in KEYS[f"model.{name}"].problems}
-    return config.model_copy(update={"model": config.model.model_copy(update=chosen)})
-
-
-def _any(mask: Array | None) -> bool:
-    return mask is not None and bool(mask.any())
-
-
-def _with_mask(inputs: ImageInputs, config: Config) -> ImageInputs:
-    """Inpainting takes a mask, even where this part of the image has no NaN."""
-    if config.problem == "inpaint" and inputs.mask is None:
-        return replace(inputs, mask=np.zeros((1, 1, 1, 1, 1), bool))
-    return inputs
-
-
 def _window(tiling: Tiling, plane: int, core: Region, overlap: Sequence[int]) -> tuple[Window, ImageInputs]:
     """The tile with its overlap, which grows until it takes in the far sides of the tile's holes."""
     scene, grid = tiling.scene, tiling.grid
-    periodic = scene.config.problem == "deblur" and scene.config.boundary == "periodic"
-    window = grid.wrapped(core, overlap) if periodic else plain(grid.widened(core, overlap))
+    window = grid.wrapped(core, overlap) if scene.config.boundary == "periodic" else plain(grid.widened(core, overlap))
     inputs, extra = scene.load(plane, window), 0
-    while scene.config.problem == "inpaint" and inputs.mask is not None and extent(window) != grid.shape:
+    while scene.config.forward.fills and inputs.mask is not None and extent(window) != grid.shape:
         depth = _depth(inputs.mask[0].any(axis=0), within(window, grid.widened(core, [_FADE] * 3)))
         if _HOLE_DEPTHS * depth <= extra + min(margin for margin in overlap if margin) // 2:
             break

@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 
 from fairpd_cli.parallel.options import Summary
-from fairpd_cli.parallel.tiles.choices import TUNED, Choice, median
+from fairpd_cli.parallel.tiles.choices import Terms, median
 from fairpd_cli.parallel.tiles.solving import Tiling
 from fairpd_cli.pipeline.outcome import headed, relative_gap, unfinished
+from fairpd_cli.pipeline.tasks import NUMBERS
 
 _AS_FIRST = ("method", "algorithm", "converged", "stop_reason", "stop", "tol", "precision")
 
 
-def combined(tiling: Tiling, choices: Sequence[Choice], parts: Sequence[Summary]) -> Summary:
+def combined(tiling: Tiling, choices: Sequence[Terms], parts: Sequence[Summary]) -> Summary:
     """A tile's gap bounds its own window's objective, so they add up to a gap only if the tiles are whole planes."""
     scene, grid, config = tiling.scene, tiling.grid, tiling.scene.config
     solved = [part for part in parts if "method" in part]
@@ -25,9 +26,9 @@ def combined(tiling: Tiling, choices: Sequence[Choice], parts: Sequence[Summary]
         body |= {"converged": False, "objective": None, "gap": None}
         body["stop_reason"] = first["stop_reason"] if short else "tiles"
     body["relative_gap"] = relative_gap(body["gap"], body["objective"] or 0.0)
-    body |= {"prior": choices[0].model["prior"], "noise_model": config.model.noise_model}
-    body |= {name: median([one.model[name] for one in choices]) for name in TUNED[1:]}
-    body |= {name: median([part[name] for part in solved]) for name in TUNED[1:] if body[name] is None}
+    body |= choices[0].model
+    body |= {name: median([one.model[name] for one in choices]) for name in NUMBERS}
+    body |= {name: median([part[name] for part in solved]) for name in NUMBERS if body[name] is None}
     body |= {"details": {}, "shape": scene.layout.scaled(scene.factor).shape, "axes": scene.layout.axes}
     if (missing := sum(part["missing"] for part in parts)) or scene.mask:
         body["missing"] = missing / grid.planes / math.prod(grid.shape)

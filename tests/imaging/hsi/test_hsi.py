@@ -14,10 +14,10 @@ from fairpd_cli.core.terms.adaptive_variation import WeightedAbsolute, WeightedS
 from fairpd_cli.core.terms.anchor import Anchor
 from fairpd_cli.core.terms.base import Block
 from fairpd_cli.errors import FairpdWarning, InputError
+from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.hsi.synthetic import make_cube
 from fairpd_cli.imaging.hsi.trust import fit_weights
-from fairpd_cli.imaging.models.registry import restore
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.restoring import restore
 
 CLEAN = np.ascontiguousarray(make_cube(40, 44, 32).transpose(2, 0, 1))
 SIGMA = 0.05
@@ -27,7 +27,7 @@ NOISY = CLEAN + np.random.default_rng(0).normal(0, SIGMA, CLEAN.shape).astype(np
 def run(cube, settings=None, **options):
     """Restore a (band, row, column) cube."""
     options = {key: value[:, None] if np.ndim(value) else value for key, value in options.items()}
-    solution = restore(Task("hsi", np.ascontiguousarray(cube[:, None]), **options), settings or Settings())
+    solution = restore(make_task("hsi", np.ascontiguousarray(cube[:, None]), **options), settings or Settings())
     solution.x = solution.x[:, 0]
     return solution
 

@@ -11,9 +11,9 @@ from scipy import ndimage, signal, sparse
 
 from fairpd_cli.core.solvers.registry import METHOD_NAMES
 from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.models import guided
-from fairpd_cli.imaging.models.registry import restore, with_noise_model
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.restoring import restore
 
 PSF = np.array([[[0.05, 0.2, 0.0], [0.1, 0.4, 0.15], [0.0, 0.03, 0.07]]])
 
@@ -36,21 +36,21 @@ GREY, COLOUR, VOLUME = (1, 1, 6, 7), (3, 1, 5, 4), (1, 3, 5, 4)
 TGV = {"prior": "tgv", "weight": 0.05}
 POISSON, IMPULSE = {"prior": "tv", "noise_model": "poisson"}, {"prior": "tv", "noise_model": "impulse"}
 TASKS = {
-    "tgv denoise": Task("denoise", picture(GREY), bounds=(0.2, 0.7), **TGV),
-    "tgv colour": Task("denoise", picture(COLOUR), **TGV),
-    "tgv volume": Task("denoise", picture(VOLUME), spacing=(2, 1, 1.5), **TGV),
-    "tgv inpaint": Task("inpaint", picture(GREY), holes(GREY), **TGV),
-    "tgv pinned": Task("inpaint", picture(GREY), holes(GREY), prior="tgv", weight=0),
-    "tgv deblur": Task("deblur", picture(GREY), psf=PSF, bounds=(0, 1), **TGV),
-    "tgv upscale": Task("upscale", picture((1, 1, 4, 3)), factor=(1, 2, 2), prior="tgv", weight=0.01),
-    "poisson denoise": Task("denoise", picture(GREY, "poisson"), weight=0.2, **POISSON),
-    "poisson deblur": Task("deblur", picture(GREY, "poisson"), holes(GREY), PSF, weight=0.1, **POISSON),
-    "poisson tgv": Task("denoise", picture(COLOUR, "poisson"), weight=0.3, prior="tgv", noise_model="poisson"),
-    "impulse denoise": Task("denoise", picture(GREY, "impulse"), weight=0.6, **IMPULSE),
-    "impulse deblur": Task("deblur", picture(GREY, "impulse"), psf=PSF, weight=0.3, **IMPULSE),
-    "guided": Task("inpaint", picture(GREY), holes(GREY), prior="guided", weight=0, bounds=(0.25, 0.7)),
-    "guided colour": Task("inpaint", picture(COLOUR), holes(COLOUR), prior="guided", weight=0),
-    "guided volume": Task("inpaint", picture(VOLUME), holes(VOLUME), prior="guided", weight=0, spacing=(2, 1, 1)),
+    "tgv denoise": make_task("denoise", picture(GREY), bounds=(0.2, 0.7), **TGV),
+    "tgv colour": make_task("denoise", picture(COLOUR), **TGV),
+    "tgv volume": make_task("denoise", picture(VOLUME), spacing=(2, 1, 1.5), **TGV),
+    "tgv inpaint": make_task("inpaint", picture(GREY), holes(GREY), **TGV),
+    "tgv pinned": make_task("inpaint", picture(GREY), holes(GREY), prior="tgv", weight=0),
+    "tgv deblur": make_task("deblur", picture(GREY), psf=PSF, bounds=(0, 1), **TGV),
+    "tgv upscale": make_task("upscale", picture((1, 1, 4, 3)), factor=(1, 2, 2), prior="tgv", weight=0.01),
+    "poisson denoise": make_task("denoise", picture(GREY, "poisson"), weight=0.2, **POISSON),
+    "poisson deblur": make_task("deblur", picture(GREY, "poisson"), holes(GREY), PSF, weight=0.1, **POISSON),
+    "poisson tgv": make_task("denoise", picture(COLOUR, "poisson"), weight=0.3, prior="tgv", noise_model="poisson"),
+    "impulse denoise": make_task("denoise", picture(GREY, "impulse"), weight=0.6, **IMPULSE),
+    "impulse deblur": make_task("deblur", picture(GREY, "impulse"), psf=PSF, weight=0.3, **IMPULSE),
+    "guided": make_task("inpaint", picture(GREY), holes(GREY), prior="guided", weight=0, bounds=(0.25, 0.7)),
+    "guided colour": make_task("inpaint", picture(COLOUR), holes(COLOUR), prior="guided", weight=0),
+    "guided volume": make_task("inpaint", picture(VOLUME), holes(VOLUME), prior="guided", weight=0, spacing=(2, 1, 1)),
 }
 TASKS = {
     name: task if task.mask is None else replace(task, observed=np.where(task.mask, 0, task.observed))
@@ -115,14 +115,14 @@ def bending(grid, u, guide):
 
 
 def observe(task, image):
-    if task.problem == "upscale":
+    if task.forward.name == "upscale":
         return ndimage.gaussian_filter(image[0], 1).reshape(image.shape[1] // 2, 2, -1, 2).mean(axis=(1, 3))
     return image if task.psf is None else signal.convolve(image, task.psf, "valid")
 
 
 @cache
 def minimum(name):
-    task = with_noise_model(TASKS[name])
+    task = TASKS[name].noise.prepared(TASKS[name])
     channels, *shape = task.restored_shape
     shape = shape if task.psf is None else np.add(shape, task.psf.shape) - 1
     grid, u = Grid(shape, task.spacing), cp.Variable((np.prod(shape), channels))
@@ -131,16 +131,16 @@ def minimum(name):
     predicted, b = cp.vec(matrix @ u, order="F")[known], task.observed.ravel()[known]
     low, high = task.bounds or (-10, 10)
     constraints = [u >= low, u <= min(high, 10)]
-    if task.prior == "guided":
+    if task.prior.name == "guided":
         cost = bending(grid, u, guided.make_guide(task))
     else:
-        cost = variation(grid, u, 2 if task.prior == "tgv" else 1)
+        cost = variation(grid, u, 2 if task.prior.name == "tgv" else 1)
     if not task.weight:
         constraints.append(predicted == b)
-    elif task.noise_model == "gaussian":
+    elif task.noise.name == "gaussian":
         cost = task.weight * cost + cp.sum_squares(predicted - b) / 2
     else:
-        misfit = cp.abs(predicted - b) if task.noise_model == "impulse" else cp.kl_div(b, predicted)
+        misfit = cp.abs(predicted - b) if task.noise.name == "impulse" else cp.kl_div(b, predicted)
         cost = task.weight * cost + cp.sum(misfit)
     return cp.Problem(cp.Minimize(cost), constraints).solve(cp.CLARABEL), u.value.T.reshape(channels, *shape)
 

@@ -36,16 +36,14 @@ class PointwiseBound:
     """For denoising and inpainting: the least f(t) + ⟨∇ᵀp, t⟩ over a box, for a p no longer than the weight.
 
     Clipping to the range of the data lowers both terms of the objective, so that range holds a minimiser, and it
-    serves as the box even where the model has none.
+    serves as the box even where the model has none. Pinned pixels are not subject to it.
     """
 
     def __init__(self, task: Task, gradient: Gradient, pinned: bool) -> None:
         self.observed, self.pinned, self._weights = task.observed, pinned, gradient.weights
         self.missing = None if task.mask is None else np.ascontiguousarray(task.mask)
-        low, high = data_range(task)
-        if task.bounds and not pinned:
-            low, high = np.clip((low, high), *task.bounds).tolist()
-        self.box = (low, high)
+        self.range = data_range(task)
+        self.box: tuple[float, float] = tuple(np.clip(self.range, *task.bounds).tolist()) if task.bounds else self.range
 
     def sums(self, x: Array, p: Array) -> tuple[float, float, float]:
         """f(x), the bound, and ⟨∇x, p⟩."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.vector import box_slack, combine, dot
-from fairpd_cli.core.solvers.iteration import Anchor
+from fairpd_cli.core.solvers.iteration import InnerProblem
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.terms.data import LeastSquares
 from fairpd_cli.imaging.models.tv.bounds import OperatorBound
@@ -31,7 +31,7 @@ class OperatorIteration(FusedIteration):
     def __init__(
         self,
         problem: Problem,
-        anchor: Anchor | None = None,
+        anchor: InnerProblem | None = None,
         *,
         bound: OperatorBound,
         overlap: Callable[[], float],

@@ -8,7 +8,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.tv_sweep import Sweeper
 from fairpd_cli.core.kernels.vector import clip
-from fairpd_cli.core.solvers.iteration import Anchor, InnerSolver, widen
+from fairpd_cli.core.solvers.iteration import InnerProblem, InnerSolver, widen
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.terms.variation import TotalVariation
 
@@ -36,7 +36,7 @@ class FusedIteration(InnerSolver):
 
     check_every = BEAT
 
-    def __init__(self, problem: Problem, box: tuple[float, float], anchor: Anchor | None) -> None:
+    def __init__(self, problem: Problem, box: tuple[float, float], anchor: InnerProblem | None) -> None:
         super().__init__(problem)
         self._anchor, box = anchor, (-math.inf, math.inf) if anchor else box
         tv = problem.blocks[0]

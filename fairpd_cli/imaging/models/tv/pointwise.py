@@ -6,7 +6,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.vector import combine, pin
-from fairpd_cli.core.solvers.iteration import Anchor
+from fairpd_cli.core.solvers.iteration import InnerProblem
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.imaging.models.tv.bounds import PointwiseBound
 from fairpd_cli.imaging.models.tv.fused import FusedIteration
@@ -18,7 +18,7 @@ _SHRINKING = (3.0, 0.9, 0.8)
 class PointwiseIteration(FusedIteration):
     """Denoising and inpainting. The data term and the box have one closed-form prox, all within the kernel."""
 
-    def __init__(self, problem: Problem, anchor: Anchor | None = None, *, bound: PointwiseBound) -> None:
+    def __init__(self, problem: Problem, anchor: InnerProblem | None = None, *, bound: PointwiseBound) -> None:
         super().__init__(problem, bound.box, anchor)
         self._bound, self._shrinking = bound, bound.missing is None and self._tv.weight > 0
         self._kept: tuple[int, float, float, float] = (-1, 0, 0, 0)
@@ -44,7 +44,7 @@ class PointwiseIteration(FusedIteration):
         self._sweeper.run(steps, goal, self._bound.missing)
         self.applications += 2 * len(rho)
 
-    def _merged_goal(self, anchor: Anchor) -> Array:
+    def _merged_goal(self, anchor: InnerProblem) -> Array:
         """Where the two quadratic terms of the inner problem together are least."""
         assert self.problem.f
         self.problem.f.gradient(anchor.centre, anchor.spare)

@@ -1,15 +1,12 @@
-"""The prior and the weight for the impulse noise model. The weight of an L1 data term has no unit."""
+"""The weight for the impulse noise model. The weight of an L1 data term has no unit."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging import crops
-from fairpd_cli.imaging.models.registry import with_noise_model
-from fairpd_cli.imaging.task import Task
-from fairpd_cli.imaging.weights import rules
+from fairpd_cli.imaging import crops, rules
+from fairpd_cli.imaging.task import Task, Weighing
 
 # Levels are shares of the image's range. All constants were read off sweeps of the weight on Set12 crops and a BrainWeb
 # slice, with 1 to 60 % of impulses and Gaussian noise up to 0.1.
@@ -26,10 +23,10 @@ _VOLUME = 0.9
 _QUARTILE = 0.3186
 
 
-def resolve(task: Task) -> Task:
-    """Fill in the weight, and the prior and sigma if they are open."""
+def weighing(task: Task) -> Weighing:
+    """The weight and the other noise. The weight is 0 where filling the salt and pepper is all that is needed."""
     given = crops.sample(task)
-    sample = with_noise_model(given)
+    sample = task.noise.prepared(given)
     values = crops.known_values(sample)
     found = 1 - values.size / max(crops.known_values(given).size, 1)
     span = (float(np.ptp(values)) if values.size else 0.0) or 1.0
@@ -38,15 +35,15 @@ def resolve(task: Task) -> Task:
     nearest, second = _distances(image) / span
     spikes, outliers = (np.count_nonzero(far) / max(far.size, 1) for far in (nearest > _VERY_FAR, second > _FAR))
 
-    blurred = rules.is_blurred(task)
+    blurred = task.forward.blurs
     if not blurred and nearest.size and sigma < _QUIET * span and spikes < min(found / 4, _FEW_SPIKES):
-        return replace(task, prior=task.prior or "guided", weight=0.0, sigma=sigma)
+        return Weighing(0.0, sigma)
     base, per_outlier, per_noise, cap = _BLURRED if blurred else _SHARP
     weight = base + per_outlier * outliers + per_noise * sigma / span
     if blurred:  # A slight blur does little to set spikes apart from detail, so it needs the weight of none.
         weight += _SHARP[0] * rules.sharpness(task) ** 2
     weight = min(weight, cap) * rules.sharpness(task) ** _SHARPNESS_POWER * len(image) ** _CHANNELS_POWER
-    return replace(task, prior=task.prior or "tv", weight=weight * (_VOLUME if image.shape[1] > 1 else 1), sigma=sigma)
+    return Weighing(weight * (_VOLUME if image.shape[1] > 1 else 1), sigma)
 
 
 def _distances(image: Array) -> Array:

@@ -7,9 +7,9 @@ from scipy import ndimage
 from skimage import data, restoration
 
 import fairpd_cli as fairpd
+from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.noise.white import estimate_gain, estimate_sigma
 from fairpd_cli.imaging.resolve import resolve
-from fairpd_cli.imaging.task import Task
 
 CAMERA = data.camera()[::2, ::2] / 255
 PSF = np.ones((1, 3, 3)) / 9
@@ -27,21 +27,21 @@ def tasks():
     image = noisy(CAMERA[40:120, 80:160], 0.05).clip(0).astype(np.float32)[None, None]
     mask = np.random.default_rng(1).random(image.shape) < 0.2
     return {
-        "denoise": Task("denoise", image),
-        "no-data": Task("denoise", image, mask),
-        "inpaint": Task("inpaint", image, mask),
-        "noisy inpaint": Task("inpaint", image, mask, sigma=0.05),
-        "deblur": Task("deblur", image, psf=PSF),
-        "upscale": Task("upscale", image, factor=(1, 2, 2)),
-        "lrtv": Task("upscale", image, factor=(1, 2, 2), prior="tv"),
-        "poisson": Task("denoise", image, noise_model="poisson"),
-        "impulse": Task("denoise", image, noise_model="impulse"),
-        "nonlocal": Task("denoise", image, prior="nonlocal"),
+        "denoise": make_task("denoise", image),
+        "no-data": make_task("denoise", image, mask),
+        "inpaint": make_task("inpaint", image, mask),
+        "noisy inpaint": make_task("inpaint", image, mask, sigma=0.05),
+        "deblur": make_task("deblur", image, psf=PSF),
+        "upscale": make_task("upscale", image, factor=(1, 2, 2)),
+        "lrtv": make_task("upscale", image, factor=(1, 2, 2), prior="tv"),
+        "poisson": make_task("denoise", image, noise_model="poisson"),
+        "impulse": make_task("denoise", image, noise_model="impulse"),
+        "nonlocal": make_task("denoise", image, prior="nonlocal"),
     }
 
 
 def choices(task):
-    return task.prior, task.weight, task.rank_weight, task.sigma
+    return task.prior.name, task.weight, task.rank_weight, task.sigma
 
 
 @pytest.mark.parametrize("sigma", [0.03, 0.2])
@@ -106,7 +106,7 @@ def test_what_stands_under_the_mask_has_no_effect():
 
 
 def test_default_priors():
-    priors = {name: resolve(task).prior for name, task in tasks().items()}
+    priors = {name: resolve(task).prior.name for name, task in tasks().items()}
     assert [priors[name] for name in ("denoise", "inpaint", "noisy inpaint", "deblur", "upscale")] == [
         "tv", "guided", "tv", "tv", "tgv",
     ]  # fmt: skip
@@ -117,7 +117,7 @@ def test_default_priors():
 
 @pytest.mark.parametrize("noise_model", ["gaussian", "poisson", "impulse"])
 def test_a_huge_image_is_not_copied(noise_model):
-    task = replace(tasks()["denoise"], noise_model=noise_model)
+    task = make_task("denoise", tasks()["denoise"].observed, noise_model=noise_model)
     resolve(task)
     huge = np.tile(task.observed, (1, 1, 80, 80))
     tracemalloc.start()

@@ -1,6 +1,6 @@
 """One input and its output, as a worker gets them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,15 @@ from fairpd_cli import io
 from fairpd_cli.config import Config
 from fairpd_cli.parallel.records import fingerprint, job_key
 from fairpd_cli.pipeline import memory
+from fairpd_cli.pipeline.inputs import as_configured
 from fairpd_cli.pipeline.layout import layout_of
+from fairpd_cli.pipeline.pixels import absent_values, may_need_double, working_type
 from fairpd_cli.pipeline.psfs import factor_of
 from fairpd_cli.pipeline.sources import Sources
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class Order:
     """A config with one input, and the file to write."""
 
     config: Config
@@ -35,13 +37,22 @@ class Job:
         """A digest of its output as it stands."""
         return fingerprint(io.output_files(self.output))
 
-    def needs(self, tile: int | None = None) -> int | None:
-        """The bytes to restore it whole, judged from the header; `None` if it is larger than one `tile`."""
-        config, name = self.config, str(self.config.input)
+    def needs(self, tile: int | None, fits: Callable[[int], bool] | int) -> tuple[int | None, bool]:
+        """The bytes to restore it whole, or `None` if it is larger than one `tile`, and whether that `fits`: a test,
+        or a number of bytes. The pixels are looked at only where the precision that they need decides it."""
+        config, name, within = self.config, str(self.config.input), fits if callable(fits) else fits.__ge__
         header = io.probe(self.series["input"]) if "input" in self.series else Sources(config).header()
         layout = layout_of(header, config, name)
         if tile and max(map(layout.size, "ZYX")) > tile:
-            return None
-        enlarging = config.factor != "isotropic" and not config.simulate
-        restored = layout.scaled(factor_of(config.factor if enlarging else None, layout, (), name))
-        return memory.estimate(header, restored, config)
+            return None, False
+        factor = None if config.simulate else config.factor
+        spacing = Sources(config, self.given()).spacing() if factor == "isotropic" else ()
+        restored = layout.scaled(factor_of(factor, layout, spacing, name))
+        needs, most = (memory.estimate(header, restored, config, double) for double in (False, True))
+        if may_need_double(header.dtype) and within(needs) and not within(most):
+            image = as_configured(Sources(config, self.given()).image("input"), layout, config)
+            dtype = working_type(
+                layout.to_planes(image.data), absent_values(image, layout), config.solver.precision, name
+            )
+            needs = most if dtype.itemsize == 8 else needs
+        return needs, within(needs)

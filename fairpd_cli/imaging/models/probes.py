@@ -17,8 +17,9 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.vector import dot
 from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.crops import known_values
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging import crops
+from fairpd_cli.imaging.forward.direct import Identity
+from fairpd_cli.imaging.task import Task, Weighing
 
 # Small enough that the difference is a derivative, and large enough for single precision.
 _EPSILON = 0.02
@@ -32,16 +33,14 @@ _ITERATIONS, _MORE_ITERATIONS = 20, 40
 _FEWEST = 400
 
 
-def refine(sample: Task, weight: float, sigma: float, level: float, correlation: float) -> float:
-    """The TV weight near this one with the least risk.
-
-    Poisson noise is `sigma` at the value `level`. `correlation` is that of the noise between channels.
-    """
-    values = known_values(sample)
-    if not weight or not sigma or values.size < _FEWEST or not np.ptp(values):
+def refine(task: Task, first: Weighing) -> float:
+    """The TV weight near the first with the least risk."""
+    sample, (weight, sigma, level, correlation) = crops.sample(task), first
+    values = crops.known_values(sample)
+    if not (weight and sigma and level) or values.size < _FEWEST or not np.ptp(values):
         return weight
     # In units of the noise, so that neither the data's scale nor their offset can matter.
-    photons = sample.noise_model == "poisson"
+    photons = not sample.noise.squared
     b: Array = sample.observed.astype(np.float64)
     known = np.ones((), bool) if sample.mask is None else ~sample.mask
     if photons:
@@ -52,8 +51,7 @@ def refine(sample: Task, weight: float, sigma: float, level: float, correlation:
         b, noise = np.where(known, (b - values.mean()) / sigma, 0), _unit_noise(b.shape, correlation) * noisy
         move, probe = _EPSILON * noise, noise / _EPSILON
     b, moved, probe = (array.astype(np.float32) for array in (b, b + move, probe))
-    model = Task("denoise", b, sample.mask, spacing=sample.spacing, prior="tv", noise_model=sample.noise_model)
-    model = replace(model, bounds=(0.0, math.inf) if photons else None)
+    model = sample.noise.prepared(Task(Identity(), sample.noise, b, sample.mask, spacing=sample.spacing))
 
     @cache
     def risk(step: int) -> float:
@@ -77,14 +75,17 @@ def _take_photons(b: Array, gain: float) -> tuple[Array, Array]:
 
 
 def _denoised(task: Task) -> Array:
-    if task.noise_model == "gaussian":
-        from fairpd_cli.imaging.models.ctv import build
+    if task.noise.squared:
+        from fairpd_cli.imaging.models import ctv
+
+        problem = ctv.build(task, Settings())
     else:
-        from fairpd_cli.imaging.models.generalised import build
-    problem = build(task, Settings())
+        from fairpd_cli.imaging.models import variation
+
+        problem = variation.build(task, Settings(), order=1)
     assert problem.fastest
     iteration = problem.fastest(problem)
-    iteration.advance(_ITERATIONS if task.noise_model == "gaussian" and task.mask is None else _MORE_ITERATIONS)
+    iteration.advance(_ITERATIONS if task.noise.squared and task.mask is None else _MORE_ITERATIONS)
     return iteration.answer()
 
 

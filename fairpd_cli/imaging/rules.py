@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from fairpd_cli.imaging.crops import blocks, known_values, variances
-from fairpd_cli.imaging.models.observing import upscaling_psf
 from fairpd_cli.imaging.task import Task
 
 # The constants of `gaussian_weight` minimise the PSNR lost against the best weight, over 166 deblurring and upscaling
@@ -43,14 +42,10 @@ def without_texture(sample: Task, sigma: float) -> float:
     return math.sqrt(max(sigma**2 - (_TEXTURE * contrast(sample, sigma)) ** 2, (_LEAST_KEPT * sigma) ** 2))
 
 
-def is_blurred(task: Task) -> bool:
-    """Whether the observation is more than the image plus noise."""
-    return task.psf is not None or task.problem == "upscale"
-
-
 def sharpness(task: Task) -> float:
     """The Euclidean norm of the PSF: 1 without blur, and the smaller the wider it is."""
-    return float(np.linalg.norm(upscaling_psf(task.factor) if task.psf is None else task.psf))
+    psf = task.forward.psf(task)
+    return 1.0 if psf is None else float(np.linalg.norm(psf))
 
 
 def gaussian_weight(sample: Task, sigma: float) -> float:
@@ -59,7 +54,7 @@ def gaussian_weight(sample: Task, sigma: float) -> float:
     if not spread:
         return 0.0
     channels = math.sqrt(len(sample.observed))
-    if not is_blurred(sample):
+    if not sample.forward.blurs:
         most = _MOST_FOR_VOLUME if sample.observed.shape[1] > 1 else _MOST
         return channels * sigma * min(_GAIN * math.sqrt(sigma / spread), most)
     sigma = max(sigma, _LEAST_NOISE * spread)

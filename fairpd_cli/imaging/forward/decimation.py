@@ -1,0 +1,62 @@
+"""A blur, and then the mean of each block of pixels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from fairpd_cli.imaging.forward.blur import Blur
+from fairpd_cli.imaging.task import Reach, Task
+
+if TYPE_CHECKING:
+    from fairpd_cli._types import Array
+    from fairpd_cli.core.operators.base import Operator
+
+# The default PSF is cut at this many standard deviations, as SciPy's Gaussian filter is.
+_GAUSSIAN_REACH = 4
+# Tiles overlap by this many observed pixels: six times the radius of the default blur.
+_COARSE_PIXELS = 12
+
+
+class Decimation(Blur):
+    """The scene is mirrored at the frame."""
+
+    name, copies, needs, enlarges = "upscale", (11, 13), ("factor",), True
+
+    def operator(self, task: Task) -> Operator:
+        return super().operator(replace(task, boundary="reflect"))
+
+    def psf(self, task: Task) -> Array:
+        return upscaling_psf(task.factor) if task.psf is None else task.psf
+
+    def has_margin(self, task: Task) -> bool:
+        return False
+
+    def tolerance(self, task: Task, stop: str) -> float | None:
+        return 1e-3 if stop == "gap" else None
+
+    def reach(self, task: Task, prior: Reach) -> tuple[float, list[float]]:
+        return super().reach(task, prior._replace(pull=max(prior.pull, _COARSE_PIXELS * max(task.factor))))
+
+
+def upscaling_psf(factor: tuple[int, ...]) -> Array:
+    """A Gaussian of σ = factor/2 fine pixels along each enlarged axis."""
+    import numpy as np
+
+    filters = []
+    for step in factor:
+        radius = math.floor(_GAUSSIAN_REACH * step / 2 + 0.5) if step > 1 else 0
+        taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (step / 2)) ** 2)
+        filters.append(taps / taps.sum())
+    return np.einsum("i,j,k", *filters)
+
+
+def degrade(
+    clean: Array, psf: Array | None = None, boundary: str = "open", factor: tuple[int, int, int] = (1, 1, 1)
+) -> Array:
+    """Blur and down-sample a (channel, depth, row, column) image. Past an `open` frame the scene is its reflection."""
+    from fairpd_cli.core.operators.blur import blur
+
+    psf = upscaling_psf(factor) if psf is None else psf
+    return blur(clean.shape, psf, "reflect" if boundary == "open" else boundary, factor)(clean.copy(order="C"))

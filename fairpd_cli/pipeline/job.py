@@ -1,0 +1,73 @@
+"""The one step from a config and a picture to a job in which nothing is left to choose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.config import Config
+from fairpd_cli.imaging.resolve import resolve
+from fairpd_cli.imaging.task import Task
+from fairpd_cli.pipeline.inputs import ImageInputs
+from fairpd_cli.pipeline.lasso import LassoInputs
+from fairpd_cli.pipeline.outcome import Follower, filled
+from fairpd_cli.pipeline.tasks import Choice, choice_of, stated, with_choice
+
+Inputs = ImageInputs | LassoInputs
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Inputs, and a choice for each of their planes. The config gives the solver's settings."""
+
+    config: Config
+    inputs: Inputs
+    choices: Sequence[Choice] = ()
+
+    def task(self, plane: int = 0) -> Task:
+        """One plane of an image, as far as it is decided."""
+        inputs, bounds = self.inputs, self.config.model.bounds
+        assert isinstance(inputs, ImageInputs)
+        observed, mask = inputs.observed[plane], plane_of(inputs.mask, plane)
+        if mask is not None:
+            mask = np.array(np.broadcast_to(mask, (len(mask), *observed.shape[1:])), order="C")
+            mask = mask[:1] if (mask == mask[:1]).all() else mask
+        task = stated(
+            self.config,
+            observed,
+            mask=mask,
+            psf=inputs.psf,
+            factor=inputs.factor,
+            spacing=inputs.voxel_size,
+            bounds=inputs.bounds if bounds == "auto" else None if bounds == "none" else bounds,
+            noise_weights=plane_of(inputs.noise_weights, plane),
+        )
+        return with_choice(task, self.choices[plane]) if self.choices else task
+
+
+def decide(inputs: Inputs, config: Config, follower: Follower | None = None) -> Job:
+    """Make every automatic choice for loaded inputs, which stay as they are.
+
+    The config may differ from the one that was loaded in its model and solver sections, except for the keys that
+    loading reads: `solver.precision`, a file in `solver.init`, and `model.noise_weights`.
+    """
+    job, follower, choices = Job(config, inputs), follower or Follower(), []
+    follower.loaded()
+    for plane in range(count := len(inputs.observed) if isinstance(inputs, ImageInputs) else 0):
+        follower.plane(plane, count)
+        choices.append(choice_of(resolve(job.task(plane))))
+    return replace(job, choices=choices)
+
+
+def written(config: Config, choices: Sequence[Choice], **more: Any) -> Config:
+    """A job as the config that repeats it. Where planes differ in their model, all of it is chosen afresh."""
+    alike = len({(choice["prior"], choice.get("noise_model")) for choice in choices}) == 1
+    planes = [(choice if alike else {}) | more for choice in choices]
+    return filled(config, [{f"model.{name}": value for name, value in plane.items()} for plane in planes])
+
+
+def plane_of(planes: Array | None, index: int) -> Array | None:
+    """One plane of an array that may hold a single one for all."""
+    return None if planes is None else planes[index if len(planes) > 1 else 0]

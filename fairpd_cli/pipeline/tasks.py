@@ -1,0 +1,39 @@
+"""Between the model section of a config and a task."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from fairpd_cli._types import Array
+from fairpd_cli.config import Config
+from fairpd_cli.config.schema import NAMED_METHOD_KEYS
+from fairpd_cli.imaging.catalogue import NOISE_MODELS, PRIORS, make_task
+from fairpd_cli.imaging.priors.wnlratv import WNLRATV
+from fairpd_cli.imaging.task import Task
+
+Choice = dict[str, Any]
+"""What was decided for a plane, as plain values of the model's keys. A weight that a prior finds itself is `None`."""
+NUMBERS = ("weight", "rank_weight", "sigma")
+
+
+def stated(config: Config, observed: Array, **fields: Any) -> Task:
+    """The task as the config states it, with its automatic choices open."""
+    model, solver = config.model, config.solver
+    given = {name: value for name in ("prior", "noise_model", *NUMBERS) if (value := getattr(model, name)) != "auto"}
+    named = any(getattr(solver, name) != "auto" for name in ("method", *NAMED_METHOD_KEYS))
+    given |= {"boundary": config.boundary, "named_method": named, "wants_gap": solver.stop == "gap"}
+    return make_task(config.problem, observed, **given, **fields)
+
+
+def choice_of(task: Task) -> Choice:
+    """The choices in a decided task."""
+    assert task.prior
+    numbers = {name: getattr(task, name) for name in NUMBERS}
+    return {"prior": task.prior.name or None, **numbers, "noise_model": task.noise.name}
+
+
+def with_choice(task: Task, choice: Mapping[str, Any]) -> Task:
+    """Undo `choice_of`. Tile records of the first release name no noise model, which is then the config's."""
+    prior = PRIORS[choice["prior"]] if choice["prior"] else WNLRATV()
+    noise = NOISE_MODELS.get(choice.get("noise_model", ""), task.noise)
+    return replace(task, prior=prior, noise=noise, **{name: choice[name] for name in NUMBERS}, decided=True)
