@@ -1,6 +1,7 @@
 """Files to arrays with axes and metadata, and back. Each format's library is imported when a file needs it."""
 
 from fairpd_cli.io import atomic
+from fairpd_cli.io.acquisition import Optics, Quantisation
 from fairpd_cli.io.files import check_output, probe, read_image, write_image
 from fairpd_cli.io.image import (
     Header,
@@ -15,6 +16,7 @@ from fairpd_cli.io.image import (
 )
 from fairpd_cli.io.masks import read_mask
 from fairpd_cli.io.matrices import check_matrix_output, read_matrix, read_psf, read_vector, write_matrix
+from fairpd_cli.io.origins import is_photograph, may_be_magnitude_mri
 from fairpd_cli.io.paths import (
     companions,
     dicom_series,
@@ -26,10 +28,13 @@ from fairpd_cli.io.paths import (
     split_variable,
 )
 from fairpd_cli.io.text import read_text
+from fairpd_cli.io.units import voxel_micrometres
 
 __all__ = [
     "Header",
     "Image",
+    "Optics",
+    "Quantisation",
     "aligned",
     "arranged",
     "atomic",
@@ -41,6 +46,8 @@ __all__ = [
     "from_array",
     "is_dicom",
     "is_image_file",
+    "is_photograph",
+    "may_be_magnitude_mri",
     "output_files",
     "output_stem",
     "output_suffix",
@@ -54,6 +61,7 @@ __all__ = [
     "split_variable",
     "to_working",
     "upscaled",
+    "voxel_micrometres",
     "with_working",
     "write_image",
     "write_matrix",

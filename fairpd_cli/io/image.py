@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
+from fairpd_cli.io.acquisition import Optics, Quantisation
 
 _BLOCK = 1 << 16
 """Values rounded at a time: the temporaries stay in the cache, whatever the size of the image."""
@@ -57,6 +58,10 @@ class Image:
     `min_is_white`, `premultiplied`, `bits`, `lossy` and `scaling` (the stored type, slope and intercept). A key that
     starts with "_" serves one format's round trip; `_grid` maps an (X, Y, Z) index to the one in the file read.
     """
+    optics: tuple[Optics, ...] = ()
+    """One for each channel along C (or one in all, without that axis). Empty if the file has none."""
+    quantisation: Quantisation | None = None
+    """For a JPEG."""
 
     def __post_init__(self) -> None:
         if not self.spacing:
@@ -185,6 +190,7 @@ def upscaled(image: Image, floats: Array, factors: Sequence[float]) -> Image:
         spacing=tuple(step and step / factor for step, factor in zip(image.spacing, factors, strict=True)),
         affine=None if image.affine is None else image.affine @ grid,
         meta={**image.meta, "_grid": image.meta.get("_grid", np.eye(4)) @ grid},
+        quantisation=None,
     )
 
 

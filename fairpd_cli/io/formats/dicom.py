@@ -17,6 +17,7 @@ from fairpd_cli.io.image import Header, Image, native, rescaled
 _PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _DEFERRED_BYTES = 4096
 _UNDEFINED_LENGTH = 0xFFFFFFFF
+_NOT_MAGNITUDE = {"P", "R", "I", "PHASE", "REAL", "IMAGI", "IMAGINARY", "MIXED", "ADC", "FA"}
 _TOMOGRAPHIC = ("CT", "MR", "PT")
 
 
@@ -58,6 +59,9 @@ def read(files: list[Path]) -> Image:
     scalings = {_scaling(frame) for frame in layout.frames}
     if len(scalings) == 1 and scalings != {(1, 0)} and "ModalityLUTSequence" not in first.dataset:
         meta["scaling"] = (_stored_type(first.dataset), *scalings.pop())
+    parts = {str(word)[:5] for word in np.ravel(first.get("ImageType", ()))} | {first.get("ComplexImageComponent")}
+    if first.get("Modality") == "MR" and not parts & _NOT_MAGNITUDE:
+        meta["magnitude_mri"] = True
     if layout.note:
         guard.warn(f"{_name(files)} {layout.note}.")
     return Image(

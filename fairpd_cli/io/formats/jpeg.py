@@ -1,11 +1,14 @@
 """JPEG: grey, RGB and CMYK, baseline or progressive."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
 
 from fairpd_cli.io import guard
-from fairpd_cli.io.formats import display, pillow
+from fairpd_cli.io.acquisition import Quantisation
+from fairpd_cli.io.formats import display, orientation, pillow
 from fairpd_cli.io.image import Header, Image
 
 _QUALITY = 95
@@ -27,7 +30,8 @@ def read(path: Path) -> Image:
         iptc = [body for marker, body in picture.applist if marker == "APP13"]
         pixels, _ = pillow.decode(picture, header)
         cmyk = picture.mode == "CMYK"
-        return pillow.assemble(pixels, header, picture.info, cmyk=cmyk, lossy=True, _jpeg=kept, _iptc=_captions(iptc))
+        image = pillow.assemble(pixels, header, picture.info, cmyk=cmyk, lossy=True, _jpeg=kept, _iptc=_captions(iptc))
+        return replace(image, quantisation=_quantisation(picture))
 
 
 def check(path: Path, image: Image) -> None:
@@ -43,6 +47,32 @@ def write(path: Path, image: Image) -> None:
             guard.warn(f"{path}: the {key.upper()} data is too long for JPEG, and was left out.")
     extra = image.meta.get("_iptc", b"")
     pillow.save(path, pillow.pictures(image), quality=_QUALITY, subsampling=0, extra=extra, **options)
+
+
+def _quantisation(picture: JpegImageFile) -> Quantisation | None:
+    layers, turn = picture.layer, pillow.turn_of(picture.info)
+    if any(table not in picture.quantization for *_, table in layers):  # Lossless, or defined between scans.
+        return None
+    tables = [np.reshape(picture.quantization[table], (8, 8)) for *_, table in layers]
+    densities = np.array([(rows, columns) for _, columns, rows, _ in layers])
+    if (densities.max(axis=0) % densities).any():
+        return None
+    covered = densities.max(axis=0) // densities
+    mirrored = [axis in orientation.FLIPS.get(turn, "") for axis in "YX"]
+    offset = np.array([picture.height, picture.width]) % (8 * covered.max(axis=0)) * mirrored
+    if turn > 4:
+        tables, covered, offset = [table.T for table in tables], covered[:, ::-1], offset[::-1]
+    subsampling = tuple((int(rows), int(columns)) for rows, columns in covered)
+    return Quantisation(tuple(tables), subsampling, _colour(picture), (int(offset[0]), int(offset[1])), turn > 4)
+
+
+def _colour(picture: JpegImageFile) -> str:
+    """The components' colour space, by libjpeg's rules."""
+    transform = picture.info.get("adobe_transform")
+    if len(picture.layer) != 3:
+        return "grey" if len(picture.layer) == 1 else "YCCK" if transform else "CMYK"
+    named = transform is None and bytes(layer[0] for layer in picture.layer) == b"RGB"
+    return "RGB" if "jfif" not in picture.info and (transform == 0 or named) else "YCbCr"
 
 
 def _captions(segments: list[bytes]) -> bytes:

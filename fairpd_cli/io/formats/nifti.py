@@ -14,8 +14,7 @@ from nibabel.affines import voxel_sizes
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import atomic, limits, paths, registry
-from fairpd_cli.io.formats import units
+from fairpd_cli.io import atomic, limits, paths, registry, units
 from fairpd_cli.io.image import Header, Image, arranged, native, native_type, positive, quantise, rescaled, with_alpha
 
 _AXES = "XYZTC"

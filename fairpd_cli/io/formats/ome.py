@@ -3,7 +3,8 @@
 import math
 from xml.etree import ElementTree
 
-from fairpd_cli.io.formats import units
+from fairpd_cli.io import acquisition, units
+from fairpd_cli.io.acquisition import Optics
 from fairpd_cli.io.image import Image, positive
 
 _NAMESPACE = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
@@ -36,6 +37,33 @@ def calibration(
         unit = next(iter(names.values()))
         steps = {axis: units.converted(size, names[axis], unit) for axis, size in sizes.items()}
     return steps | {"T": positive(pixels.get("TimeIncrement"))}, unit or None, pixels.get("TimeIncrementUnit", "s")
+
+
+def optics(xml: str) -> tuple[Optics, ...]:
+    """Of each channel in the XML; empty if it states nothing."""
+    root, nothing = ElementTree.fromstring(xml), ElementTree.Element("nothing")
+    settings = next(root.iterfind("{*}Image/{*}ObjectiveSettings"), nothing)
+    objectives = root.findall("{*}Instrument/{*}Objective")
+    only = objectives[0] if len(objectives) == 1 else nothing
+    lens = next((one for one in objectives if one.get("ID") == settings.get("ID")), only)
+    named = acquisition.immersion_index(settings.get("Medium")) or acquisition.immersion_index(lens.get("Immersion"))
+
+    def length(channel: ElementTree.Element, key: str, unit: str) -> float | None:
+        return units.converted(positive(channel.get(key)), units.canonical(channel.get(key + "Unit", unit)), unit)
+
+    found = tuple(
+        Optics(
+            numerical_aperture=positive(lens.get("LensNA")),
+            emission=length(channel, "EmissionWavelength", "nm"),
+            excitation=length(channel, "ExcitationWavelength", "nm"),
+            immersion_index=positive(settings.get("RefractiveIndex")) or named,
+            pinhole_micrometres=length(channel, "PinholeSize", "um"),
+            magnification=positive(lens.get("NominalMagnification")),
+            modality=acquisition.modality(channel.get("AcquisitionMode")),
+        )
+        for channel in _pixels(root).findall("{*}Channel") or [nothing]
+    )
+    return found if any(one != Optics() for one in found) else ()
 
 
 def describe(image: Image) -> bytes:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fairpd_cli.io.formats import units
+from fairpd_cli.io import units
 from fairpd_cli.io.image import Image, positive
 
 ORDER = "TCSBZYX"

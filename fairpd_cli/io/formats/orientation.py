@@ -9,7 +9,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.io.image import Header, Image
 
 TAG = 274
-_FLIPS = {2: "X", 3: "YX", 4: "Y", 6: "Y", 7: "YX", 8: "X"}
+FLIPS = {2: "X", 3: "YX", 4: "Y", 6: "Y", 7: "YX", 8: "X"}
 """The stored axes to reverse. From 5 to 8, rows and columns then change places."""
 _T = TypeVar("_T")
 
@@ -20,7 +20,7 @@ def upright(image: Image, orientation: int) -> Image:
         return image
 
     def turn(array: Array) -> Array:
-        array = np.flip(array, tuple(image.axes.index(axis) for axis in _FLIPS.get(orientation, "")))
+        array = np.flip(array, tuple(image.axes.index(axis) for axis in FLIPS.get(orientation, "")))
         return array.swapaxes(image.axes.index("Y"), image.axes.index("X")) if orientation > 4 else array
 
     alpha = None if image.alpha is None else turn(image.alpha)

@@ -13,8 +13,8 @@ import numpy as np
 import PIL.Image
 
 from fairpd_cli._types import Array
-from fairpd_cli.io import atomic, limits
-from fairpd_cli.io.formats import orientation, units
+from fairpd_cli.io import atomic, limits, units
+from fairpd_cli.io.formats import orientation
 from fairpd_cli.io.image import Header, Image, positive, with_alpha
 
 _EXIF_IFD, _EXIF_WIDTH, _EXIF_HEIGHT, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = (
@@ -46,7 +46,12 @@ def describe(path: Path, picture: Any, *, frames: int = 1, deep: bool = False, g
 
 def probe(header: Header, info: Mapping[Any, Any]) -> Header:
     """The header once the EXIF orientation is applied."""
-    return orientation.upright_header(header, _exif(info.get("exif"))[0])
+    return orientation.upright_header(header, turn_of(info))
+
+
+def turn_of(info: Mapping[Any, Any]) -> int:
+    """The EXIF orientation."""
+    return _exif(info.get("exif"))[0]
 
 
 def decode(picture: Any, header: Header) -> tuple[Array, dict[str, Any]]:

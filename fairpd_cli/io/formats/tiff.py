@@ -12,8 +12,8 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import guard, limits
-from fairpd_cli.io.formats import ome, orientation, units
+from fairpd_cli.io import guard, limits, units
+from fairpd_cli.io.formats import ome, orientation
 from fairpd_cli.io.formats.tiff_writer import GEO_TAGS, ICC_TAG, NODATA_TAG, TEXT_TAGS, XMP_TAG, write
 from fairpd_cli.io.image import Header, Image, guess_axes, native, native_type, positive, quantise
 
@@ -238,8 +238,10 @@ def described(image: Image, file: tifffile.TiffFile, stack: Stack) -> Image:
         "_planar": "S" in stack.letters[:-1],
         "_orientation": orientation_of(page),
     }
+    optics = () if xml is None else ome.optics(xml)
     return replace(
         image,
+        optics=optics * image.size("C") if len(optics) == 1 else optics if len(optics) == image.size("C") else (),
         spacing=tuple(steps.get(axis) for axis in image.axes),
         unit=unit if steps.get("X") else None,
         affine=None if affine is None else np.reshape(affine, (4, 4)),

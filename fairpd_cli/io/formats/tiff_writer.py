@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from fairpd_cli.io import atomic
-from fairpd_cli.io.formats import ome, orientation, units
+from fairpd_cli.io import atomic, units
+from fairpd_cli.io.formats import ome, orientation
 from fairpd_cli.io.image import Image, arranged, with_alpha
 
 ICC_TAG, XMP_TAG, NODATA_TAG = 34675, 700, 42113
