@@ -44,6 +44,8 @@ def build_config(
                 (tree.setdefault(section, {}) if section else tree)[leaf] = KEYS[name].read(value)
             except (ValueError, TypeError):
                 raise refuse(name, _unfit(name, value)) from None
+    if tree.get("format_version") == 1 and tree.get("problem") in KEYS["model.noise_model"].problems:
+        tree.setdefault("model", {}).setdefault("noise_model", "gaussian")  # Its default in that version.
     try:
         config = Config.model_validate(tree)
     except ValidationError as error:
@@ -115,6 +117,8 @@ def _unfit(name: str, value: Any) -> str:
 
 def _incomplete(config: Config) -> str | None:
     """What is missing or contradictory, where each key by itself is valid."""
+    if config.model.strength != 1 and config.model.weight != "auto":
+        return "strength scales the automatic weight, so it does not go with weight. Give one of the two."
     if not config.is_image:
         if config.generate and (config.matrix or config.input or config.reference):
             return "generate makes its own matrix, input and reference. Remove either it or them."

@@ -11,7 +11,7 @@ from fairpd_cli.core.solvers.registry import METHOD_NAMES
 from fairpd_cli.imaging.catalogue import FORWARDS, NOISE_MODELS, PRIORS
 from fairpd_cli.imaging.task import Forward
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FACTOR = 64
 
 IMAGES = tuple(FORWARDS)
@@ -100,7 +100,8 @@ class Model(_Section):
     prior: Literal[("auto", *PRIORS)] = _key(  # type: ignore[valid-type]
         "auto", "What a clean image looks like; see `fairpd methods`.", _either("auto", *sorted(PRIORS)), *RESTORING
     )
-    weight: Number | Auto = _key("auto", "The prior's strength: more gives a simpler answer.", f"{_NUMBER}, or auto")
+    strength: Positive = _key(1.0, "A factor on the automatic weight: 0.5 is gentler, 2 is stronger.", _POSITIVE)
+    weight: Number | Auto = _key("auto", "The prior's weight: more gives a simpler answer.", f"{_NUMBER}, or auto")
     rank_weight: Number | Auto = _key(
         "auto", "The strength of the low-rank term.", f"{_NUMBER}, or auto", "upscale", "hsi"
     )
@@ -114,6 +115,9 @@ class Model(_Section):
         "two rising numbers such as 0,1 or 0,inf, or none, or auto",
         *IMAGES,
         read=values.bounds,
+    )
+    network: str | None = _key(
+        None, "Your own ONNX denoiser, for the learned prior.", _FILE, *RESTORING, read=values.path
     )
     noise_weights: str | None = _key(None, "W: how much each value is trusted.", _FILE, "hsi", read=values.path)
 
@@ -145,7 +149,11 @@ class Solver(_Section):
 class Config(_Section):
     """One fairpd run."""
 
-    format_version: Literal[1] = _key(FORMAT_VERSION, "The version of this format.", "1 in this release of fairpd")
+    format_version: Literal[1, 2] = _key(
+        FORMAT_VERSION,
+        "The version of this format; 1 keeps the automatic choices of fairpd 0.1.",
+        "1 or 2 in this release of fairpd",
+    )
     problem: Literal[PROBLEMS] = _key(..., "What to do.", _either(*PROBLEMS))  # type: ignore[valid-type]
     input: str | Annotated[list[str], Field(min_length=1)] | None = _key(
         None, "What was observed; for lasso, b.", "a file, a folder, a glob, a list or sample:NAME", read=values.path

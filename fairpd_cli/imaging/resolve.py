@@ -1,21 +1,32 @@
 """Every automatic choice, made once. docs/quality.md has the methods and their results."""
 
+import warnings
 from dataclasses import replace
 
-from fairpd_cli.errors import InputError
+from fairpd_cli.core.solvers.settings import Watch
+from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.imaging.catalogue import PRIORS
 from fairpd_cli.imaging.priors.tv import TV
 from fairpd_cli.imaging.priors.wnlratv import WNLRATV
 from fairpd_cli.imaging.task import Prior, Task
 
 
-def resolve(task: Task) -> Task:
+def resolve(task: Task, watch: Watch | None = None) -> Task:
     """Refuse a task whose model has no meaning, and fill in whatever it leaves automatic."""
     if task.decided:
         return task
-    prior = next(prior for prior in candidates(task) if task.prior or prior.suits(task))
+    priors = candidates(task)
     task.noise.check(task)
-    return replace(prior.tuned(replace(task, prior=prior)), decided=True)
+    task = task.forward.identified(task, watch or Watch())
+    prior = next(prior for prior in priors if prior is priors[-1] or prior.suits(task))
+    return replace(_strengthened(task, prior.tuned(replace(task, prior=prior))), decided=True)
+
+
+def _strengthened(stated: Task, tuned: Task) -> Task:
+    if tuned.weight == 0 and stated.strength != 1:
+        warnings.warn("strength has no effect, since the automatic weight is 0. Give sigma instead.", FairpdWarning, 2)
+    chosen = [name for name in ("weight", "rank_weight") if getattr(stated, name) is None and getattr(tuned, name)]
+    return replace(tuned, **{name: getattr(tuned, name) * stated.strength for name in chosen})
 
 
 def candidates(task: Task) -> list[Prior]:
@@ -27,9 +38,8 @@ def candidates(task: Task) -> list[Prior]:
     elif task.weight is not None or task.rank_weight is not None or task.wants_gap:
         asked = PRIORS[TV.name]  # A weight that names no prior is TV's, as in scikit-image.
     else:
-        offered = [
-            prior for prior in PRIORS.values() if prior.offered(task) and (prior.convex or not task.named_method)
-        ]
+        allowed = [prior for prior in PRIORS.values() if prior.classic or not task.classic]
+        offered = [prior for prior in allowed if (prior.convex or not task.named_method) and prior.offered(task)]
         certain = next(place for place, prior in enumerate(offered) if type(prior).suits is Prior.suits)
         return offered[: certain + 1]
     if fault := asked.refusal(task):

@@ -7,6 +7,6 @@ from fairpd_cli.imaging.task import Task
 
 def restore(task: Task, settings: Settings, watch: Watch | None = None) -> Solution:
     """Solve a task, after deciding whatever it leaves open."""
-    task = resolve(task)
+    task = resolve(task, watch)
     assert task.prior
     return task.prior.restore(task.noise.prepared(task), settings, watch or Watch())

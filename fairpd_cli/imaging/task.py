@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from fairpd_cli._types import Array
@@ -18,6 +18,19 @@ if TYPE_CHECKING:
 Copies = tuple[int, int]
 """Arrays of one restored plane's size that a run holds at its peak, for a flat picture and for a volume. They are
 tracemalloc's figures on 400,000 values or more, with the input, rounded up."""
+
+
+class Origin(NamedTuple):
+    """What is known of a picture beyond its values."""
+
+    photograph: bool = False
+    """It comes in a format for ordinary pictures, or as a bare array of three colours."""
+    magnitude_mri: bool = False
+    """Its format allows that it is a magnitude MRI."""
+    quantisation: Any = None
+    """A JPEG's `io.Quantisation`."""
+    corner: tuple[int, ...] = (0, 0, 0)
+    """Where a tile's window starts within the whole observation."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,15 @@ class Task:
     sigma: float | None = None
     noise_weights: Array | None = None
     """The W of a cube, if the user has one; it broadcasts against `observed`."""
+    strength: float = 1.0
+    """A factor on the automatic weights. `resolve` applies it, but a prior that finds its own as it runs must too."""
+    network: str | None = None
+    """The file of the user's own denoiser."""
+    origin: Origin = Origin()  # noqa: RUF009
+    estimates_psf: bool = False
+    """Whether the blur is to be found from the picture."""
+    classic: bool = False
+    """Whether automatic choices are made as configs of format version 1 expect."""
     named_method: bool = False
     wants_gap: bool = False
     decided: bool = False
@@ -78,6 +100,10 @@ class Forward:
     """Whether what is missing is filled in the answer, instead of being marked as no-data again."""
     spectral = False
     """Whether the channels are the bands of a cube."""
+
+    def identified(self, task: Task, watch: Watch) -> Task:
+        """The task with what has to be estimated of Φ, which is the first of the automatic choices."""
+        return task
 
     def operator(self, task: Task) -> Operator | None:
         """Φ without the mask, or `None` if that is the identity. Its domain is the shape of the unknown."""
@@ -167,6 +193,8 @@ class Prior(ABC):
     name: str
     summary: str
     convex = True
+    classic = False
+    """Whether it can be the default in a config of format version 1."""
 
     def refusal(self, task: Task) -> str | None:
         """Why it does not go with this forward model, noise model or weight, and `None` if it does."""

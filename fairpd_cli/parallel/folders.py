@@ -46,8 +46,8 @@ class _Visit:
 def _visit(config: Config, folder: Path, tile: int | None, room: int, work: tuple[Item, Any, Any]) -> _Visit:
     item, old_key, old_written = work
     order = item.order(config, folder)
-    key = order.key(tile)
-    if key == old_key and order.written() == old_written:
+    key, _ = keys = order.keys(tile)
+    if old_key in keys and order.written() == old_written:
         return _Visit(key, old_written)
     needs, fits = order.needs(tile, room)
     if not fits:

@@ -7,7 +7,7 @@ from typing import Any
 
 from fairpd_cli import io
 from fairpd_cli.config import Config
-from fairpd_cli.parallel.records import fingerprint, job_key
+from fairpd_cli.parallel.records import fingerprint, job_keys
 from fairpd_cli.pipeline import memory
 from fairpd_cli.pipeline.inputs import as_configured
 from fairpd_cli.pipeline.layout import layout_of
@@ -29,9 +29,9 @@ class Order:
         """The images that the config's paths alone do not name."""
         return {key: io.read_image(files) for key, files in self.series.items()}
 
-    def key(self, tile: int | None) -> str:
-        """A digest of its inputs and settings."""
-        return job_key(self.config, self.series, tile)
+    def keys(self, tile: int | None) -> tuple[str, str]:
+        """A digest of its inputs and settings, and the one that fairpd 0.1 recorded."""
+        return job_keys(self.config, self.series, tile)
 
     def written(self) -> str:
         """A digest of its output as it stands."""

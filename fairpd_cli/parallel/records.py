@@ -45,10 +45,11 @@ def _files(path: Path) -> list[Path]:
     return [path] if path.is_file() else []
 
 
-def job_key(config: Config, series: Mapping[str, Iterable[str]], tile: int | None) -> str:
-    """A digest of all that decides a result. Files count by what they hold, so a tree may be moved.
+def job_keys(config: Config, series: Mapping[str, Iterable[str]], tile: int | None) -> tuple[str, str]:
+    """A digest of all that decides a result, and the one that fairpd 0.1 gave the same command.
 
-    Keys at their default are left out, so that a release which adds a key still knows the finished work.
+    Files count by what they hold, so a tree may be moved. Keys at their default are left out, so that a release which
+    adds a key still knows the finished work.
     """
     files = set(named_files(config))
     settings: dict[str, Any] = {"tile": tile}
@@ -59,6 +60,14 @@ def job_key(config: Config, series: Mapping[str, Iterable[str]], tile: int | Non
         elif value != KEYS[name].default:
             settings[name] = repr(value)
     settings["simulating"] = config.simulate is not None
+    settings["format_version"] = config.format_version
+    first = {name: value for name, value in settings.items() if name != "format_version"}
+    if first.get("model.noise_model") == repr("gaussian"):  # It was the default then.
+        del first["model.noise_model"]
+    return _digest(settings), _digest(first)
+
+
+def _digest(settings: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:32]
 
 

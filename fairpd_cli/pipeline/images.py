@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.solvers.settings import Watch
 from fairpd_cli.imaging import restoring
 from fairpd_cli.io import Image
 from fairpd_cli.pipeline import outcome
@@ -14,8 +13,11 @@ from fairpd_cli.pipeline.inputs import ImageInputs
 from fairpd_cli.pipeline.job import Job, plane_of, written
 from fairpd_cli.pipeline.outcome import Follower, Outcome
 from fairpd_cli.pipeline.pixels import as_image, stretched
-from fairpd_cli.pipeline.tasks import NUMBERS
+from fairpd_cli.pipeline.tasks import NUMBERS, model_of
 from fairpd_cli.report.log import Row, recorder, strict
+
+# A root-mean-square change of under half a level in 255, as a share of the range; it is judged from so many values.
+_NEXT_TO_NOTHING, _GLANCED_VALUES = 0.002, 50_000
 
 
 def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
@@ -40,7 +42,7 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
         record = recorder(history, score, **({"plane": plane} if count > 1 else {})) if log else None
         start = plane_of(inputs.start, plane)
         solution = restoring.restore(
-            task, outcome.settings_of(config, start, precision=precision), Watch(record, follower.progress)
+            task, outcome.settings_of(config, start, precision=precision), follower.watch(record)
         )
         if count > 1:
             # A solver may finish in double precision, and its gap holds only for all those digits.
@@ -49,18 +51,23 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
         else:
             x = solution.x[None]
         # A model that sets a weight of its own, as hsi does, reports it in its details.
-        shown = {name: solution.details.get(name) if one is None else one for name, one in job.choices[plane].items()}
+        model = model_of(job.choices[plane])
+        shown = {name: solution.details.get(name) if value is None else value for name, value in model.items()}
         parts.append(outcome.describe(solution, **shown))
         settings.append(outcome.solver_choices(solution))
 
     body = parts[0] if count == 1 else _combined(parts)
-    body |= {"shape": inputs.restored_layout.shape, "axes": inputs.layout.axes}
+    body |= {"strength": config.model.strength, "shape": inputs.restored_layout.shape, "axes": inputs.layout.axes}
     if missing is not None:
         body["missing"] = missing
     if reference:
         body |= reference.summary(x)
         if inputs.observed.shape == shape:
             body |= {f"observed_{name}": value for name, value in reference.score(inputs.observed).items()}
+    if not (config.forward.blurs or config.forward.fills) and _is_unchanged(inputs, x):
+        knob = "strength" if config.model.weight == "auto" else "weight"
+        fix = f"raise --{knob}" if body["weight"] else "give --sigma"
+        follower.note(f"{inputs.name} is all but unchanged. If it looks noisy, {fix}.")
     summary = strict(outcome.headed(config.problem, inputs.name, body))
     return Outcome(
         x, summary, history, outcome.filled(written(config, job.choices, bounds=task.bounds or "none"), settings)
@@ -92,6 +99,14 @@ def restored_floats(inputs: ImageInputs, result: Outcome) -> Array:
 def observed_image(inputs: ImageInputs) -> Image:
     """The observation as an image, with missing pixels at zero."""
     return as_image(inputs.observed, inputs.source, inputs.layout, inputs.nodata)
+
+
+def _is_unchanged(inputs: ImageInputs, x: Array) -> bool:
+    places = slice(None, None, x.size // _GLANCED_VALUES | 1)
+    before, after = inputs.observed.flat[places].astype(np.float64), x.flat[places]
+    known = slice(None) if inputs.mask is None else ~np.broadcast_to(inputs.mask, x.shape).flat[places]
+    before, after = before[known], after[known]
+    return bool(before.size and np.sqrt(np.mean((after - before) ** 2)) <= _NEXT_TO_NOTHING * np.ptp(before))
 
 
 def _put_back(exact: Array, answer: Array, inputs: ImageInputs, result: Outcome) -> None:

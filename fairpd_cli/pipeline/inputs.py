@@ -12,6 +12,7 @@ from fairpd_cli import io
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
 from fairpd_cli.errors import FairpdWarning, InputError
+from fairpd_cli.imaging.task import Origin
 from fairpd_cli.io import Image
 from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline import memory
@@ -58,6 +59,7 @@ class ImageInputs:
     noise_weights: Array | None = None
     exact: Array | None = None
     """For inpainting, the stored values, where the working precision cannot hold them."""
+    origin: Origin = Origin()  # noqa: RUF009
 
     @property
     def restored_layout(self) -> Layout:
@@ -126,7 +128,14 @@ def assemble(image: Image, layout: Layout, config: Config, drawn: Array | None, 
         mask=mask,
         nodata=None if config.forward.fills else absent,
         exact=stored if wide else None,
+        origin=origin_of(image, layout),
     )
+
+
+def origin_of(image: Image, layout: Layout) -> Origin:
+    """What an image's format and metadata say about it."""
+    bare_colours = not image.format and layout.planes_shape[:3] == (1, 3, 1) and "S" in layout.axes
+    return Origin(io.is_photograph(image) or bare_colours, io.may_be_magnitude_mri(image), image.quantisation)
 
 
 def _check_memory(header: io.Header, restored: Layout, sources: Sources, solving: bool, double: bool = False) -> None:
@@ -173,7 +182,15 @@ def _simulated(clean: ImageInputs, config: Config, absent: Array | None) -> Imag
         np.copyto(observed, 0, where=mask)
     shrink = [1 / times for times in clean.factor]
     source, layout = enlarged(clean.source, clean.layout, shrink), clean.layout.scaled(shrink)
-    return replace(clean, observed=observed, layout=layout, source=source, mask=mask, reference=reference)
+    return replace(
+        clean,
+        observed=observed,
+        layout=layout,
+        source=source,
+        mask=mask,
+        reference=reference,
+        origin=clean.origin._replace(quantisation=None),
+    )
 
 
 def as_floats(image: Image, config: Config) -> Image:

@@ -13,7 +13,7 @@ from fairpd_cli.imaging.task import Task
 from fairpd_cli.pipeline.inputs import ImageInputs
 from fairpd_cli.pipeline.lasso import LassoInputs
 from fairpd_cli.pipeline.outcome import Follower, filled
-from fairpd_cli.pipeline.tasks import Choice, choice_of, stated, with_choice
+from fairpd_cli.pipeline.tasks import Choice, choice_of, model_of, stated, with_choice
 
 Inputs = ImageInputs | LassoInputs
 
@@ -42,6 +42,7 @@ class Job:
             factor=inputs.factor,
             spacing=inputs.voxel_size,
             bounds=inputs.bounds if bounds == "auto" else None if bounds == "none" else bounds,
+            origin=inputs.origin,
             noise_weights=plane_of(inputs.noise_weights, plane),
         )
         return with_choice(task, self.choices[plane]) if self.choices else task
@@ -57,14 +58,14 @@ def decide(inputs: Inputs, config: Config, follower: Follower | None = None) -> 
     follower.loaded()
     for plane in range(count := len(inputs.observed) if isinstance(inputs, ImageInputs) else 0):
         follower.plane(plane, count)
-        choices.append(choice_of(resolve(job.task(plane))))
+        choices.append(choice_of(resolve(job.task(plane), follower.watch())))
     return replace(job, choices=choices)
 
 
 def written(config: Config, choices: Sequence[Choice], **more: Any) -> Config:
     """A job as the config that repeats it. Where planes differ in their model, all of it is chosen afresh."""
     alike = len({(choice["prior"], choice.get("noise_model")) for choice in choices}) == 1
-    planes = [(choice if alike else {}) | more for choice in choices]
+    planes = [(model_of(choice) if alike else {}) | more for choice in choices]
     return filled(config, [{f"model.{name}": value for name, value in plane.items()} for plane in planes])
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
-from fairpd_cli.core.solvers.settings import Watch
 from fairpd_cli.errors import InputError
 from fairpd_cli.pipeline import memory, outcome
 from fairpd_cli.pipeline.outcome import Follower, Outcome
@@ -63,11 +62,12 @@ def restore_lasso(inputs: LassoInputs, config: Config, log: bool, follower: Foll
 
     history: list[Row] = []
     score = None if inputs.reference is None else partial(_score, truth=inputs.reference)
-    watch = Watch(recorder(history, score) if log else None, follower.progress)
+    watch = follower.watch(recorder(history, score) if log else None)
     given = None if config.model.weight == "auto" else config.model.weight
-    solution = solve_lasso(inputs.matrix, inputs.observed, given, outcome.settings_of(config, inputs.start), watch)
+    settings = outcome.settings_of(config, inputs.start)
+    solution = solve_lasso(inputs.matrix, inputs.observed, given, settings, watch, config.model.strength)
     weight = solution.details["weight"]
-    body = outcome.describe(solution, weight=weight)
+    body = outcome.describe(solution, weight=weight, strength=config.model.strength)
     body |= {
         "shape": solution.x.shape,
         "nonzeros": np.count_nonzero(solution.x),

@@ -1,14 +1,14 @@
 """What a run gives back, and who follows it meanwhile."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 from fairpd_cli._types import Array
 from fairpd_cli._version import __version__
 from fairpd_cli.config import KEYS, Config, with_values
-from fairpd_cli.core.solvers.settings import Settings, Solution
+from fairpd_cli.core.solvers.settings import Settings, Solution, Step, Watch
 from fairpd_cli.errors import FairpdWarning
 from fairpd_cli.report.log import Row
 
@@ -32,6 +32,13 @@ class Follower:
 
     def progress(self, iteration: int, measure: float | None) -> None:
         """The iteration and the stop rule's latest measure."""
+
+    def stage(self, label: str, done: int, total: int) -> None:
+        """So much is done of some work whose length is known."""
+
+    def watch(self, log: Callable[[Step], None] | None = None) -> Watch:
+        """This follower, as the solvers take one."""
+        return Watch(log, self.progress, self.stage, self.note)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +69,10 @@ def solver_choices(solution: Solution) -> dict[str, Any]:
 
 
 def filled(config: Config, choices: Sequence[Mapping[str, Any]]) -> Config:
-    """The config with each choice that all planes share. The others stay automatic, and come out the same again."""
+    """The config with each choice that all planes share. The others stay automatic, and come out the same again.
+
+    A weight that is filled in has the strength in it already.
+    """
     shared = {
         name: value
         for name, value in choices[0].items()
@@ -70,7 +80,7 @@ def filled(config: Config, choices: Sequence[Mapping[str, Any]]) -> Config:
         and config.problem in KEYS[name].problems
         and all(other.get(name) == value for other in choices)
     }
-    return with_values(config, shared)
+    return with_values(config, shared | ({"model.strength": None} if "model.weight" in shared else {}))
 
 
 def describe(solution: Solution, **model: Any) -> dict[str, Any]:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
 from fairpd_cli.config.schema import NAMED_METHOD_KEYS
@@ -12,7 +14,8 @@ from fairpd_cli.imaging.priors.wnlratv import WNLRATV
 from fairpd_cli.imaging.task import Task
 
 Choice = dict[str, Any]
-"""What was decided for a plane, as plain values of the model's keys. A weight that a prior finds itself is `None`."""
+"""What was decided for a plane, as plain values of the model's keys. A weight that a prior finds itself is `None`.
+Under "psf" it has a blur that was estimated, as nested lists."""
 NUMBERS = ("weight", "rank_weight", "sigma")
 
 
@@ -22,6 +25,10 @@ def stated(config: Config, observed: Array, **fields: Any) -> Task:
     given = {name: value for name in ("prior", "noise_model", *NUMBERS) if (value := getattr(model, name)) != "auto"}
     named = any(getattr(solver, name) != "auto" for name in ("method", *NAMED_METHOD_KEYS))
     given |= {"boundary": config.boundary, "named_method": named, "wants_gap": solver.stop == "gap"}
+    given |= {"strength": model.strength, "network": model.network, "classic": config.format_version == 1}
+    # A simulation, and a config of the first version, take a blur that they do not name to be the Gaussian.
+    assumed = given["classic"] or config.simulate or not config.forward.blurs
+    given["estimates_psf"] = config.psf == "auto" or (config.psf is None and not assumed)
     return make_task(config.problem, observed, **given, **fields)
 
 
@@ -29,11 +36,18 @@ def choice_of(task: Task) -> Choice:
     """The choices in a decided task."""
     assert task.prior
     numbers = {name: getattr(task, name) for name in NUMBERS}
-    return {"prior": task.prior.name or None, **numbers, "noise_model": task.noise.name}
+    blur = {"psf": task.psf.tolist()} if task.estimates_psf and task.psf is not None else {}
+    return {"prior": task.prior.name or None, **numbers, "noise_model": task.noise.name, **blur}
+
+
+def model_of(choice: Choice) -> Choice:
+    """The part of a choice that a summary and a config's model section hold."""
+    return {name: value for name, value in choice.items() if name != "psf"}
 
 
 def with_choice(task: Task, choice: Mapping[str, Any]) -> Task:
     """Undo `choice_of`. Tile records of the first release name no noise model, which is then the config's."""
     prior = PRIORS[choice["prior"]] if choice["prior"] else WNLRATV()
     noise = NOISE_MODELS.get(choice.get("noise_model", ""), task.noise)
-    return replace(task, prior=prior, noise=noise, **{name: choice[name] for name in NUMBERS}, decided=True)
+    psf = np.array(choice["psf"]) if "psf" in choice else task.psf
+    return replace(task, prior=prior, noise=noise, psf=psf, **{name: choice[name] for name in NUMBERS}, decided=True)

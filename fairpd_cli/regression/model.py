@@ -39,13 +39,18 @@ def generate(m: int, n: int, density: float = 0.2, noise: float = 0.01, seed: in
 
 
 def solve_lasso(
-    A: Any, b: Array, weight: float | None = None, settings: Settings | None = None, watch: Watch | None = None
+    A: Any,
+    b: Array,
+    weight: float | None = None,
+    settings: Settings | None = None,
+    watch: Watch | None = None,
+    strength: float = 1.0,
 ) -> Solution:
     """Solve for a dense or sparse A. A weight of `None` is chosen from the data, and `details["weight"]` gives it."""
     settings = settings or Settings()
     design = _design(A, b)
     if weight is None:
-        weight = WEIGHT_SHARE * float(np.abs(design.correlations).max())
+        weight = strength * WEIGHT_SHARE * float(np.abs(design.correlations).max())
     if not 0 <= weight < math.inf:
         raise InputError(f"weight takes a number from 0 up, not {weight}.")
     weight = float(weight)

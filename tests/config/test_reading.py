@@ -90,7 +90,7 @@ def test_a_file_name_stays_text(load, name):
         ("psf: motion:15,30", "", "psf is missing"),
         ("problem: deblur", "", "problem is missing"),
         ("deblur", "denoise", "line 3: psf has no meaning for denoise"),
-        ("model:", "format_version: 2\nmodel:", "format_version takes 1"),
+        ("model:", "format_version: 3\nmodel:", "format_version takes 1 or 2"),
         ("model:", "reference: a.png\nsimulate: {noise: 1}\nmodel:", "Remove one"),
         ("model:", "simulate: yes\nmodel:", "simulate is a section"),
         ("  weight", "\tweight", "tabs"),

@@ -1,5 +1,4 @@
 import pytest
-from cli.conftest import fairpd  # noqa: F401
 
 
 @pytest.fixture(autouse=True)

@@ -44,6 +44,10 @@ class Watch:
     """Called after every iteration. Without it, nothing is computed beyond what the stop rule needs."""
     progress: Callable[[int, float | None], None] | None = None
     """Called now and then with the iteration and the stop rule's latest measure."""
+    stage: Callable[[str, int, int], None] = lambda label, done, total: None
+    """Called during work whose length is known, with its name and how much of it is done."""
+    note: Callable[[str], None] = lambda text: None
+    """Called with one line that the user may want to know."""
 
 
 @dataclass

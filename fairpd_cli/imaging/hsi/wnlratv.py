@@ -49,8 +49,8 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     """Denoise a cube whose channels are its bands."""
     if not isinstance(settings.init, str) or settings.init != "auto":
         warnings.warn("solver.init has no effect on hsi", FairpdWarning, stacklevel=2)
-    weight = _WEIGHT if task.weight is None else task.weight
-    rank_weight = 1.0 if task.rank_weight is None else task.rank_weight
+    weight = task.strength * _WEIGHT if task.weight is None else task.weight
+    rank_weight = task.strength if task.rank_weight is None else task.rank_weight
     rounds = Rounds(settings, watch)
     frame = CubeFrame(task)
     if not len(frame.live):

@@ -57,7 +57,7 @@ class _Run:
         self._original, self._rounds = task, rounds
         self._blurred = task.forward.blurs
         self._holed = task.mask is not None and bool(task.mask.any())
-        weight = (task.sigma or 0.0) if task.weight is None else task.weight
+        weight = task.strength * (task.sigma or 0.0) if task.weight is None else task.weight
         if self._holed and not self._blurred and starts_freely(settings):
             settings = replace(settings, init=make_guide(task))
         start = first_iterate(task, settings)

@@ -10,7 +10,7 @@ from fairpd_cli.imaging.task import Prior, Task
 class Guided(Prior):
     """It keeps the known pixels, so it is the default where they hold next to no noise."""
 
-    name, summary = "guided", "inpaint only"
+    name, summary, classic = "guided", "inpaint only", True
 
     def refusal(self, task: Task) -> str | None:
         if not (task.noise.squared or task.noise.finds_holes):

@@ -13,7 +13,7 @@ _COPIES, _COPIES_FOR_METHOD = (16, 27), (23, 29)
 class TGV(Prior):
     """weight · TGV(x). It is the default for enlarging."""
 
-    name, summary = "tgv", "smooth ramps"
+    name, summary, classic = "tgv", "smooth ramps", True
 
     def refusal(self, task: Task) -> str | None:
         return without_rank(task)

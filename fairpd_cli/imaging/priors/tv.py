@@ -16,7 +16,7 @@ _COPIES_FOR_RANK = 9
 class TV(Prior):
     """weight · TV(x) + rank_weight · ‖x‖_*."""
 
-    name, summary = "tv", "flat areas, sharp edges"
+    name, summary, classic = "tv", "flat areas, sharp edges", True
 
     def refusal(self, task: Task) -> str | None:
         return None if task.noise.squared else without_rank(task)

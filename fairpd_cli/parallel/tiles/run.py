@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from fairpd_cli import io
-from fairpd_cli._version import __version__
-from fairpd_cli.config import Config
+from fairpd_cli.config import KEYS, Config, build_config
+from fairpd_cli.config.build import values_of
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.io import atomic, windows
 from fairpd_cli.io.windows.writers import PARTIAL
@@ -49,16 +49,21 @@ def run_tiled(order: Order, workers: Workers, options: Options, observer: Observ
         run = _Run(order, scratch, workers, options, observer)
         summary = run.finish()
     warn_if_unfinished(summary)
-    return summary, written(config, [terms.model for terms in run.choices])
+    return summary, written(run.config, [terms.model for terms in run.choices])
 
 
 class _Run:
     def __init__(self, order: Order, scratch: Path, workers: Workers, options: Options, observer: Observer) -> None:
         self._order, self._scratch, self._workers, self._observer = order, scratch, workers, observer
-        key = f"{__version__} {workers.call(partial(Order.key, tile=options.tile), order)}"
+        key, first_key = workers.call(partial(Order.keys, tile=options.tile), order)
         self._journal = Journal(scratch / _JOURNAL)
         plan = self._journal.get("plan")
-        fresh = options.overwrite or plan.get("key") != key or not (scratch / PARTIAL).exists()
+        inherited = plan.get("key") == f"0.1.0 {first_key}"
+        fresh = options.overwrite or not (inherited or plan.get("key") == key) or not (scratch / PARTIAL).exists()
+        if inherited and not fresh:  # The other tiles must match those that are done.
+            stated = {name: value for name, value in values_of(order.config).items() if value != KEYS[name].default}
+            self._order = order = replace(order, config=build_config(stated | {"format_version": 1}))
+        self.config = order.config
         if fresh:
             clear(scratch)
             self._journal = Journal(scratch / _JOURNAL)

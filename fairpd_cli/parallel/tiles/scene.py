@@ -21,7 +21,7 @@ from fairpd_cli.io.windows.writers import open_array
 from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.tiles.geometry import Region, Window
 from fairpd_cli.pipeline import ImageInputs, memory
-from fairpd_cli.pipeline.inputs import as_configured, as_floats, assemble, read_noise_weights
+from fairpd_cli.pipeline.inputs import as_configured, as_floats, assemble, origin_of, read_noise_weights
 from fairpd_cli.pipeline.layout import Layout, layout_of
 from fairpd_cli.pipeline.pixels import blank, enlarged, may_need_double, planes_of
 from fairpd_cli.pipeline.psfs import Triple, factor_of
@@ -101,7 +101,8 @@ class Scene:
         """A plane's decided task with zeros for its pixels, to ask the model what it does."""
         zeros = np.broadcast_to(np.float32(0), self.layout.planes_shape[1:])
         spacing = Image(self.target.data, self.layout.axes, spacing=self.target.spacing).voxel_size
-        return with_choice(stated(self.config, zeros, psf=self.psf, factor=self.factor, spacing=spacing), choice)
+        known = {"psf": self.psf, "factor": self.factor, "origin": origin_of(self.source.sketch, self.layout)}
+        return with_choice(stated(self.config, zeros, spacing=spacing, **known), choice)
 
     def load(self, plane: int, window: Window) -> ImageInputs:
         """One window of one plane, as `pipeline.load` would give it if it were a file, but it may be all missing."""
@@ -122,6 +123,7 @@ class Scene:
         return replace(
             inputs,
             name=self.name,
+            origin=inputs.origin._replace(corner=tuple(spans[0][0] for spans in window)),
             target=self._target_of(inputs.source, layout),
             mask=None if mask is None else np.broadcast_to(mask, (*mask.shape[:2], *layout.planes_shape[2:])),
             psf=self.psf,

@@ -56,7 +56,7 @@ def solve_tile(tiling: Tiling, work: tuple[int, Terms]) -> Summary:
         x, summary = np.zeros(inputs.restored_layout.planes_shape) if nothing_known else inputs.observed, {}
     else:
         if task.forward.blurs and not task.forward.enlarges:
-            config, inputs = _with_open_cuts(config, inputs, window, grid.shape)
+            config, inputs = _with_open_cuts(config, replace(inputs, psf=task.psf), window, grid.shape)
         elif inputs.mask is None or not inputs.mask.any():  # Filling takes a mask, even where there is no hole.
             inputs = replace(inputs, mask=np.zeros((1, 1, 1, 1, 1), bool) if task.forward.fills else None)
         result = pipeline.restore(pipeline.Job(config, inputs, [terms.model]))

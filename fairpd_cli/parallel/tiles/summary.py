@@ -7,7 +7,7 @@ from fairpd_cli.parallel.options import Summary
 from fairpd_cli.parallel.tiles.choices import Terms, median
 from fairpd_cli.parallel.tiles.solving import Tiling
 from fairpd_cli.pipeline.outcome import headed, relative_gap, unfinished
-from fairpd_cli.pipeline.tasks import NUMBERS
+from fairpd_cli.pipeline.tasks import NUMBERS, model_of
 
 _AS_FIRST = ("method", "algorithm", "converged", "stop_reason", "stop", "tol", "precision")
 
@@ -26,7 +26,7 @@ def combined(tiling: Tiling, choices: Sequence[Terms], parts: Sequence[Summary])
         body |= {"converged": False, "objective": None, "gap": None}
         body["stop_reason"] = first["stop_reason"] if short else "tiles"
     body["relative_gap"] = relative_gap(body["gap"], body["objective"] or 0.0)
-    body |= choices[0].model
+    body |= model_of(choices[0].model) | {"strength": config.model.strength}
     body |= {name: median([one.model[name] for one in choices]) for name in NUMBERS}
     body |= {name: median([part[name] for part in solved]) for name in NUMBERS if body[name] is None}
     body |= {"details": {}, "shape": scene.layout.scaled(scene.factor).shape, "axes": scene.layout.axes}

@@ -1,3 +1,5 @@
+"""Fixtures that run the command in this process, and a picture to run it on."""
+
 import json
 import shlex
 
