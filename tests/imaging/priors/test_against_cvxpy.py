@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, reduce
-from itertools import combinations
+from itertools import combinations, product
 
 import cvxpy as cp
 import numpy as np
@@ -10,7 +10,7 @@ import pytest
 from scipy import ndimage, signal, sparse
 
 from fairpd_cli.core.solvers.registry import METHOD_NAMES
-from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.core.solvers.settings import Settings, Watch
 from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.models import guided
 from fairpd_cli.imaging.restoring import restore
@@ -57,6 +57,22 @@ TASKS = {
     for name, task in TASKS.items()
 }
 TASKS["guided"] = replace(TASKS["guided"], observed=TASKS["guided"].observed.clip(0.25, 0.7))
+# Each prior with each noise model, with and without bounds that cut the data, pinned and not.
+COMBINATIONS = {
+    f"{prior} {noise} {bounds} {weight}": make_task(
+        "inpaint",
+        np.where(holes(GREY), 0, picture(GREY, noise)),
+        holes(GREY),
+        prior=prior,
+        noise_model=noise,
+        bounds=bounds,
+        weight=weight,
+    )
+    for prior, noise, bounds, weight in product(
+        ("tv", "tgv", "guided"), ("gaussian", "poisson", "impulse"), (None, (0.4, 0.5), (2, 3)), (0, 0.2)
+    )
+    if prior != "guided" or (noise != "poisson" and not weight)
+}
 EVERY_METHOD = ("tgv denoise", "tgv deblur", "poisson denoise", "poisson deblur", "impulse denoise", "guided")
 
 
@@ -122,7 +138,8 @@ def observe(task, image):
 
 @cache
 def minimum(name):
-    task = TASKS[name].noise.prepared(TASKS[name])
+    task = (TASKS | COMBINATIONS)[name]
+    task = task.noise.prepared(task)
     channels, *shape = task.restored_shape
     shape = shape if task.psf is None else np.add(shape, task.psf.shape) - 1
     grid, u = Grid(shape, task.spacing), cp.Variable((np.prod(shape), channels))
@@ -130,7 +147,8 @@ def minimum(name):
     known = ~np.broadcast_to(False if task.mask is None else task.mask, task.observed.shape).ravel()
     predicted, b = cp.vec(matrix @ u, order="F")[known], task.observed.ravel()[known]
     low, high = task.bounds or (-10, 10)
-    constraints = [u >= low, u <= min(high, 10)]
+    free = u if task.weight else cp.vec(u, order="F")[~known]  # Pinned pixels are not subject to the bounds.
+    constraints = [free >= low, free <= min(high, 10)]
     if task.prior.name == "guided":
         cost = bending(grid, u, guided.make_guide(task))
     else:
@@ -153,6 +171,27 @@ def test_auto_reaches_the_minimum(name):
     assert solution.x.shape == TASKS[name].restored_shape
     if name in ("tgv denoise", "tgv colour", "tgv volume") or name.startswith("guided"):  # The minimiser is unique.
         np.testing.assert_allclose(solution.x, image, atol=5e-4)
+
+
+@pytest.mark.parametrize("name", COMBINATIONS)
+def test_every_combination_meets_its_constraints_and_no_certificate_is_false(name):
+    task, (value, _) = COMBINATIONS[name], minimum(name)
+    solution = restore(task, Settings(tol=1e-5, max_iter=5000))
+    free = task.noise.prepared(task).mask | bool(task.weight)
+    low, high = task.bounds or (-np.inf, np.inf)
+    assert low <= solution.x[free].min() and solution.x[free].max() <= high
+    np.testing.assert_array_equal(solution.x[~free], task.observed[~free])
+    assert solution.objective == pytest.approx(value, rel=1e-3)
+    assert solution.gap is None or solution.objective - solution.gap <= value * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("method", METHOD_NAMES)
+def test_the_gap_of_bounded_holes_is_true_at_every_iteration(method):
+    name, steps = "tv gaussian (0.4, 0.5) 0", []
+    solution = restore(COMBINATIONS[name], Settings(method=method, tol=1e-3), Watch(steps.append))
+    assert solution.stop_reason == "gap"
+    for step in steps:
+        assert step.objective - step.gap <= minimum(name)[0] * (1 + 1e-7) <= step.objective * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("method", METHOD_NAMES[1:])
