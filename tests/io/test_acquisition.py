@@ -37,7 +37,7 @@ def test_optics_and_voxels_from_ome():
     channels = {"EmissionWavelength": [0.52, 0.6], "EmissionWavelengthUnit": ["µm"] * 2}
     channels["AcquisitionMode"] = ["LaserScanningConfocalMicroscopy", "WideField"]
     metadata = {"axes": "CYX", "PhysicalSizeX": 90, "PhysicalSizeXUnit": "nm", "Channel": channels}
-    tifffile.imwrite("a.ome.tif", np.zeros((2, 4, 4), np.uint8), metadata=metadata)
+    tifffile.imwrite("a.ome.tif", np.zeros((2, 6, 6), np.uint8), metadata=metadata)
     image = io.read_image("a.ome.tif")
     assert [(round(one.emission), one.modality) for one in image.optics] == [(520, "confocal"), (600, "widefield")]
     assert io.voxel_micrometres(image) == (None, None, pytest.approx(0.09))
