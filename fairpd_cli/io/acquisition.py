@@ -43,7 +43,7 @@ class Quantisation:
 
 _IMMERSIONS = {"air": 1.0, "dry": 1.0, "water": 1.333, "sil": 1.406, "glyc": 1.456, "oil": 1.518}
 _MODALITIES = {
-    "spinning-disk": ("spinning",),
+    "spinning-disk": ("spinning", "spindisk"),
     "multiphoton": ("multiphoton", "twophoton"),
     "light-sheet": ("spim", "lightsheet"),
     "confocal": ("confocal",),

@@ -8,26 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import atomic, guard, limits, paths, registry, samples
+from fairpd_cli.io import atomic, guard, limits, losses, nodata, paths, registry, samples
 from fairpd_cli.io.image import Header, Image, native
 from fairpd_cli.io.paths import PathLike
 from fairpd_cli.io.registry import FORMATS, Format
 
-METADATA = {
-    "alpha": "the transparency",
-    "icc": "the colour profile",
-    "exif": "the EXIF data",
-    "xmp": "the XMP data",
-    "spacing": "the pixel size",
-    "affine": "the position in the scanner",
-    "nodata": "the no-data value",
-    "wavelengths": "the wavelengths",
-    "geo": "the map position",
-}
+_WITH_WORLD_FILES = ("PNG", "JPEG", "BMP", "GIF", "WebP")
 
 
 def read_image(path: PathLike | Sequence[PathLike], *, variable: str | None = None) -> Image:
-    """Read a file, `FILE.mat:NAME`, `sample:NAME`, or a DICOM series as its folder or its list of files."""
+    """Read a file, `FILE:NAME` for a part of it, `sample:NAME`, or a DICOM series as a folder or a list of files."""
     if isinstance(path, str | os.PathLike) and samples.is_sample(path):
         if os.fspath(path).lower() == samples.CUBE:
             return samples.cube()
@@ -38,8 +28,14 @@ def read_image(path: PathLike | Sequence[PathLike], *, variable: str | None = No
         header = found.module.probe(*arguments)
         limits.check_size(name, header.shape, limits.MAX_LOADED_VALUES)
         limits.check_memory(name, math.prod(header.shape) * header.dtype.itemsize)
-        image: Image = found.module.read(*arguments)
-    if (named := registry.by_suffix(name)) not in (None, found, FORMATS["ENVI"]) and named and name.is_file():
+        image: Image = nodata.unified(found.module.read(*arguments))
+        if found.name in _WITH_WORLD_FILES and paths.map_files(name):
+            image = _placed(name, image, found)
+    if (
+        (named := registry.by_suffix(name)) not in (None, found, FORMATS["ENVI"], registry.OTHER)
+        and named
+        and name.is_file()
+    ):
         guard.warn(f"{name} is named as {named.name} but holds {found.name}, and was read as that.")
     return replace(image, format=found.name)
 
@@ -60,6 +56,10 @@ def check_output(path: PathLike, image: Image) -> None:
     _writer(path, image)
     for file in paths.output_files(path):
         atomic.check_writable(file)
+    file = paths.split_variable(path)[0]
+    beside = [Path(f"{file}{suffix}") for suffix in (".aux.xml", ".ovr", ".msk")]
+    if stale := [other.name for other in beside if other.exists() and "_beside" not in image.meta]:
+        guard.warn(f"GIS programs will apply {', '.join(stale)} to the new {file.name}. Delete what is out of date.")
 
 
 def write_image(path: PathLike, image: Image) -> None:
@@ -68,15 +68,21 @@ def write_image(path: PathLike, image: Image) -> None:
     image = replace(image, data=native(image.data, file))
     found = _writer(path, image)
     with guard.writing(file, found.name):
-        found.module.write(file, image, *([variable] if variable else []))
-    warn_of_losses(file, image)
+        written: set[str] = found.module.write(file, image, *([variable] if variable else []))
+        if found.name in _WITH_WORLD_FILES and "_beside" in image.meta:
+            from fairpd_cli.io.formats import maps
+
+            written |= maps.write_world_file(file, image)
+    losses.report(file, found.name, image, written)
 
 
-def warn_of_losses(file: Path, image: Image) -> None:
-    """Say which of the image's metadata the file's format cannot hold."""
-    found = _writer(file, image)
-    if lost := [METADATA[kind] for kind in _carried(image) if kind not in found.keeps.split()]:
-        guard.warn(f"{file}: {found.name} has no place for {', '.join(lost)}.")
+def _placed(path: Path, image: Image, found: Format) -> Image:
+    """A picture with the position that its world file gives."""
+    if image.meta.get("_turned"):
+        return replace(image, holds={**image.holds, "world file": "map position, which is of the unturned picture"})
+    from fairpd_cli.io.formats import maps
+
+    return maps.described(path, image, found.name)
 
 
 def _locate(path: PathLike | Sequence[PathLike], variable: str | None) -> tuple[Path, Format, tuple[Any, ...]]:
@@ -90,7 +96,7 @@ def _locate(path: PathLike | Sequence[PathLike], variable: str | None) -> tuple[
         found = paths.identify(file)
         if found is FORMATS["DICOM"]:
             return file, found, (_only_series(file) if file.is_dir() else [file],)
-    return file, found, (file, variable) if found is FORMATS["MATLAB"] else (file,)
+    return file, found, (file, variable) if found.has_parts else (file,)
 
 
 def _only_series(folder: Path) -> list[Path]:
@@ -106,26 +112,17 @@ def _only_series(folder: Path) -> list[Path]:
 
 
 def _writer(path: PathLike, image: Image) -> Format:
-    file = paths.split_variable(path)[0]
+    file, variable = paths.split_variable(path)
     found = registry.by_suffix(file)
     if found is None:
         cause = f"{file.suffix} is not a known image extension" if file.suffix else "it has no extension"
-        raise InputError(
-            f"Cannot write {file}: {cause}. Use .png, .jpg, .webp, .bmp, .gif, .pnm, .tif, .nii.gz, .npy, .mat or .hdr."
-        )
+        usual = [entry.suffixes[0] for entry in FORMATS.values() if not entry.written_as]
+        raise InputError(f"Cannot write {file}: {cause}. Use one of {' '.join(usual).replace('.ome', '')}.")
     if found.written_as:
-        raise InputError(f"Cannot write {file}: {found.name} is only read. Use {found.written_as} or .tif.")
+        others = " or ".join(dict.fromkeys((found.written_as, ".tif")))
+        raise InputError(f"Cannot write {file}: {file.suffix} is only read. Use {others}.")
+    if variable and found is not FORMATS["MATLAB"]:
+        raise InputError(f"Cannot write {path}: only a .mat output takes a name. Leave out :{variable}.")
     if hasattr(found.module, "check"):
         found.module.check(file, image)
     return found
-
-
-def _carried(image: Image) -> list[str]:
-    """The kinds of metadata that the image has. A printing resolution is not worth a warning."""
-    fields = {
-        "alpha": image.alpha,
-        "affine": image.affine,
-        "nodata": image.nodata if image.nodata == image.nodata else None,  # NaN speaks for itself.
-        "spacing": image.unit if image.unit != "inch" else None,
-    }
-    return [kind for kind in METADATA if fields.get(kind, image.meta.get(kind)) is not None]

@@ -8,8 +8,11 @@ from contextvars import ContextVar
 
 from fairpd_cli.errors import FairpdError, FairpdWarning, InputError
 
-_LOGGERS = ("tifffile", "imagecodecs", "nibabel.global", "pydicom", "PIL.TiffImagePlugin")
-_MODULES = r"(PIL|tifffile|imagecodecs|nibabel|pydicom|h5py|scipy\.io|numpy)\b"
+_LOGGERS = ("tifffile", "imagecodecs", "nibabel.global", "pydicom", "PIL.TiffImagePlugin", "liffile")
+_MODULES = (
+    r"(PIL|tifffile|imagecodecs|nibabel|pydicom|h5py|scipy\.io|numpy"
+    r"|astropy|mrcfile|nrrd|nd2|liffile|imageio|ome_types)\b"
+)
 _DETAIL_CHARACTERS = 100
 _records: ContextVar[list[str] | None] = ContextVar("records", default=None)
 

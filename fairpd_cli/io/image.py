@@ -46,7 +46,7 @@ class Image:
     unit: str | None = None
     """The unit of `spacing` along Z, Y and X, such as "mm", "um" or "inch"."""
     affine: Array | None = None
-    """For medical images, the 4×4 map from an (X, Y, Z) index to RAS+ coordinates."""
+    """For medical images, the 4×4 map from an (X, Y, Z) index to RAS+ millimetres."""
     nodata: float | None = None
     """The value of `data` that marks a missing pixel."""
     format: str = ""
@@ -54,14 +54,16 @@ class Image:
     meta: Mapping[str, Any] = field(default_factory=dict)
     """Everything else, for the writers.
 
-    Formats share `icc`, `exif`, `xmp`, `cmyk`, `durations`, `loop`, `wavelengths`, `wavelength_unit`, `time_unit`,
-    `min_is_white`, `premultiplied`, `bits`, `lossy` and `scaling` (the stored type, slope and intercept). A key that
-    starts with "_" serves one format's round trip; `_grid` maps an (X, Y, Z) index to the one in the file read.
+    Formats share the keys of `losses.SHARED`, and `cmyk`, `loop`, `wavelength_unit`, `time_unit`, `premultiplied`,
+    `bits`, `lossy` and `scaling` (the stored type, slope and intercept). A key that starts with "_" serves one
+    format's round trip; `_grid` maps an (X, Y, Z) index to the one in the file read.
     """
     optics: tuple[Optics, ...] = ()
     """One for each channel along C (or one in all, without that axis). Empty if the file has none."""
     quantisation: Quantisation | None = None
     """For a JPEG."""
+    holds: Mapping[str, str] = field(default_factory=dict)
+    """What else the file holds, in words, under the key by which a writer says that it kept it. See `losses`."""
 
     def __post_init__(self) -> None:
         if not self.spacing:
@@ -236,6 +238,14 @@ def rescaled(stored: Array, slope: float, intercept: float) -> Array:
     physical *= slope
     physical += intercept
     return physical
+
+
+def requantised(data: Array, dtype: DTypeLike, slope: float, intercept: float) -> Array | None:
+    """The inverse of `rescaled`, or `None` if a value is not finite or has left the range of the stored integers."""
+    low, high = sorted((float(end) - intercept) / slope for end in (data.min(), data.max()))
+    limits = np.iinfo(np.dtype(dtype).name)
+    fits = limits.min - 0.5 <= low and high <= limits.max + 0.5
+    return quantise(data, dtype, 1 / slope, -intercept / slope) if fits else None
 
 
 def positive(value: Any) -> float | None:

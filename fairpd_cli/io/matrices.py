@@ -64,7 +64,8 @@ def write_matrix(path: PathLike, array: Array) -> None:
         if suffix == ".npy":
             return npy.save(file, array)
         if suffix == ".mat":
-            return matfile.save(file, {name: array})
+            matfile.save(file, {name: array})
+            return None
         if suffix == ".npz":
             arrays: dict[str, Any] = {name: array}
             np.savez(buffer, **arrays)

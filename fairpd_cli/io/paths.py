@@ -12,18 +12,21 @@ PathLike = str | os.PathLike[str]
 
 _DATA_SUFFIXES = (*FORMATS["ENVI"].suffixes[1:], "", ".bin", ".hyspex", ".cube", ".envi")
 _NOT_READ = {
-    rb".{4}ftyp(hei|hev|mif1|avif)": "a HEIC or AVIF picture. Export it as JPEG, PNG or TIFF",
     rb"%PDF": "a PDF document. Export its picture as PNG or TIFF",
-    rb"8BPS": "a Photoshop document. Export it as PNG or TIFF",
+    rb"%!PS|\xc5\xd0\xd3\xc6": "a PostScript program. Export its picture as PNG or TIFF",
+    rb".{0,200}<OME\b": "only the metadata of an OME data set. Name one of its .ome.tif files",
     rb"PK\x03\x04|\x1f\x8b": "an archive. Unpack it first",
     rb"version https://git-lfs": "a Git LFS pointer, not the image. Run `git lfs pull`",
     rb"(?i)\s*<(!doctype html|html)": "a web page, not an image. Download it again",
 }
+_AMBIGUOUS = (".map", ".rec", ".st", ".ali", ".fit")
+"""Other kinds of file have these extensions too."""
 
 
 def split_variable(path: PathLike) -> tuple[Path, str | None]:
-    """Part `FILE.mat:NAME` or `FILE.npz:NAME` into the file and the variable."""
-    match = re.fullmatch(r"(.+\.(?:mat|npz)):([^/\\:]+)", os.fspath(path), re.IGNORECASE)
+    """Part `FILE:NAME` into the file and the name of a variable, HDU, series or scene in it."""
+    pattern = r"(.+\.(?:mat|npz|czi|nd2|lif|fz|(?:fits?|fts)(?:\.gz)?)):([^/\\:]+)"
+    match = re.fullmatch(pattern, os.fspath(path), re.IGNORECASE)
     return (Path(match[1]), match[2]) if match and not os.path.exists(path) else (Path(path), None)
 
 
@@ -50,23 +53,30 @@ def identify(path: Path) -> Format:
         return FORMATS["Zarr" if registry.is_zarr(path) or named is FORMATS["Zarr"] else "DICOM"]
     if named in (None, FORMATS["ENVI"]) and (header := header_file(path)):  # Raw data may begin with any bytes.
         start = registry.head(header)
+        if registry.by_content(start) is registry.OTHER:  # Radiance's pictures are .hdr too.
+            return registry.OTHER
         analyze = start[:4] in (b"\x5c\x01\0\0", b"\0\0\x01\x5c") or registry.by_content(start) is FORMATS["NIfTI"]
         return FORMATS["NIfTI" if analyze else "ENVI"]
     start = registry.head(path)
     if found := registry.by_content(start):
-        return found
-    if named is FORMATS["NIfTI"] and start.startswith(b"\x1f\x8b"):
+        return named if named is FORMATS["ND2"] and found is registry.OTHER else found  # Old ones are JPEG 2000.
+    if named and named.name in ("NIfTI", "FITS", "MRC") and start.startswith(b"\x1f\x8b"):
         return named
+    if path.suffix.lower() == ".npz":
+        return registry.OTHER
     if named is FORMATS["ENVI"]:
         raise InputError(f"{path} has no ENVI header. Put {path.with_suffix('.hdr').name} beside it.")
     for pattern, advice in _NOT_READ.items():
         if re.match(pattern, start, re.DOTALL):
             raise InputError(f"{path} is {advice}.")
-    if named in (FORMATS["DICOM"], FORMATS["MATLAB"]):  # Their oldest versions have no mark.
-        return FORMATS[named.name]
+    if named and named.name in ("DICOM", "MATLAB", "MRC", "imageio"):  # Not all their versions have a mark.
+        return named
     if named:
         raise InputError(f"{path} is not a {named.name} file, whatever its name says. Copy or export it again.")
-    raise InputError(f"{path} is not in a known image format. These are read: {', '.join(FORMATS)}.")
+    if registry.OTHER.module.is_known(path):
+        return registry.OTHER
+    names = ", ".join(name for name in FORMATS if name != "imageio")
+    raise InputError(f"{path} is not in a known image format. These are read: {names}, and those of imageio.")
 
 
 def header_file(path: Path) -> Path | None:
@@ -86,6 +96,20 @@ def data_files(path: Path) -> list[Path]:
     return [file for suffix in suffixes if (file := path.with_name(path.stem + suffix)).is_file()]
 
 
+def world_files(path: Path) -> list[Path]:
+    """The names that a picture's world file may have, the usual one first."""
+    suffix = path.suffix.lower()
+    return [path.with_suffix(end) for end in (f"{suffix[:2]}{suffix[-1]}w", f"{suffix}w", ".wld")] if suffix else []
+
+
+def map_files(path: Path) -> list[Path]:
+    """The files beside a raster in which GIS programs keep its position, RPCs and mask."""
+    names = [f"{path.name}.aux.xml", f"{path.name}.msk", f"{path.stem}.rpb", f"{path.stem}_rpc.txt", f"{path.stem}.prj"]
+    names += [file.name for file in world_files(path)]
+    spellings = (spelt for name in names for spelt in (name, path.stem + name[len(path.stem) :].upper()))
+    return [path.with_name(name) for name in spellings if os.path.isfile(path.with_name(name))]
+
+
 def is_dicom(path: PathLike) -> bool:
     """Whether this is a DICOM file, by its mark or else by its extension."""
     try:
@@ -103,6 +127,8 @@ def is_image_file(path: PathLike) -> bool:
     file = Path(path)
     if file.name.startswith(".") or file.name.upper() == "DICOMDIR" or not file.is_file():
         return False
+    if file.suffix.lower() in _AMBIGUOUS:
+        return not os.access(file, os.R_OK) or b"\0" in (start := registry.head(file)) or start.startswith(b"SIMPLE")
     if registry.by_suffix(file) not in (None, FORMATS["ENVI"]):
         return True
     if file.suffix.lower() == ".hdr":  # ENVI also puts a header beside a TIFF that it has opened.
@@ -125,7 +151,9 @@ def companions(path: PathLike) -> list[Path]:
         return [member for member in sorted(file.iterdir()) if is_dicom(member)]
     if registry.by_suffix(file) in (None, FORMATS["ENVI"]) and (header := header_file(file)):
         return [header, *data_files(file)]
-    return [file]
+    if file.suffix.lower() == ".nhdr":
+        return [file, *FORMATS["NRRD"].module.data_files(file)]
+    return [file, *map_files(file)] if file.is_file() else [file]
 
 
 def output_files(path: PathLike) -> list[Path]:
@@ -155,6 +183,8 @@ def output_suffix(path: PathLike) -> str:
         found = named or FORMATS["TIFF"]
     if found.written_as:
         return found.written_as
+    if file.suffix.lower() == ".nhdr":
+        return ".nrrd"
     if found is not named or file.suffix.lower() == ".pbm":  # A restored bitmap has greys.
         return ".tif" if found is FORMATS["TIFF"] else found.suffixes[0]
     return registry.suffix_of(file)

@@ -1,7 +1,8 @@
 """The image formats. A new one is a module in `formats` and a line here.
 
-Its module has `probe(path) -> Header`, `read(path) -> Image` and `write(path, image)`, which is atomic. It may have
-`check(path, image)`, to refuse from the shape and type alone what `write` could not store.
+Its module has `probe(path) -> Header`, `read(path) -> Image` and `write(path, image)`, which is atomic and
+returns the keys of what it kept (see `losses`). It may have `check(path, image)`, to refuse from the shape and type
+alone what `write` could not store.
 """
 
 import importlib
@@ -11,52 +12,76 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
+from fairpd_cli.errors import InputError
+
 _HEAD_BYTES = 352
 """As far as the magic string of NIfTI-1, which is the last."""
 
 
 @dataclass(frozen=True)
 class Format:
-    """How a format is recognised, and what it can store."""
+    """How a format is recognised."""
 
     name: str
     module_name: str
     suffixes: tuple[str, ...]
     magic: bytes
     """A pattern for the start of the file."""
-    keeps: str = ""
-    """The kinds of metadata that it has a place for, as words from `files.METADATA`."""
     written_as: str | None = None
     """For a format that is only read, the extension of its natural output."""
+    extra: str | None = None
+    """The extra that installs its library, if that is not always there."""
+    has_parts: bool = False
+    """Whether a file may hold several images. `probe` and `read` then also take the name of one, or `None`."""
 
     @property
     def module(self) -> ModuleType:
         """Its reader and writer."""
-        return importlib.import_module(f"fairpd_cli.io.formats.{self.module_name}")
+        try:
+            return importlib.import_module(f"fairpd_cli.io.formats.{self.module_name}")
+        except ImportError as error:
+            if self.extra is None:
+                raise
+            line = f'pip install "fairpd-cli[{self.extra}]"'
+            raise InputError(f"{self.name} files need {error.name or 'a library'}. Install it with: {line}") from error
 
 
-_ENVI_SUFFIXES = (".hdr", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip")
-_TIFF_KEEPS = "alpha icc xmp spacing affine nodata wavelengths geo"
+_ENVI = (".hdr", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip")
+_FITS = (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz", ".fits.fz", ".fz")
+_MRC = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".ccp4", ".mrc.gz", ".map.gz")
+_OTHER = ".jp2 .j2k .jpf .jpx .jxl .tga .pcx .sgi .qoi .dds .psd .pfm .ras .spe"
+_OTHER_MAGIC = rb"\0\0\0\x0c(jP  |JXL )|\xff\x4f\xff\x51|8BPS|qoif|#\?(RADIANCE|RGBE)"
 
 FORMATS = {
     entry.name: entry
     for entry in (
         # DICOM is first, because the 128 bytes before its mark may be a TIFF header.
         Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"), rb".{128}DICM", written_as=".nii.gz"),
-        Format("PNG", "png", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", "alpha icc exif xmp"),
-        Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "icc exif xmp"),
-        Format("WebP", "webp", (".webp",), rb"RIFF....WEBP", "alpha icc exif xmp"),
-        Format("BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "alpha"),
-        Format("GIF", "gif", (".gif",), rb"GIF8[79]a", "alpha"),
+        Format("PNG", "png", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n"),
+        Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff"),
+        Format("WebP", "webp", (".webp",), rb"RIFF....WEBP"),
+        Format("AVIF", "avif", (".avif",), rb".{4}ftyp(avi[fs]|m[is]f1(.{4}){1,6}avi[fs])"),
+        Format("HEIC", "heic", (".heic", ".heif", ".hif"), rb".{4}ftyp(he[iv].|m[is]f1)", extra="heic"),
+        Format("BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0"),
+        Format("GIF", "gif", (".gif",), rb"GIF8[79]a"),
         Format("PNM", "pnm", (".pgm", ".ppm", ".pnm", ".pbm"), rb"P[1-6][\s#]"),
-        Format("TIFF", "tiff", (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]", _TIFF_KEEPS),
-        Format("NumPy", "npy", (".npy",), rb"\x93NUMPY", "alpha"),
-        Format("NIfTI", "nifti", (".nii.gz", ".nii"), rb".{344}n[+i]1\0|.{4}n[+i]2\0", "spacing affine"),
-        Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d\.\d MAT", "alpha wavelengths"),
-        Format("ENVI", "envi", _ENVI_SUFFIXES, rb"(\xef\xbb\xbf)?\s*ENVI\s", "nodata wavelengths geo"),
-        Format("Zarr", "zarr_store", (".zarr", ".ome.zarr"), rb"(?!)", "spacing affine nodata wavelengths"),
+        Format("TIFF", "tiff", (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]"),
+        Format("NumPy", "npy", (".npy",), rb"\x93NUMPY"),
+        Format("NIfTI", "nifti", (".nii.gz", ".nii"), rb".{344}n[+i]1\0|.{4}n[+i]2\0"),
+        Format("NRRD", "nrrd_file", (".nrrd", ".nhdr"), rb"NRRD000\d"),
+        Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d\.\d MAT", has_parts=True),
+        Format("ENVI", "envi", _ENVI, rb"(\xef\xbb\xbf)?\s*ENVI\s"),
+        Format("Zarr", "zarr_store", (".zarr", ".ome.zarr"), rb"(?!)"),
+        Format("FITS", "fits", _FITS, rb"SIMPLE  =", extra="fits", has_parts=True),
+        Format("MRC", "mrc", _MRC, rb".{208}MAP[ \0][\x44\x11\0]"),
+        Format("CZI", "czi", (".czi",), rb"ZISRAWFILE", ".ome.tif", "microscopy", has_parts=True),
+        Format("ND2", "nd2_file", (".nd2",), rb"\xda\xce\xbe\x0a", ".ome.tif", "microscopy", has_parts=True),
+        Format("LIF", "lif", (".lif",), rb"\x70\0\0\0.{4}\x2a.{4}<\0", ".ome.tif", "microscopy", has_parts=True),
+        Format("imageio", "other", tuple(_OTHER.split()), _OTHER_MAGIC, ".tif", has_parts=True),
     )
 }
+OTHER = FORMATS["imageio"]
+"""Whatever else can be read. Its extensions are those that a run over a folder takes."""
 
 
 def suffix_of(path: Path) -> str:

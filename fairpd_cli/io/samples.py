@@ -57,7 +57,7 @@ def plain(file: Path, image: Image) -> Image:
     """A sample as bare pixels: grey where `skimage.data` makes it so, and with no metadata to lose."""
     if file.name in _GREY_IN_COLOUR:
         return Image(image.data[..., 0].copy(), "YX", format=image.format)
-    return replace(image, spacing=(), unit=None, meta={}, quantisation=None)
+    return replace(image, spacing=(), unit=None, meta={}, quantisation=None, holds={})
 
 
 def cube() -> Image:

@@ -104,8 +104,8 @@ def test_matlab_7_3(cube, copy):
     with open("a.mat", "r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     assert_array_equal(io.read_matrix("a.mat").toarray(), sparse.toarray())
-    with pytest.warns(FairpdWarning, match="without the input's A"):
-        assert_array_equal(copy("a.mat", "b.mat").data, cube, strict=True)
+    assert_array_equal(copy("a.mat", "b.mat").data, cube, strict=True)
+    assert_array_equal(io.read_matrix("b.mat:A").toarray(), sparse.toarray())
     assert scipy.io.matlab.matfile_version("b.mat") == (2, 0)
     with h5py.File("b.mat") as file:
         assert_array_equal(file["scene"], cube.T)

@@ -60,7 +60,7 @@ def truth(file, ours):
 def test_every_file_opens_and_comes_back(folder, shared_data, copy):
     files = list(filter(io.is_image_file, sorted((shared_data / folder).rglob("*"))))
     assert files
-    warnings.filterwarnings("ignore", ".*(256 colours|no byte order)")
+    warnings.filterwarnings("ignore", ".*(256 colours|no byte order|TSeries.*(which is missing|UIC1tag))")
     for file in files:
         target = io.output_stem(file) + io.output_suffix(file)
         image = copy(file, target)

@@ -42,7 +42,8 @@ def test_imagej_keeps_axes_and_calibration(axes, rng, copy):
 def test_upscaling_an_imagej_stack_refines_its_voxels(rng, copy):
     metadata = {"axes": "ZYX", "spacing": 3000, "unit": "um", "zunit": "nm", "Labels": list("abcd")}
     tifffile.imwrite("a.tif", stack("ZYX", rng), imagej=True, resolution=(2, 2), metadata=metadata)
-    copy("a.tif", "b.tif", (3, 2, 1))
+    with pytest.warns(FairpdWarning, match="slice labels"):
+        copy("a.tif", "b.tif", (3, 2, 1))
     with tifffile.TiffFile("b.tif") as result:
         assert (result.imagej_metadata["spacing"], result.pages[0].resolution) == (pytest.approx(1), (2, 4))
         assert not {"Labels", "zunit"} & set(result.imagej_metadata)

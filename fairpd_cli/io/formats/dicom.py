@@ -47,15 +47,24 @@ def read(files: list[Path]) -> Image:
     header, layout = _survey(files)
     first, slots = layout.frames[0], {(frame.file, frame.index): at for at, frame in enumerate(layout.frames)}
     data = np.empty((len(slots), *header.shape[len(layout.sizes) :]), header.dtype)
+    marker = None
     for number, file in enumerate(files):
         with guard.reading(file, "DICOM"):
             dataset = _dataset(file)
+            padding = _padding(dataset) if "S" not in header.axes else None
             for index, plane in zip(range(_frame_count(dataset)), _planes(file, dataset), strict=False):
                 at = slots.pop((number, index))
                 data[at] = _physical(native(plane, file), layout.frames[at])
+                if padding and (outside := (plane >= min(padding)) & (plane <= max(padding))).any():
+                    if marker is None:  # One value stands for all, though each slice may have a slope of its own.
+                        marker = data.dtype.type(_physical(np.array([padding[0]], plane.dtype), layout.frames[at])[0])
+                    data[at][outside] = marker
     if slots:
         raise ValueError(f"{len(slots)} frames are missing")
-    meta: dict[str, Any] = {"min_is_white": True} if first.get("PhotometricInterpretation") == "MONOCHROME1" else {}
+    meta: dict[str, Any] = {"icc": first.get("ICCProfile")} if first.get("ICCProfile") else {}
+    if first.get("PhotometricInterpretation") == "MONOCHROME1":
+        levels = 2 ** int(first.get("BitsStored", 8 * data.itemsize))
+        meta |= {"min_is_white": True} | ({"_white": levels - 1} if data.dtype.kind == "u" else {})
     scalings = {_scaling(frame) for frame in layout.frames}
     if len(scalings) == 1 and scalings != {(1, 0)} and "ModalityLUTSequence" not in first.dataset:
         meta["scaling"] = (_stored_type(first.dataset), *scalings.pop())
@@ -70,8 +79,32 @@ def read(files: list[Path]) -> Image:
         spacing=tuple(layout.steps.get(axis) for axis in header.axes),
         unit="mm" if layout.steps.get("X") else None,
         affine=layout.affine,
+        nodata=None if marker is None else float(marker),
         meta=meta,
+        holds=layout.holds | _holds(first.dataset),
     )
+
+
+def _padding(dataset: Any) -> tuple[int, int] | None:
+    """The stored value that fills the corners around a round field, and the other end of its range."""
+    if dataset.get("PixelPaddingValue") is None or "PixelData" not in dataset:
+        return None
+    ends = [dataset.PixelPaddingValue, dataset.get("PixelPaddingRangeLimit")]
+    # Writers mix up the signed and unsigned forms, so the bits are read in the pixels' own type.
+    numbers = [int.from_bytes(end, "little") if isinstance(end, bytes) else end for end in ends if end is not None]
+    stored = np.array(numbers).astype(np.int16 if dataset.get("PixelRepresentation") else np.uint16)
+    return int(stored[0]), int(stored[-1])
+
+
+def _holds(dataset: Any) -> dict[str, str]:
+    """What bears on the pixels and is not read. The patient's and the study's attributes are left out on purpose."""
+    groups = [dataset, *(dataset.get("SharedFunctionalGroupsSequence") or [])]
+    present = {
+        "overlay planes": any((group, 0x3000) in dataset for group in range(0x6000, 0x6020, 2)),
+        "mapping to real-world values": any("RealWorldValueMappingSequence" in group for group in groups),
+        "ultrasound calibration": "SequenceOfUltrasoundRegions" in dataset and "PixelSpacing" not in dataset,
+    }
+    return {words: words for words, there in present.items() if there}
 
 
 def _name(files: list[Path]) -> Path:
@@ -143,7 +176,8 @@ def _stored_type(dataset: Any) -> np.dtype[Any]:
 
 
 def _scaling(frame: Frame) -> tuple[float, float]:
-    return (float(frame.get("RescaleSlope", 1)) or 1.0, float(frame.get("RescaleIntercept", 0)))
+    slope = frame.get("DoseGridScaling") or frame.get("RescaleSlope", 1)
+    return (float(slope) or 1.0, float(frame.get("RescaleIntercept", 0)))
 
 
 def _physical(plane: Array, frame: Frame) -> Array:

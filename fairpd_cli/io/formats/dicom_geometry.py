@@ -1,9 +1,10 @@
 """Where DICOM frames lie in the patient, and the order that makes them a volume."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pydicom.valuerep import DT
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
@@ -23,8 +24,31 @@ _GROUPS = {
     "RescaleSlope": "PixelValueTransformationSequence",
     "RescaleIntercept": "PixelValueTransformationSequence",
     "TemporalPositionIndex": "FrameContentSequence",
+    "DimensionIndexValues": "FrameContentSequence",
+    "FrameReferenceDateTime": "FrameContentSequence",
+    "FrameAcquisitionDateTime": "FrameContentSequence",
+    "TemporalPositionTimeOffset": "TemporalPositionSequence",
+    "NominalCardiacTriggerDelayTime": "CardiacSynchronizationSequence",
+    "RepetitionTime": "MRTimingAndRelatedParametersSequence",
+    "EffectiveEchoTime": "MREchoSequence",
+    "DiffusionBValue": "MRDiffusionSequence",
+    "ComplexImageComponent": "MRImageFrameTypeSequence",
 }
 _TIME_ORDER = ("TemporalPositionIndex", "TemporalPositionIdentifier", "EchoNumbers", "AcquisitionNumber")
+_OFFSETS = {
+    "NominalCardiacTriggerDelayTime": 1e-3,
+    "TriggerTime": 1e-3,
+    "TemporalPositionTimeOffset": 1,
+    "FrameReferenceTime": 1e-3,
+}
+"""The clocks that a frame may have, the most telling first, and their units in seconds. Dates come after them."""
+_DATES = ("FrameReferenceDateTime", "FrameAcquisitionDateTime", "AcquisitionDateTime", "AcquisitionTime")
+_CONTRASTS = {
+    "DiffusionBValue": "b-values",
+    "EffectiveEchoTime": "echo times",
+    "EchoTime": "echo times",
+    "InversionTime": "inversion times",
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +74,29 @@ class Frame:
         values = np.array(self.get(keyword, ()), float, ndmin=1)
         return values if values.shape == (length,) and np.isfinite(values).all() else None
 
+    @property
+    def dimension_index(self) -> tuple[float, ...]:
+        """Its place along each dimension of an enhanced file, whatever the order in which the frames are stored."""
+        return tuple(np.array(self.get("DimensionIndexValues", ()), float, ndmin=1))
+
+    def position(self, normal: Array) -> Array | None:
+        """Of its first pixel. The frames of a dose grid are offset from the first, or else give their own z."""
+        start = self.vector("ImagePositionPatient", 3)
+        offsets = self.vector("GridFrameOffsetVector", int(self.get("NumberOfFrames", 1)))
+        return start if start is None or offsets is None else start + (offsets[self.index] - offsets[0]) * normal
+
+    def clock(self, keyword: str) -> float:
+        """One of its times in seconds, or NaN."""
+        if (value := self.get(keyword)) is None:
+            return np.nan
+        try:
+            if keyword in _OFFSETS:
+                return float(value) * _OFFSETS[keyword]
+            text = f"{self.get('AcquisitionDate', '20000101')}{value}" if keyword == "AcquisitionTime" else str(value)
+            return float((DT(text.replace(":", "")).replace(tzinfo=None) - DT("20000101")).total_seconds())
+        except (TypeError, ValueError):
+            return np.nan
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -60,6 +107,7 @@ class Layout:
     steps: dict[str, float | None]
     affine: Array | None
     note: str = ""
+    holds: dict[str, str] = field(default_factory=dict)
 
 
 def lay_out(name: object, frames: list[Frame]) -> Layout:
@@ -69,19 +117,19 @@ def lay_out(name: object, frames: list[Frame]) -> Layout:
     pixel = first.vector("ImagerPixelSpacing", 2) if pixel is None else pixel
     steps = {} if pixel is None else {"Y": positive(pixel[0]), "X": positive(pixel[1])}
     steps["Z"] = positive(first.get("SpacingBetweenSlices")) or positive(first.get("SliceThickness"))
-    frame_time = positive(first.get("FrameTime")) or positive(first.get("RepetitionTime"))
-    steps["T"] = frame_time and frame_time / 1000
-    frames = sorted(frames, key=lambda frame: (float(frame.get("InstanceNumber", 0)), frame.file, frame.index))
-    cosines = first.vector("ImageOrientationPatient", 6)
-    positions = [position for frame in frames if (position := frame.vector("ImagePositionPatient", 3)) is not None]
-    placed = (
-        len(frames) == 1 or frames[0].file != frames[-1].file or "PerFrameFunctionalGroupsSequence" in first.dataset
+    frames = sorted(
+        frames, key=lambda one: (float(one.get("InstanceNumber", 0)), one.file, one.dimension_index, one.index)
     )
+    cosines = first.vector("ImageOrientationPatient", 6)
+    normal = np.zeros(3) if cosines is None else np.cross(cosines[:3], cosines[3:])
+    positions = [position for frame in frames if (position := frame.position(normal)) is not None]
+    placed = len(frames) == 1 or frames[0].file != frames[-1].file
+    placed |= any(key in first.dataset for key in ("PerFrameFunctionalGroupsSequence", "GridFrameOffsetVector"))
     if cosines is None or not cosines.any() or len(positions) < len(frames) or not placed:
-        axis = "T" if "FrameTime" in first.dataset or "FrameTimeVector" in first.dataset else "Z"
-        return Layout(frames, {axis: len(frames)} if len(frames) > 1 else {}, steps, None)
+        axis = "T" if any(key in first.dataset for key in ("FrameTime", "FrameTimeVector", "CineRate")) else "Z"
+        steps["T"], holds = _time_step(frames) if axis == "T" else (None, {})
+        return Layout(frames, {axis: len(frames)} if len(frames) > 1 else {}, steps, None, holds=holds)
 
-    normal = np.cross(cosines[:3], cosines[3:])
     for frame in frames:
         if (other := frame.vector("ImageOrientationPatient", 6)) is None or not np.allclose(other, cosines, atol=1e-2):
             raise InputError(f"{name} has slices in several orientations, which make no single volume.")
@@ -93,7 +141,8 @@ def lay_out(name: object, frames: list[Frame]) -> Layout:
             f"{name} has from {min(counts)} to {max(counts)} images at each slice position. "
             "Remove the repeated files, or add the missing ones."
         )
-    grid = [sorted(place, key=lambda i: (*(_number(frames[i].get(key)) for key in _TIME_ORDER), i)) for place in places]
+    grid = [sorted(place, key=lambda i: (_moment(frames[i]), i)) if len(place) > 1 else list(place) for place in places]
+    steps["T"], holds = _time_step([frames[i] for i in grid[0]])
     start, note = positions[grid[0][0]], ""
     between = normal * (steps["Z"] or 1.0)
     if len(grid) > 1:
@@ -109,7 +158,34 @@ def lay_out(name: object, frames: list[Frame]) -> Layout:
         [cosines[:3] * (steps.get("X") or 1), cosines[3:] * (steps.get("Y") or 1), between, start]
     )
     sizes = {axis: size for axis, size in (("T", len(grid[0])), ("Z", len(grid))) if size > 1}
-    return Layout([frames[i] for i in np.transpose(grid).ravel()], sizes, steps, _LPS_TO_RAS @ affine, note)
+    return Layout([frames[i] for i in np.transpose(grid).ravel()], sizes, steps, _LPS_TO_RAS @ affine, note, holds)
+
+
+def _moment(frame: Frame) -> tuple[Any, ...]:
+    """What orders the frames that lie in one place."""
+    clocks = np.nan_to_num([frame.clock(keyword) for keyword in (*_OFFSETS, *_DATES)])
+    return (frame.dimension_index, *(_number(frame.get(key)) for key in _TIME_ORDER), *clocks)
+
+
+def _time_step(frames: list[Frame]) -> tuple[float | None, dict[str, str]]:
+    """The seconds between frames that lie in one place, and what a single step cannot say of them."""
+    if len(frames) < 2:
+        return None, {}
+    first = frames[0]
+    holds = {words: words for key, words in _CONTRASTS.items() if len({_number(one.get(key)) for one in frames}) > 1}
+    stated = positive(first.get("FrameTime")) or positive(first.get("TemporalResolution"))
+    repetition = None if holds or first.get("CardiacNumberOfImages") else positive(first.get("RepetitionTime"))
+    clocks = [np.diff([frame.clock(keyword) for frame in frames]) for keyword in (*_OFFSETS, *_DATES)]
+    if (vector := first.vector("FrameTimeVector", len(frames))) is not None:
+        clocks.insert(0, vector[1:] / 1000)
+    gaps = next((gaps for gaps in clocks if (gaps > 0).all()), None)
+    nominal = [value / 1000 for value in (stated, repetition) if value]
+    if gaps is None:
+        rate = positive(first.get("CineRate"))
+        return next(iter(nominal), rate and 1 / rate), holds
+    if np.ptp(gaps) > _UNEVEN * gaps.mean():
+        holds["times"] = f"frame times, which are {gaps.min():.3g} to {gaps.max():.3g} s apart"
+    return next((step for step in nominal if abs(step / gaps.mean() - 1) < _UNEVEN), float(gaps.mean())), holds
 
 
 def _number(value: Any) -> float:

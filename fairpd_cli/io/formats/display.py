@@ -32,8 +32,15 @@ def check(path: Path, image: Image, *, frames: bool = False, longest: int = 2**3
 def fit(path: Path, image: Image, *, deep: bool = False, alpha: bool = True, cmyk: bool = False) -> Image:
     """The image with the axes TYXS, in a type that the format has. The flags say what it can hold."""
     image = arranged(image, "TYXS")
+    meta = dict(image.meta)
+    if meta.get("min_is_white") and image.data.dtype.kind != "f" and "bits" not in meta:
+        # The values may fill only a part of their type, so they are mirrored within that part.
+        peak = meta.get("_white", full_scale(image.data.dtype) if image.data.dtype.kind == "u" else image.data.max())
+        wider = image.data.dtype if image.data.dtype.kind == "u" else np.promote_types(image.data.dtype, np.int32)
+        image = replace(image, data=quantise(image.data, wider, -1, float(peak)))
+        del meta["min_is_white"]
     data = _depth(path, image, deep)
-    white, meta = full_scale(data.dtype), dict(image.meta)
+    white = full_scale(data.dtype)
     if meta.get("min_is_white"):
         data = np.invert(data)
     if meta.get("cmyk") and not cmyk:
@@ -48,6 +55,14 @@ def fit(path: Path, image: Image, *, deep: bool = False, alpha: bool = True, cmy
     if not alpha:
         return replace(image, data=quantise(data * cover + white * (1 - cover), data.dtype), alpha=None, meta=meta)
     return replace(image, data=data, alpha=quantise(cover[..., 0], data.dtype, white), meta=meta)
+
+
+def narrowed(path: Path, image: Image, pixels: Array) -> tuple[Array, int]:
+    """16-bit pixels in the 10 or 12 bits of HEIC and AVIF, and which of the two."""
+    if (depth := image.meta.get("_depth")) not in (10, 12):
+        depth = 10  # Few viewers show 12.
+        guard.warn(f"{path}: 16 bits were stored in {depth}. Use .png or .tif to keep the values.")
+    return quantise(pixels, np.uint16, (2**depth - 1) / 65535), depth
 
 
 def _depth(path: Path, image: Image, deep: bool) -> Array:

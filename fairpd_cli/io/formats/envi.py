@@ -14,14 +14,23 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import atomic, guard, limits, paths
-from fairpd_cli.io.image import Header, Image, arranged, native, native_type
+from fairpd_cli.io import atomic, guard, limits, losses, nodata, paths
+from fairpd_cli.io.image import Header, Image, arranged, full_scale, native, native_type
 from fairpd_cli.io.text import read_text
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _WIDENED = {"i1": "i2", "f2": "f4"}
 _INTERLEAVES = {"bsq": "BYX", "bil": "YBX", "bip": "YXB"}
 _FIELD = re.compile(r"^[ \t]*+([^=;\n]++)=[ \t]*+(\n?[ \t]*\{[^}]*+\}|.*)", re.MULTILINE)
+_MAP_FIELDS = ("map info", "projection info", "coordinate system string", "geo points", "rpc info")
+_UNDERSTOOD = (
+    *_MAP_FIELDS,
+    *("samples", "lines", "bands", "header offset", "file type", "data type", "interleave", "byte order"),
+    *("wavelength", "wavelength units", "band names", "data ignore value", "data gain values", "data offset values"),
+    *("default bands", "default stretch", "file compression"),
+)
+_LONGEST_LINE = 1000
+"""GDAL stops reading a header at a line of 10,000 characters."""
 
 
 @dataclass(frozen=True)
@@ -62,13 +71,23 @@ def _described(stored: Storage, data: Array) -> Image:
     meta: dict[str, Any] = {"_envi": fields}
     if wavelengths := _items(fields.get("wavelength", "")):
         meta |= {"wavelengths": list(map(float, wavelengths)), "wavelength_unit": fields.get("wavelength units")}
-    if "map info" in fields:
-        meta["geo"] = fields["map info"]
-    nodata = next(iter(_items(fields.get("data ignore value", ""))), None)
-    nodata_value = None if nodata is None else float(nodata)
-    if nodata_value is not None and stored.dtype.kind == "f":
-        nodata_value = float(stored.dtype.type(nodata_value))  # Headers print the lowest float with too few digits.
-    return arranged(Image(data, stored.axes, nodata=nodata_value, meta=meta), "YXB")
+    bands = stored.shape[stored.axes.index("B")]
+    names = _items(fields.get("band names", ""))
+    if len(names) == bands and not all(re.fullmatch(r"Band \d+", name) for name in names):
+        meta["channel_names"] = names
+    scales, offsets = (list(map(float, _items(fields.get(f"data {key} values", "")))) for key in ("gain", "offset"))
+    if set(scales) - {1} or any(offsets):
+        meta["gains"] = (scales or [1.0] * bands, offsets or [0.0] * bands, full_scale(data.dtype))
+    if placing := {key: fields[key] for key in _MAP_FIELDS if key in fields}:
+        from fairpd_cli.io.formats import maps
+
+        meta |= maps.from_envi(_lines(placing))
+    others = [key for key in placing if ("rpc" if key == "rpc info" else "geo") not in meta]
+    others += [key for key in fields if key not in _UNDERSTOOD and (key != "description" or " " in fields[key])]
+    holds = {"_envi": f"ENVI fields ({losses.listed(others)})"} if others else {}
+    marker = next(iter(_items(fields.get("data ignore value", ""))), None)
+    value = None if marker is None else nodata.parse(marker, data.dtype)
+    return arranged(Image(data, stored.axes, nodata=value, meta=meta, holds=holds), "YXB")
 
 
 def storage(path: Path) -> Storage:
@@ -77,7 +96,7 @@ def storage(path: Path) -> Storage:
     text = read_text(header, max_bytes=limits.MAX_HEADER_BYTES)
     if not text.lstrip().upper().startswith("ENVI"):
         raise InputError(f"{header} is not an ENVI header: it does not begin with the word ENVI.")
-    fields = {" ".join(key.lower().split()): value.strip() for key, value in _FIELD.findall(text)}
+    fields = _fields(text)
     if unclosed := [key for key, value in fields.items() if value.startswith("{") and not value.endswith("}")]:
         raise InputError(f"{header} is cut short: the list `{unclosed[0]}` has no closing brace.")
 
@@ -113,7 +132,7 @@ def check(path: Path, image: Image) -> None:
         raise InputError(f"Cannot write {path}: ENVI holds three axes, and this image has {image.axes}. Use .tif.")
 
 
-def write(path: Path, image: Image) -> None:
+def write(path: Path, image: Image) -> set[str]:
     bare_cube = not image.axes_stated and image.data.ndim == 3  # By convention, its bands are last.
     bands = next((axis for axis in "BTCZS" if image.size(axis) > 1), "B")
     cube = image.data if bare_cube else arranged(Image(image.data, image.axes), "YX" + bands).data
@@ -135,13 +154,42 @@ def write(path: Path, image: Image) -> None:
         fields["wavelength units"] = image.meta.get("wavelength_unit") or "Unknown"
     if image.nodata is not None:
         fields["data ignore value"] = f"{image.nodata:.17g}"
-    if "map info" in fields and "_grid" in image.meta:
-        fields["map info"] = _moved(_items(fields["map info"]), image.meta["_grid"])
+    written = {"_envi", "wavelengths", "nodata", "gains"}
+    if len(names := image.meta.get("channel_names", ())) == cube.shape[-1]:
+        fields.setdefault("band names", _braced(re.sub(r"[,{}\s]+", " ", name).strip() or "-" for name in names))
+        written.add("channel_names")
+    if any(key in image.meta for key in ("geo", "rpc", "gains")):
+        from fairpd_cli.io.formats import maps
+
+        text, placed = ("", {"geo", "rpc"}) if "_envi" in image.meta else maps.to_envi(image)
+        fields, written = fields | _fields(text), written | placed
+        if "gains" in image.meta:
+            fields["data gain values"], fields["data offset values"] = map(_braced, maps.gains(image))
+    if "_envi" in image.meta and "_grid" in image.meta:
+        fields |= _moved(fields, image.meta["_grid"])
     with atomic.replacing_all(*files) as (data, header):
         with data.open("wb") as file:
             for slab in cube.transpose(["YXB".index(axis) for axis in _INTERLEAVES[interleave]]):
                 file.write(np.ascontiguousarray(slab, "<" + code).data)
-        header.write_bytes("".join(["ENVI\n", *(f"{key} = {value}\n" for key, value in fields.items())]).encode())
+        header.write_bytes(("ENVI\n" + _lines(fields)).encode())
+    return written
+
+
+def _fields(text: str) -> dict[str, str]:
+    return {" ".join(key.lower().split()): value.strip() for key, value in _FIELD.findall(text)}
+
+
+def _lines(fields: dict[str, str]) -> str:
+    def folded(value: str) -> str:
+        if not value.startswith("{") or max(map(len, value.splitlines())) <= _LONGEST_LINE or "[" in value:
+            return value
+        return ",\n ".join(", ".join(items) for items in _rows(value.split(",")))
+
+    return "".join(f"{key} = {folded(value)}\n" for key, value in fields.items())
+
+
+def _rows(items: list[str]) -> list[list[str]]:
+    return [[item.strip() for item in items[start : start + 8]] for start in range(0, len(items), 8)]
 
 
 def _items(value: str) -> list[str]:
@@ -152,9 +200,21 @@ def _braced(items: Any) -> str:
     return "{" + ", ".join(map(str, items)) + "}"
 
 
-def _moved(info: list[str], grid: Any) -> str:
-    """`map info` for a finer grid. Its reference pixel counts from 1 at the corner of the image."""
-    for axis in range(2):
-        info[1 + axis] = repr(float((float(info[1 + axis]) - 1) / grid[axis, axis] + 1))
-        info[5 + axis] = repr(float(float(info[5 + axis]) * grid[axis, axis]))
-    return _braced(info)
+def _moved(fields: dict[str, str], grid: Any) -> dict[str, str]:
+    """The fields that count pixels, for a finer grid. Most count from 1 at the corner of the image."""
+    lists: dict[str, list[str]] = {
+        key: _items(fields[key]) for key in ("map info", "pixel size", "geo points", "rpc info") if key in fields
+    }
+
+    def scale(key: str, places: Any, times: float, origin: float = 0) -> None:
+        for at in [at for at in places if at < len(lists.get(key, ()))]:
+            lists[key][at] = repr(float((float(lists[key][at]) - origin) * times + origin))
+
+    for axis, size in enumerate(grid.diagonal()[:2]):
+        scale("map info", [1 + axis], 1 / size, 1)
+        scale("map info", [5 + axis], size)
+        scale("pixel size", [axis], size)
+        scale("geo points", range(axis, len(lists.get("geo points", ())), 4), 1 / size, 1)
+        scale("rpc info", [1 - axis], 1 / size, -0.5)  # Lines come first, and count from the first pixel's centre.
+        scale("rpc info", [6 - axis, 91 - axis], 1 / size)
+    return {key: _braced(items) for key, items in lists.items()}

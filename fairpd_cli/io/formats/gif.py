@@ -26,15 +26,16 @@ def probe(path: Path) -> Header:
 def read(path: Path) -> Image:
     with GifImageFile(path) as picture:
         header = _describe(path, picture)
+        note = {"_comment": picture.info["comment"]} if picture.info.get("comment") else {}
         pixels, timing = pillow.decode(picture, header)
-        return pillow.assemble(pixels, header, {}, **timing)
+        return pillow.holding(pillow.assemble(pixels, header, {}, **timing, **note), dict.fromkeys(note, "comment"))
 
 
 def check(path: Path, image: Image) -> None:
     display.check(path, image, frames=True, longest=_LONGEST_SIDE)
 
 
-def write(path: Path, image: Image) -> None:
+def write(path: Path, image: Image) -> set[str]:
     image = display.fit(path, image)
     opaque = pillow.pictures(replace(image, alpha=None))
     options = {key: value for key, value in pillow.options(image).items() if key in ("duration", "loop")}
@@ -46,7 +47,8 @@ def write(path: Path, image: Image) -> None:
     if image.alpha is not None:
         frames = [_cut_out(frame, alpha) for frame, alpha in zip(frames, image.alpha, strict=True)]
         options |= {"transparency": _CLEAR, "disposal": 2, "optimize": False}
-    pillow.save(path, frames, **options)
+    pillow.save(path, frames, comment=image.meta.get("_comment", b""), **options)
+    return pillow.kept(image, options) | {"_comment"}
 
 
 def _describe(path: Path, picture: GifImageFile) -> Header:

@@ -15,7 +15,17 @@ from nibabel.affines import voxel_sizes
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import atomic, limits, paths, registry, units
-from fairpd_cli.io.image import Header, Image, arranged, native, native_type, positive, quantise, rescaled, with_alpha
+from fairpd_cli.io.image import (
+    Header,
+    Image,
+    arranged,
+    native,
+    native_type,
+    positive,
+    requantised,
+    rescaled,
+    with_alpha,
+)
 
 _AXES = "XYZTC"
 _LENGTH_UNITS = {"m": "meter", "mm": "mm", "um": "micron"}
@@ -23,6 +33,9 @@ _TIME_UNITS = {"s": "sec", "ms": "msec", "us": "usec"}
 _NIFTI1_SIDE = 32767
 _SCANNER, _ALIGNED = 1, 2
 _GZIP_LEVEL = 1
+_ORIENTS = ("LAS", "LSA", "ASL", "LPS", "LIA", "AIL")
+"""Where the three indices run, for each of Analyze 7.5's codes."""
+_DIRECTIONS = {"L": (-1, 0, 0), "A": (0, 1, 0), "P": (0, -1, 0), "S": (0, 0, 1), "I": (0, 0, -1)}
 
 
 def probe(path: Path) -> Header:
@@ -62,18 +75,42 @@ def storage(path: Path) -> tuple[Path, int, np.dtype[Any]] | None:
 def _described(volume: Any, image: Image) -> Image:
     scaling = _scaling(volume)
     meta = {"scaling": (volume.dataobj.dtype.newbyteorder("="), *scaling)} if scaling else {}
-    fields = nibabel.Nifti1Header.from_header(volume.header) if not hasattr(volume, "get_sform") else volume.header
+    fields = volume.header if hasattr(volume, "get_sform") else _from_analyze(volume)
     code = int(fields["xyzt_units"])
     length_unit = {1: "m", 3: "um"}.get(code & 7, "mm")
     time_unit = {16: "ms", 24: "us"}.get(code & 56, "s")
     steps = dict(zip("XYZT", map(positive, volume.header.get_zooms()), strict=False))
+    if code & 56 > 24 or (not code & 56 and steps.get("T") == 1):  # Hertz or ppm, or nothing was stated.
+        steps["T"] = None
+    present = {
+        "description": fields["descrip"].item(),
+        "extensions": fields.extensions,
+        "intent": fields["intent_code"],
+        "slice timing": fields["slice_code"],
+    }
+    words = ", ".join(key for key, value in present.items() if value)
     return replace(
         image,
         spacing=tuple(steps.get(axis) for axis in image.axes),
         unit=length_unit,
-        affine=volume.affine,
+        affine=np.diag([*[units.MILLIMETRES[length_unit]] * 3, 1]) @ fields.get_best_affine(),
         meta={**meta, "time_unit": time_unit, "_nifti": fields},
+        holds={"_nifti": f"NIfTI {words}"} if words else {},
     )
+
+
+def _from_analyze(volume: Any) -> Any:
+    """A NIfTI header that places the voxels as SPM's origin or .mat file does, or else as Analyze's `orient` says."""
+    fields, affine = nibabel.Nifti1Header.from_header(volume.header), volume.affine
+    code = int.from_bytes(volume.header["orient"].tobytes()) % ord("0")  # Some write it as a digit.
+    matrix = volume.file_map.get("mat")
+    if 0 < code < len(_ORIENTS) and not (matrix and Path(matrix.filename).exists()):
+        turn = np.eye(4)
+        turn[:3, :3] = np.transpose([_DIRECTIONS[letter] for letter in _ORIENTS[code]]) * [-1, 1, 1]
+        affine = turn @ affine
+    fields.set_sform(affine, _ALIGNED)
+    fields.set_qform(affine, _ALIGNED)
+    return fields
 
 
 def check(path: Path, image: Image) -> None:
@@ -83,7 +120,7 @@ def check(path: Path, image: Image) -> None:
         raise InputError(f"Cannot write {path}: NIfTI has no axis left for the bands. Use .tif.")
 
 
-def write(path: Path, image: Image) -> None:
+def write(path: Path, image: Image) -> set[str]:
     data, steps = _voxels(image)
     old = image.meta.get("_nifti")
     wide = max(data.shape) > _NIFTI1_SIDE or isinstance(old, nibabel.Nifti2Header)
@@ -100,6 +137,12 @@ def write(path: Path, image: Image) -> None:
         zipped = path.suffix.lower() == ".gz"
         with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) if zipped else contextlib.nullcontext(file) as stream:
             volume.to_file_map(kind.make_file_map({"image": stream}))
+    present = {
+        "spacing": image.unit in units.MILLIMETRES,
+        "time_step": image.meta.get("time_unit", "s") in units.SECONDS,
+        "alpha": image.size("S") == 3,
+    }
+    return {"_nifti", "affine", *filter(present.get, present)}
 
 
 @contextlib.contextmanager
@@ -170,29 +213,31 @@ def _stored(data: Array, scaling: tuple[Any, float, float] | None) -> tuple[Arra
     if scaling is None or data.dtype.kind != "f" or np.dtype(scaling[0]).kind == "f":
         return data, data.dtype, None
     dtype, slope, intercept = scaling[0], float(np.float32(scaling[1])), float(np.float32(scaling[2]))
-    low, high = sorted((float(end) - intercept) / slope for end in (data.min(), data.max()))
-    if not math.isfinite(low + high):
-        return data, data.dtype, None
-    if np.iinfo(dtype).min - 0.5 <= low and high <= np.iinfo(dtype).max + 0.5:
-        return quantise(data, dtype, 1 / slope, -intercept / slope), dtype, (slope, intercept)
-    return data, dtype, None
+    if (stored := requantised(data, dtype, slope, intercept)) is not None:
+        return stored, dtype, (slope, intercept)
+    return data, dtype if np.isfinite([data.min(), data.max()]).all() else data.dtype, None
 
 
 def _place(header: Any, image: Image, steps: list[float]) -> None:
     """The geometry of an image that comes from another format."""
-    unit = image.unit if image.unit in _LENGTH_UNITS else "mm" if image.unit in units.MILLIMETRES else None
+    unit = image.unit if image.unit in _LENGTH_UNITS else None
+    if unit is None and image.unit in units.MILLIMETRES:
+        unit = "um" if units.MILLIMETRES[image.unit] < units.MILLIMETRES["um"] else "mm"
     scale = units.MILLIMETRES[image.unit or ""] / units.MILLIMETRES[unit] if unit else 1.0
     sizes = [step * scale for step in [*steps, steps[0]][:3]]
     affine, code = np.diag([*sizes, 1.0]), _ALIGNED
     if image.affine is not None:
-        affine, code, unit = image.affine, _SCANNER, "mm"
+        unit = unit or "mm"
+        affine, code = np.diag([*[1 / units.MILLIMETRES[unit]] * 3, 1]) @ image.affine, _SCANNER
     header.set_sform(affine, code)
     directions = affine[:3, :3] / voxel_sizes(affine)
     sheared = not np.allclose(directions.T @ directions, np.eye(3), atol=1e-3)  # As by a tilted CT gantry.
     header.set_qform(affine, 0 if sheared else code)
     header["pixdim"][4 : len(steps) + 1] = steps[3:]
-    time_unit = _TIME_UNITS.get(str(image.meta.get("time_unit", "s")).replace("sec", "s"))
-    header.set_xyzt_units(_LENGTH_UNITS.get(unit or ""), time_unit if image.step("T") else None)
+    time_unit = image.meta.get("time_unit", "s") if image.step("T") else None
+    if time_unit in units.SECONDS and time_unit not in _TIME_UNITS:
+        header["pixdim"][4], time_unit = units.converted(image.step("T"), time_unit, "s"), "s"
+    header.set_xyzt_units(_LENGTH_UNITS.get(unit or ""), _TIME_UNITS.get(time_unit or ""))
 
 
 def _refine(header: Any, old: Any, grid: Array, steps: list[float]) -> None:

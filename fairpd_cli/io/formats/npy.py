@@ -23,8 +23,9 @@ def read(path: Path) -> Image:
     return from_array(np.load(path, allow_pickle=False), path)
 
 
-def write(path: Path, image: Image) -> None:
+def write(path: Path, image: Image) -> set[str]:
     save(path, with_alpha(image))
+    return {"alpha"}
 
 
 def describe(path: Path) -> tuple[tuple[int, ...], np.dtype[Any]]:

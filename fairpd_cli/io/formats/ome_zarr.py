@@ -9,16 +9,9 @@ from fairpd_cli.io import units
 from fairpd_cli.io.image import Image, positive
 
 ORDER = "TCSBZYX"
+READ = ("ome", "version", "multiscales", "omero", "_creator")
+"""The attributes of a group that are understood."""
 
-_LENGTHS = {
-    "m": "meter",
-    "inch": "inch",
-    "cm": "centimeter",
-    "mm": "millimeter",
-    "um": "micrometer",
-    "nm": "nanometer",
-}
-_TIMES = {"s": "second", "ms": "millisecond", "us": "microsecond", "min": "minute", "h": "hour"}
 _KINDS = {"T": "time", "Z": "space", "Y": "space", "X": "space"}
 _MOST_LEVELS = 5
 """Tiles are multiples of 16, so that each can be halved four times by itself."""
@@ -58,12 +51,16 @@ def fields(ome: Mapping[str, Any], channels: str) -> dict[str, Any]:
         "levels": len(scales["datasets"]),
         "halves_depth": "Z" in axes and bool(np.broadcast_to(second, len(axes))[axes.index("Z")] > 1.5),
     }
-    time_unit = {long: short for short, long in _TIMES.items()}.get(unit_of.get("T") or "", unit_of.get("T"))
+    meta: dict[str, Any] = {"_ome_zarr": kept}
+    if time_unit := units.canonical(unit_of.get("T")):
+        meta["time_unit"] = time_unit
+    if any(names := [str(channel.get("label") or "") for channel in (ome.get("omero") or {}).get("channels", ())]):
+        meta["channel_names"] = names
     return {
         "axes": axes,
         "spacing": tuple(positive(step) if given else None for step, given in zip(scale, known, strict=True)),
         "unit": unit,
-        "meta": {"_ome_zarr": kept, **({"time_unit": time_unit} if time_unit else {})},
+        "meta": meta,
     }
 
 
@@ -94,7 +91,7 @@ def attributes(image: Image, axes: str, levels: Sequence[tuple[int, ...]], zarr_
         if axis in axes:  # The centre of the first voxel moves when the grid is refined.
             origin[axes.index(axis)] += grid[row, 3] / grid[row, row] * sizes[axis]
     time_unit = image.meta.get("time_unit", "s") if image.step("T") else None
-    unit = {"space": _LENGTHS.get(image.unit or "", image.unit), "time": _TIMES.get(time_unit or "", time_unit)}
+    unit = {"space": units.NAMES.get(image.unit or "", image.unit), "time": units.NAMES.get(time_unit or "", time_unit)}
     described = []
     for axis in axes:
         kind = _KINDS.get(axis, "channel")
@@ -107,7 +104,15 @@ def attributes(image: Image, axes: str, levels: Sequence[tuple[int, ...]], zarr_
             steps.append({"type": "translation", "translation": shift.tolist()})
         datasets.append({"path": str(index), "coordinateTransformations": steps})
     scales = {"name": kept.get("name") or "", "axes": described, "datasets": datasets, "type": "mean"}
-    display = {"omero": kept["omero"]} if kept.get("omero") else {}
+    display = {"omero": omero} if (omero := kept.get("omero") or _display(image)) else {}
     if zarr_format == 2:
         return {"multiscales": [{"version": "0.4", **scales}], **display}
     return {"ome": {"version": "0.5", "multiscales": [scales], **display}}
+
+
+def _display(image: Image) -> dict[str, Any] | None:
+    """The channels' names. The format asks for a colour and a range with each."""
+    top = float(np.iinfo(image.data.dtype).max) if image.data.dtype.kind in "iu" else 1.0
+    window = {"min": 0, "max": top, "start": 0, "end": top}
+    channels = [{"label": name, "color": "FFFFFF", "window": window} for name in image.meta.get("channel_names", ())]
+    return {"channels": channels} if channels else None

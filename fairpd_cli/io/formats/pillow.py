@@ -4,8 +4,8 @@ Each opens its plugin's class directly. That imports one plugin, and puts our li
 """
 
 import io
-import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +14,9 @@ import PIL.Image
 
 from fairpd_cli._types import Array
 from fairpd_cli.io import atomic, limits, units
-from fairpd_cli.io.formats import orientation
+from fairpd_cli.io.formats import exif, orientation
 from fairpd_cli.io.image import Header, Image, positive, with_alpha
 
-_EXIF_IFD, _EXIF_WIDTH, _EXIF_HEIGHT, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = (
-    34665,
-    40962,
-    40963,
-    282,
-    283,
-    296,
-)
 _PROFILE_SPACES = {1: b"GRAY", 3: b"RGB ", 4: b"CMYK"}
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _DEFAULT_DURATION = 100
@@ -51,7 +43,7 @@ def probe(header: Header, info: Mapping[Any, Any]) -> Header:
 
 def turn_of(info: Mapping[Any, Any]) -> int:
     """The EXIF orientation."""
-    return _exif(info.get("exif"))[0]
+    return exif.upright(info.get("exif"))[0]
 
 
 def decode(picture: Any, header: Header) -> tuple[Array, dict[str, Any]]:
@@ -74,11 +66,11 @@ def assemble(pixels: Array, header: Header, info: Mapping[Any, Any], **meta: Any
     colours = header.shape[-1] if "S" in header.axes else 1
     pixels = pixels.reshape(*header.shape[: header.axes.index("X") + 1], -1)
     alpha = pixels[..., -1].copy() if pixels.shape[-1] > colours else None
-    turn, exif = _exif(info.get("exif"))
-    xmp = info.get("xmp")
-    if xmp and turn > 1:
-        xmp = re.sub(rb"""(tiff:Orientation(?:=["']|>))\d""", rb"\g<1>1", xmp)
-    found = {"icc": info.get("icc_profile"), "exif": exif, "xmp": xmp}
+    turn, block = exif.upright(info.get("exif"))
+    if xmp := info.get("xmp"):
+        xmp = exif.detached_xmp(exif.turned_xmp(xmp, 1) if turn > 1 else xmp)
+    found = {"icc": info.get("icc_profile"), "exif": block, "xmp": xmp, "_turned": turn > 1}
+    found |= {key: meta.pop(key) for key in ("iptc", "cicp") if key in meta}
     x, y = (positive(value) for value in info.get("dpi", (None, None)))
     steps = {"X": 1 / x, "Y": 1 / y} if x and y else {}
     image = Image(
@@ -88,8 +80,19 @@ def assemble(pixels: Array, header: Header, info: Mapping[Any, Any], **meta: Any
         spacing=tuple(steps.get(axis) for axis in header.axes),
         unit="inch" if steps else None,
         meta={key: value for key, value in found.items() if value} | meta,
+        holds=exif.holds(block),
     )
     return orientation.upright(image, turn)
+
+
+def holding(image: Image, holds: Mapping[str, str]) -> Image:
+    """The image with more on its list of what the file holds."""
+    return replace(image, holds={**image.holds, **holds})
+
+
+def cicp(primaries: int, transfer: int) -> tuple[int, int] | None:
+    """A colour space by the codes of ITU-T H.273, or `None` if viewers would show it as sRGB anyway."""
+    return None if primaries in (0, 1, 2, 5, 6) and transfer in (0, 1, 2, 6, 13) else (primaries, transfer)
 
 
 def pictures(image: Image) -> list[PIL.Image.Image]:
@@ -110,13 +113,21 @@ def options(image: Image) -> dict[str, Any]:
     if "xmp" in image.meta:
         found["xmp"] = image.meta["xmp"]
     if "exif" in image.meta:
-        found["exif"] = _updated_exif(image, found.get("dpi"))
+        dots = found.get("dpi") if "_grid" in image.meta else None
+        found["exif"] = exif.resized(image.meta["exif"], image.size("X"), image.size("Y"), dots)
     if image.size("T") > 1:
         durations = image.meta.get("durations", ())
         found["duration"] = list(durations) if len(durations) == image.size("T") else _DEFAULT_DURATION
         if (loop := image.meta.get("loop", 0)) is not None:
             found["loop"] = loop
     return found
+
+
+def kept(image: Image, keywords: Mapping[str, Any]) -> set[str]:
+    """What a file keeps that was saved with these keywords. `display.fit` has applied the polarity, or a profile."""
+    keys = {"icc_profile": {"icc"}, "xmp": {"xmp"}, "exif": {"exif", "_maker_note"}, "duration": {"durations"}}
+    found = {key for keyword in keywords for key in keys.get(keyword, ())} | {"min_is_white"}
+    return found | {*["alpha"] * (image.alpha is not None), *["icc"] * ("icc" not in image.meta)}
 
 
 def encode(frames: list[PIL.Image.Image], path: Path, **keywords: Any) -> bytes:
@@ -140,27 +151,3 @@ def _has_grey_palette(picture: Any) -> bool:
     layout, entries = picture.palette.getdata()
     step = len(layout)
     return bool(entries[0::step] == entries[1::step] == entries[2::step])
-
-
-def _exif(raw: bytes | None) -> tuple[int, bytes | None]:
-    """The orientation, and the EXIF data without it and without the thumbnail, which shows the unrestored picture."""
-    if not raw:
-        return 1, None
-    exif, turn = PIL.Image.Exif(), 1
-    try:
-        exif.load(raw)
-        if (value := exif.get(orientation.TAG)) in range(2, 9):
-            turn, exif[orientation.TAG] = int(value or 1), 1
-        return turn, exif.tobytes() if len(exif) else None
-    except Exception:  # Broken EXIF data is common, and no reason to refuse the pixels.
-        return turn, None
-
-
-def _updated_exif(image: Image, dpi: tuple[float, float] | None) -> bytes:
-    exif = PIL.Image.Exif()
-    exif.load(image.meta["exif"])
-    if _EXIF_IFD in exif and _EXIF_WIDTH in (details := exif.get_ifd(_EXIF_IFD)):
-        details |= {_EXIF_WIDTH: image.size("X"), _EXIF_HEIGHT: image.size("Y")}
-    if dpi and _X_RESOLUTION in exif and "_grid" in image.meta:
-        exif.update({_X_RESOLUTION: dpi[0], _Y_RESOLUTION: dpi[1], _RESOLUTION_UNIT: 2})
-    return exif.tobytes()

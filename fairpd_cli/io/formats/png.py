@@ -1,6 +1,6 @@
 """PNG and APNG: Pillow for 8 bits, and libpng for 16, which Pillow would cut to 8 in colour."""
 
-import os
+import io
 import struct
 import zlib
 from pathlib import Path
@@ -9,42 +9,62 @@ from typing import Any
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
-from fairpd_cli.io import atomic, limits
+from fairpd_cli.io import atomic, limits, losses
 from fairpd_cli.io.formats import display, pillow
 from fairpd_cli.io.image import Header, Image, with_alpha
 
-_COPIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
-_XMP = b"XML:com.adobe.xmp\0"
-_SIGNATURE_BYTES, _AFTER_IHDR, _CHUNK_FRAME = 8, 33, 12
+Chunks = list[tuple[bytes, bytes]]
+
+_TEXT = (b"tEXt", b"zTXt", b"iTXt")
+_COLOUR = (b"gAMA", b"cHRM", b"sRGB", b"mDCV", b"cLLI")
+_FOR_PILLOW = (b"IHDR", b"PLTE", b"IDAT", b"IEND", b"tRNS", b"pHYs", b"acTL", b"fcTL", b"fdAT")
+"""It gets no others, since it refuses a picture whose text or profile is longer than a megabyte."""
+_READ = (b"iCCP", b"eXIf", b"cICP")
+_OF_THE_ENCODING = (b"bKGD", b"sBIT", b"hIST", b"sPLT", b"tIME", b"iDOT", b"vpAg", b"orNT", b"caNv")
+_XMP, _IPTC = b"XML:com.adobe.xmp\0", b"Raw profile type iptc\0"
+_ROUTINE_TEXT = (b"Software\0", b"date:", b"Creation Time\0")
+_SRGB_GAMMA = range(45000, 46000)
+_LONGEST_TEXT = 1 << 26
+_SIGNATURE_BYTES, _DEPTH_AT, _AFTER_IHDR, _CHUNK_FRAME = 8, 24, 33, 12
 _LEVEL, _STRATEGY = 1, zlib.Z_RLE
 """On photographs, run lengths after PNG's filters pack about as well as the default, several times as fast."""
 
 
 def probe(path: Path) -> Header:
-    with PngImageFile(path) as picture:
-        header, info, _ = _survey(path, picture)
-    return pillow.probe(header, info)
+    bare, chunks = _parted(path, pixels=False)
+    with PngImageFile(io.BytesIO(bare)) as picture:
+        return pillow.probe(_header(path, bare, picture), {"exif": dict(chunks).get(b"eXIf")})
 
 
 def read(path: Path) -> Image:
-    with PngImageFile(path) as picture:
-        header, info, chunks = _survey(path, picture)
+    bare, chunks = _parted(path)
+    with PngImageFile(io.BytesIO(bare)) as picture:
+        header, info = _header(path, bare, picture), dict(picture.info)
         timing: dict[str, Any] = {}
         # Pillow compares a transparent grey with 2- and 4-bit samples only after it has scaled them.
         if header.dtype == np.uint16 or (picture.mode == "L" and "transparency" in info and "T" not in header.axes):
             import imagecodecs
 
-            pixels = imagecodecs.png_decode(path.read_bytes())
+            pixels = imagecodecs.png_decode(bare)
         else:
             pixels, timing = pillow.decode(picture, header)
-    return pillow.assemble(pixels, header, info, _png=[chunk for chunk in chunks if chunk[0] in _COPIED], **timing)
+    found = dict(chunks)
+    info["exif"] = found.get(b"eXIf")
+    info["icc_profile"] = _inflated(found.get(b"iCCP", b"").partition(b"\0")[2][1:])
+    info["xmp"] = next((_text(*chunk) for chunk in chunks if chunk[0] in _TEXT and chunk[1].startswith(_XMP)), None)
+    cicp = pillow.cicp(*found[b"cICP"][:2]) if len(found.get(b"cICP", b"")) == 4 else None
+    # A small last letter marks a chunk as safe to copy when the pixels change.
+    copied = [chunk for chunk in chunks if chunk[0] in _COLOUR or (chunk[0][3:].islower() and chunk[0] != b"eXIf")]
+    copied = [(kind, body) for kind, body in copied if kind not in _OF_THE_ENCODING and not body.startswith(_XMP)]
+    image = pillow.assemble(pixels, header, info, cicp=cicp, _png=copied, **timing)
+    return pillow.holding(image, _holds(chunks, copied, cut=bare[_DEPTH_AT] == 16 and "T" in header.axes))
 
 
 def check(path: Path, image: Image) -> None:
     display.check(path, image, frames="durations" in image.meta or path.suffix.lower() == ".apng")
 
 
-def write(path: Path, image: Image) -> None:
+def write(path: Path, image: Image) -> set[str]:
     image = display.fit(path, image, deep=image.size("T") == 1)
     options = pillow.options(image)
     if image.data.dtype == np.uint8:
@@ -54,36 +74,77 @@ def write(path: Path, image: Image) -> None:
 
         pixels = np.ascontiguousarray(with_alpha(image)[0])
         encoded = bytes(imagecodecs.png_encode(pixels, level=_LEVEL, strategy=_STRATEGY))
-    extra = [(kind, body) for kind, body in image.meta.get("_png", ()) if not body.startswith(_XMP)]
+    extra = list(image.meta.get("_png", ()))
+    if "cicp" in image.meta:
+        extra.append((b"cICP", bytes([*image.meta["cicp"], 0, 1])))
+    if iptc := image.meta.get("iptc"):  # As ImageMagick and ExifTool store it.
+        extra.append((b"tEXt", _IPTC + f"\niptc\n{len(iptc):8}\n{iptc.hex()}\n".encode()))
     if "xmp" in options:
         extra.append((b"iTXt", _XMP + bytes(4) + options["xmp"]))
     if image.data.dtype == np.uint16:
         extra += _standard_chunks(options)
     framed = (struct.pack(">I4s", len(body), kind) + body + zlib.crc32(kind + body).to_bytes(4) for kind, body in extra)
     atomic.write_bytes(path, encoded[:_AFTER_IHDR], *framed, memoryview(encoded)[_AFTER_IHDR:])
+    return pillow.kept(image, options) | {"_png", "cicp", "iptc"}
 
 
-def _survey(path: Path, picture: PngImageFile) -> tuple[Header, dict[Any, Any], list[tuple[bytes, bytes]]]:
-    """The header, the metadata and the small chunks, with those after the pixels, which Pillow finds by decoding."""
-    frames = picture.n_frames - bool(picture.default_image and picture.n_frames > 2)
-    pillow.describe(path, picture, frames=frames)
+def _parted(path: Path, pixels: bool = True) -> tuple[bytes, Chunks]:
+    """The file with only what Pillow needs, and its other chunks, wherever they lie. The `pixels` may be left out."""
     chunks, kind = [], b""
     with path.open("rb") as file:
-        file.seek(_SIGNATURE_BYTES)
+        bare = [file.read(_SIGNATURE_BYTES)]
         while kind != b"IEND":
             limits.check_length(path, file.tell() + _CHUNK_FRAME)
-            length, kind = struct.unpack(">I4s", file.read(8))
-            if kind in (b"IHDR", b"eXIf", *_COPIED):
-                limits.check_length(path, file.tell() + length)
-                chunks.append((kind, file.read(length)))
-                length = 0
-            file.seek(length + 4, os.SEEK_CUR)
-    found = dict(chunks)
-    depth, colour_type = found[b"IHDR"][8:10]
+            length, kind = struct.unpack(">I4s", start := file.read(8))
+            limits.check_length(path, file.tell() + length + 4)
+            if kind in (b"IDAT", b"fdAT") and not pixels:
+                bare.append(start)
+                file.seek(length + 4, io.SEEK_CUR)
+            elif kind in _FOR_PILLOW:
+                bare += [start, file.read(length + 4)]
+            else:
+                chunks.append((kind, file.read(length + 4)[:-4]))
+    return b"".join(bare), chunks
+
+
+def _header(path: Path, bare: bytes, picture: PngImageFile) -> Header:
+    frames = picture.n_frames - bool(picture.default_image and picture.n_frames > 2)
+    depth, colour_type = bare[_DEPTH_AT : _DEPTH_AT + 2]
     grey = True if colour_type in (0, 4) else None
     header = pillow.describe(path, picture, frames=frames, deep=depth == 16 and frames == 1, grey=grey)
     limits.check_length(path, picture.width * picture.height * depth // 8 // limits.MAX_DEFLATE_RATIO)
-    return header, {**picture.info, "exif": found.get(b"eXIf")}, chunks
+    return header
+
+
+def _holds(chunks: Chunks, copied: Chunks, cut: bool) -> dict[str, str]:
+    gamma = int.from_bytes(dict(chunks).get(b"gAMA", _SRGB_GAMMA[0].to_bytes(4)))
+    present = {
+        "text": any(kind in _TEXT and not body.startswith(_ROUTINE_TEXT) for kind, body in copied),
+        "gamma": gamma not in _SRGB_GAMMA and b"iCCP" not in dict(chunks),
+        "private chunks": any(kind not in _TEXT + _COLOUR for kind, _ in copied),
+    }
+    found = {"_png": "PNG " + ", ".join(key for key in present if present[key])} if any(present.values()) else {}
+    known = {*_READ, *_TEXT, *_OF_THE_ENCODING, *dict(copied)}
+    if unread := [kind.decode("latin-1") for kind, _ in chunks if kind not in known]:
+        found["chunks"] = f"PNG chunks {losses.listed(unread)}"
+    return found | ({"depth": "lower 8 bits, which an animation cannot keep"} if cut else {})
+
+
+def _text(kind: bytes, body: bytes) -> bytes | None:
+    rest = body.partition(b"\0")[2]
+    if kind == b"iTXt":  # A flag, a method, a language and a translated keyword come first.
+        text = rest[2:].split(b"\0", 2)[-1]
+        return _inflated(text) if rest[:1] == b"\1" else text
+    return _inflated(rest[1:]) if kind == b"zTXt" else rest
+
+
+def _inflated(packed: bytes) -> bytes | None:
+    """`None` if it is damaged, or longer than any real text or profile."""
+    try:
+        text = (inflater := zlib.decompressobj()).decompress(packed, _LONGEST_TEXT)
+    except zlib.error:
+        return None
+    return text if inflater.eof else None
 
 
 def _standard_chunks(options: dict[str, Any]) -> list[tuple[bytes, bytes]]:

@@ -33,7 +33,9 @@ def read(path: Path) -> Image:
     values = values.reshape(header.shape)
     if kind in (1, 4):
         return Image(quantise(values, np.uint8, -255, 255), "YX")
-    return Image(quantise(values, header.dtype, full_scale(header.dtype) / white), header.axes, meta={"_maxval": white})
+    more = kind > 4 and path.stat().st_size - offset >= 2 * values.nbytes + len("P5 1 1 1 ")
+    data = quantise(values, header.dtype, full_scale(header.dtype) / white)
+    return Image(data, header.axes, meta={"_maxval": white}, holds={"more": "further pictures"} if more else {})
 
 
 def check(path: Path, image: Image) -> None:
@@ -42,7 +44,7 @@ def check(path: Path, image: Image) -> None:
         raise InputError(f"Cannot write {path}: {path.suffix} cannot hold colour. Use .ppm.")
 
 
-def write(path: Path, image: Image) -> None:
+def write(path: Path, image: Image) -> set[str]:
     bitmap = path.suffix.lower() == ".pbm"
     data = display.fit(path, image, deep=not bitmap, alpha=False).data[0]
     size = f"{data.shape[1]} {data.shape[0]}"
@@ -50,12 +52,13 @@ def write(path: Path, image: Image) -> None:
         if ((data > 0) & (data < 255)).any():
             guard.warn(f"{path}: greys were rounded to black and white. Use .pgm to keep them.")
         atomic.write_bytes(path, f"P4\n{size}\n".encode(), np.packbits(data[..., 0] < 128, axis=1).tobytes())
-        return
+        return {"min_is_white"}
     if path.suffix.lower() == ".ppm" and data.shape[-1] == 1:
         data = data.repeat(3, axis=-1)
     white = image.meta.get("_maxval", int(full_scale(data.dtype)))
     values = quantise(data, ">u2" if white > 255 else "u1", white / full_scale(data.dtype))
     atomic.write_bytes(path, f"P{5 if data.shape[-1] == 1 else 6}\n{size}\n{white}\n".encode(), values.data)
+    return {"min_is_white"}
 
 
 def _parse(path: Path) -> tuple[Header, int, int, int]:

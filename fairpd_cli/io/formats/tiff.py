@@ -1,6 +1,5 @@
-"""TIFF, ImageJ and OME-TIFF through tifffile. This module reads; `tiff_writer` writes."""
+"""TIFF, ImageJ and OME-TIFF through tifffile. This module reads the pixels; `tiff_writer` writes."""
 
-import json
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,21 +11,22 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import guard, limits, units
-from fairpd_cli.io.formats import ome, orientation
-from fairpd_cli.io.formats.tiff_writer import GEO_TAGS, ICC_TAG, NODATA_TAG, TEXT_TAGS, XMP_TAG, write
-from fairpd_cli.io.image import Header, Image, guess_axes, native, native_type, positive, quantise
+from fairpd_cli.io import guard, limits, nodata, paths
+from fairpd_cli.io.formats import imagej, ome, orientation
+from fairpd_cli.io.formats.tiff_metadata import JPEG, described, orientation_of
+from fairpd_cli.io.formats.tiff_writer import write
+from fairpd_cli.io.image import Header, Image, guess_axes, native, native_type, quantise
 
 __all__ = ["probe", "read", "write"]
 
 _DAMAGE = ("invalid page offset", "invalid offset to", "corrupted tag list", "corrupted file", "contains no pages")
 """tifffile only logs these, and returns the pages that it could find."""
 _READ_AS_STORED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
-_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _BOUNDED = (COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE, COMPRESSION.PACKBITS)
 _MAX_RATIO = 4096
 """None of those shrinks data by more: LZW does best, and none of its codes stands for more bytes than this."""
-_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+_MASK_PAGES = 32
+"""A mask comes after the image and, at most, its overviews."""
 
 
 @dataclass(frozen=True)
@@ -39,20 +39,38 @@ class Stack:
     pages: list[Any] | None = None
     """The pages to read, where they are not simply the series."""
     note: str = ""
+    channels: tuple[int, ...] | None = None
+    """Which of an OME data set's channels it has, if not all."""
 
     @property
     def page(self) -> Any:
         return self.series.keyframe
 
 
+def opened(path: Path) -> tifffile.TiffFile:
+    """The file, with the metadata of its OME companion if it has one."""
+    file = tifffile.TiffFile(path)
+    xml = ome.companion(path, file.ome_metadata or "") if file.pages and file.is_ome else None
+    if xml is not None:
+        file.close()
+        return tifffile.TiffFile(path, omexml=xml)
+    # tifffile's own description no longer fits once another program has added overviews or a mask.
+    if file.pages and file.is_shaped and len(file.pages) > 1:
+        last = file.pages[-1].aspage()
+        if (last.is_reduced or _is_mask(last)) and not last.is_shaped:
+            file.close()
+            return tifffile.TiffFile(path, is_shaped=False)
+    return file
+
+
 def probe(path: Path) -> Header:
-    with tifffile.TiffFile(path) as file:
+    with opened(path) as file:
         stack = find_stack(path, file)
         return orientation.upright_header(stack_header(path, file, stack), orientation_of(stack.page))
 
 
 def read(path: Path) -> Image:
-    with tifffile.TiffFile(path) as file:
+    with opened(path) as file:
         stack = find_stack(path, file)
         header, page = stack_header(path, file, stack), stack.page
         stored = stack.series.asarray() if stack.pages is None else np.stack([p.asarray() for p in stack.pages])
@@ -64,10 +82,16 @@ def read(path: Path) -> Image:
         elif page.bitspersample in range(2, 8):
             data = quantise(data, np.uint8, 255 / (2**page.bitspersample - 1))
         data = native(data, path)
+        if imagej.is_signed(file.imagej_metadata, data.dtype):
+            data = imagej.flip_sign(data)
         if (index := alpha_index(page)) is not None:
             data, alpha = np.delete(data, index, axis=-1), data[..., index].copy()
         image = Image(data.reshape(header.shape), header.axes, header.axes_stated, alpha)
-        image = orientation.upright(described(image, file, stack), orientation_of(page))
+        image = orientation.upright(described(path, image, file, stack), orientation_of(page))
+        if has_mask_band(path, file, header):
+            from fairpd_cli.io.formats import maps
+
+            image = nodata.from_mask_band(image, maps.valid_pixels(path))
     if stack.note:
         guard.warn(f"{path} {stack.note}.")
     return image
@@ -78,7 +102,7 @@ def find_stack(path: Path, file: tifffile.TiffFile) -> Stack:
     if damage := next((sign for sign in _DAMAGE for line in guard.logged() if sign in line), None):
         raise ValueError(damage)
     own = [series for series in everything if series.kind != "ome" or any(_is_in(file, page) for page in series)]
-    main = [series for series in own if not series.keyframe.is_reduced] or own
+    main = [series for series in own if not (series.keyframe.is_reduced or _is_mask(series.keyframe))] or own
     series = main[0]
     stack = Stack(series, tuple(series.shape), series.axes)
     alike = all(len(other) == 1 and other.shape == series.shape and other.dtype == series.dtype for other in main)
@@ -89,8 +113,21 @@ def find_stack(path: Path, file: tifffile.TiffFile) -> Stack:
         stack = _own_part(file, stack)
     elif len(main) > 1:
         stack = replace(stack, note=f"holds {len(main)} separate images, and only the first was read")
+    if file.is_ome and series.kind != "ome" and (name := ome.companion_name(file.ome_metadata or "")):
+        stack = replace(stack, note=f"has its axes and pixel size in {name}, which is missing or does not fit it")
     _check_complete(path, stack)
-    return stack
+    return _merged(stack) if series.kind == "ome" else stack
+
+
+def _merged(stack: Stack) -> Stack:
+    """Modulo axes for which no letter is left go back into the time or channel axis that they were cut from."""
+    shape, letters = list(stack.shape), stack.letters
+    for index in reversed(range(1, len(letters))):
+        surplus = sum(letter not in "ZYXSE" for letter in letters) > 2
+        if surplus and letters[index] not in "TCZYXS" and letters[index - 1] in "TC":
+            shape[index - 1 : index + 1] = [shape[index - 1] * shape[index]]
+            letters = letters[:index] + letters[index + 1 :]
+    return replace(stack, shape=tuple(shape), letters=letters)
 
 
 def _check_complete(path: Path, stack: Stack) -> None:
@@ -127,12 +164,13 @@ def _own_part(file: tifffile.TiffFile, stack: Stack) -> Stack:
         "".join(stack.letters[index] for index in kept),
         [page for page in stack.series if _is_in(file, page)],
         f"holds {present.sum()} of the {present.size} planes of its OME data set, and only those were read",
+        tuple(np.unique(present.nonzero()[stack.letters.index("C")])) if "C" in stack.letters else None,
     )
 
 
 def stack_header(path: Path, file: tifffile.TiffFile, stack: Stack) -> Header:
     page, palette = stack.page, palette_of(file, stack.page)
-    decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
+    decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in JPEG
     if page.photometric not in (*_READ_AS_STORED, PHOTOMETRIC.PALETTE) and not decoded_to_rgb:
         kind = getattr(page.photometric, "name", page.photometric)
         raise InputError(f"{path} is in the colour space {kind}, which is not read. Export it as RGB or grey.")
@@ -147,6 +185,7 @@ def stack_header(path: Path, file: tifffile.TiffFile, stack: Stack) -> Header:
         shape.append(colours)
         axes += "S" if in_colour or "B" in axes else "B"
     dtype = native_type(stack.series.dtype, path) if palette is None else palette.dtype
+    dtype = np.dtype(np.int16) if imagej.is_signed(file.imagej_metadata, dtype) else dtype
     return Header(tuple(shape), dtype, axes, stated)
 
 
@@ -180,71 +219,13 @@ def alpha_index(page: Any) -> int | None:
     return int(page.samplesperpixel) - 1 if declared or implied else None
 
 
-def orientation_of(page: Any) -> int:
-    return int(page.tags.valueof(orientation.TAG, 1))
+def has_mask_band(path: Path, file: tifffile.TiffFile, header: Header) -> bool:
+    """Whether GDAL marks the pixels with no data in a band of their own, in the file or beside it."""
+    if header.axes.rstrip("SB") != "YX" or orientation_of(file.pages.first) != 1:
+        return False
+    inside = any(_is_mask(page.aspage()) for page in file.pages[1:_MASK_PAGES])
+    return inside or any(name.suffix.lower() == ".msk" for name in paths.map_files(path))
 
 
-def _sequence(value: Any) -> Any:
-    """tifffile gives a lone number bare."""
-    return (value,) if isinstance(value, int | float) else value
-
-
-def described(image: Image, file: tifffile.TiffFile, stack: Stack) -> Image:
-    """The image with the file's metadata."""
-    page, tags = stack.page, stack.page.tags
-    imagej = dict(file.imagej_metadata or {})
-    shaped = dict(file.shaped_metadata[0]) if stack.series.kind == "shaped" and file.shaped_metadata else {}
-    xml = ome.single_image(file.ome_metadata or "", stack.series.name) if stack.series.kind == "ome" else None
-    steps: dict[str, float | None] = {}
-    unit = time_unit = None
-    x, y = (positive(dots) for dots in page.resolution)
-    if x and y and (x, y) != (1, 1):
-        steps, unit = {"X": 1 / x, "Y": 1 / y}, _RESOLUTION_UNITS.get(page.resolutionunit)
-    if imagej:
-        unit, time_unit = units.canonical(imagej.get("unit")) or unit, imagej.get("tunit", "s")
-        calibrated = "unit" in imagej or "spacing" in imagej  # ImageJ leaves out a spacing of 1.
-        steps = ({"X": 1.0, "Y": 1.0, "Z": positive(imagej.get("spacing", 1))} if calibrated else {}) | steps
-        for axis in "YZ":
-            own_unit = units.canonical(imagej.pop(f"{axis.lower()}unit", None))
-            steps[axis] = units.converted(steps.get(axis), own_unit, unit)
-        steps["T"] = positive(imagej.get("finterval"))
-    elif xml is not None:
-        steps, unit, time_unit = ome.calibration(xml, steps, unit)
-    elif "spacing" in shaped:
-        steps["Z"], unit = positive(shaped["spacing"]), units.canonical(shaped.get("unit")) or unit
-    own = imagej | shaped
-    affine = json.loads(str(own["ras_affine"])) if "ras_affine" in own else None
-    meta = {
-        "icc": tags.valueof(ICC_TAG),
-        "xmp": xmp.encode() if isinstance(xmp := tags.valueof(XMP_TAG), str) else xmp,
-        "cmyk": page.photometric == PHOTOMETRIC.SEPARATED and image.size("S") == 4,
-        "min_is_white": page.photometric == PHOTOMETRIC.MINISWHITE,
-        "premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
-        "lossy": page.compression in _JPEG,
-        "bits": page.bitspersample if page.bitspersample in range(9, 16) else None,
-        "time_unit": time_unit,
-        "wavelengths": shaped.get("wavelengths"),
-        "wavelength_unit": shaped.get("wavelength_unit"),
-        "geo": {code: (int(tags[code].dtype), _sequence(tags[code].value)) for code in GEO_TAGS if code in tags},
-        "_imagej": imagej,
-        "_ome": xml,
-        "_shaped": shaped,
-        "_colormap": page.colormap if image.data.dtype.kind == "u" and (file.is_imagej or file.is_ome) else None,
-        "_text": {code: tags.valueof(code) for code in TEXT_TAGS if isinstance(tags.valueof(code), str)},
-        "_description": ""
-        if imagej or file.is_ome or page.description == page.shaped_description
-        else page.description,
-        "_compressed": page.compression != COMPRESSION.NONE,
-        "_planar": "S" in stack.letters[:-1],
-        "_orientation": orientation_of(page),
-    }
-    optics = () if xml is None else ome.optics(xml)
-    return replace(
-        image,
-        optics=optics * image.size("C") if len(optics) == 1 else optics if len(optics) == image.size("C") else (),
-        spacing=tuple(steps.get(axis) for axis in image.axes),
-        unit=unit if steps.get("X") else None,
-        affine=None if affine is None else np.reshape(affine, (4, 4)),
-        nodata=float(str(tags[NODATA_TAG].value).replace(",", ".")) if NODATA_TAG in tags else None,
-        meta={key: value for key, value in meta.items() if isinstance(value, np.ndarray) or value},
-    )
+def _is_mask(page: Any) -> bool:
+    return bool(page.is_mask or page.photometric == PHOTOMETRIC.MASK)

@@ -1,28 +1,24 @@
 """Write TIFF in the flavour that was read, or else in the one that can hold the image's axes and pixel size."""
 
 import io
-import json
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
-from fairpd_cli.io import atomic, units
-from fairpd_cli.io.formats import ome, orientation
+from fairpd_cli.io import atomic, nodata, units
+from fairpd_cli.io.formats import imagej, ome, orientation
+from fairpd_cli.io.formats import tiff_metadata as codes
 from fairpd_cli.io.image import Image, arranged, with_alpha
 
-ICC_TAG, XMP_TAG, NODATA_TAG = 34675, 700, 42113
-TEXT_TAGS = (269, 271, 272, 306, 315, 33432)
-"""Document name, make, model, date, artist and copyright."""
-_PIXEL_SCALE, _TIE_POINTS, _TRANSFORMATION, _GEO_KEYS = 33550, 33922, 34264, 34735
-GEO_TAGS = (_PIXEL_SCALE, _TIE_POINTS, _TRANSFORMATION, _GEO_KEYS, 34736, 34737, 42112)
-_PIXEL_IS_POINT = (1025, 0, 1, 2)
-_IMAGEJ_DTYPES = ("uint8", "uint16", "int16", "float32")
-_IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "order")
 _CLASSIC_BYTES = 2**32 - 2**25
 """Beyond this, less room for the tags, a file needs BigTIFF's 64-bit offsets."""
+_RATIONAL_REACH = 2**31
+_FOR_GDAL = ("geo", "rpc", "gains", "_gdal")
+_PACKED = ("PNG", "JPEG", "WebP", "GIF", "HEIC", "AVIF")
 
 
 class _Checked(io.BufferedWriter):
@@ -32,50 +28,95 @@ class _Checked(io.BufferedWriter):
         raise io.UnsupportedOperation("fileno")
 
 
-def write(path: Path, image: Image) -> None:
-    image, options = settings(path, image)
-    pixels = with_alpha(image)
+@dataclass(frozen=True)
+class Plan:
+    """How an image is to be stored."""
+
+    image: Image
+    """A view in the file's order."""
+    options: dict[str, Any]
+    """The keywords of `tifffile.imwrite` that describe it."""
+    written: set[str]
+    exif: bytes | None
+
+    def finish(self, path: Path) -> None:
+        """Add to the file what tifffile cannot write."""
+        if self.exif:
+            from fairpd_cli.io.formats import exif
+
+            exif.append_to_tiff(path, self.exif)
+
+
+def write(path: Path, image: Image) -> set[str]:
+    valid, flavour = None, _flavour(path, image)
+    if "_mask_band" in image.meta and image.nodata is not None and flavour == "plain":
+        image, valid = nodata.to_mask_band(image)
+    offset = bool(image.meta.get("_signed")) and flavour == "imagej" and image.data.dtype == np.int16
+    stored = plan(path, image, offset=offset)
+    image, options = stored.image, stored.options
+    pixels = imagej.flip_sign(image.data) if offset else with_alpha(image)
     if options.get("planarconfig") == "separate":
         pixels = np.moveaxis(pixels, -1, -3)
-    if "bits" in image.meta and _flavour(path, image) == "plain" and pixels.dtype == np.uint16:
+    if "bits" in image.meta and flavour == "plain" and pixels.dtype == np.uint16:
         options["bitspersample"] = image.meta["bits"]
         pixels = np.minimum(pixels, 2 ** image.meta["bits"] - 1)
-    elif image.meta.get("_compressed", image.format in ("PNG", "JPEG", "WebP", "GIF")):
+    elif image.meta.get("_compressed", image.format in _PACKED):
         predictor = pixels.dtype.kind == "u" and pixels.itemsize <= 2
         options |= {"compression": "zlib", "compressionargs": {"level": 3}, "predictor": predictor}
-    large = pixels.nbytes > _CLASSIC_BYTES or path.suffix.lower() == ".btf"
-    with atomic.replacing(path) as temporary, _Checked(io.FileIO(temporary, "w")) as file:
-        tifffile.imwrite(file, pixels, bigtiff=large and "imagej" not in options, **options)
+    large = (pixels.nbytes > _CLASSIC_BYTES or path.suffix.lower() == ".btf") and flavour != "imagej"
+    kind = {key: options.pop(key) for key in ("byteorder", "ome", "imagej") if key in options}
+    with atomic.replacing(path) as temporary:
+        with _Checked(io.FileIO(temporary, "w")) as file, tifffile.TiffWriter(file, bigtiff=large, **kind) as writer:
+            writer.write(pixels, **options)
+            if valid is not None:
+                writer.write(valid, photometric="mask", subfiletype=4, metadata=None, compression="zlib")
+        stored.finish(temporary)
+    return stored.written
 
 
-def settings(path: Path, image: Image) -> tuple[Image, dict[str, Any]]:
-    """A view of the image in the file's order, and the keywords of `tifffile.imwrite` that describe it."""
+def plan(path: Path, image: Image, *, offset: bool = False) -> Plan:
+    """`offset` says that signed values will be stored in ImageJ's unsigned form."""
     flavour, turn = _flavour(path, image), image.meta.get("_orientation", 1)
     planar = image.meta.get("_planar") or image.axes.endswith("SYX")
     image = orientation.stored(_ordered(image, flavour), turn)
-    options = {"byteorder": "<", "ome": False, "software": "fairpd", "extratags": _extra_tags(image, turn)}
+    written = {"alpha", "icc", "xmp", "iptc", "nodata", "min_is_white", "_text"}
+    tags, block = _extra_tags(image, turn, written), None
+    if "exif" in image.meta and not (flavour == "imagej" and image.data.nbytes > _CLASSIC_BYTES):
+        from fairpd_cli.io.formats import exif
+
+        block = exif.resized(image.meta["exif"], image.size("X"), image.size("Y"), None)
+        tags = exif.placeholders(block) | tags
+        written.add("exif")
+    extra = [(code, kind, len(value), _encoded(value), True) for code, (kind, value) in tags.items()]
+    options = {"byteorder": "<", "ome": False, "software": "fairpd", "extratags": extra}
     options |= _colour(image) | _resolution(image, flavour)
     samples = image.alpha is not None or image.axes[-1] in "SB"
     if samples:
         options["planarconfig"] = "contig"
     if flavour == "ome":
-        return image, options | {"description": ome.describe(image), "metadata": None}
-    if flavour == "imagej":
-        return image, options | {"imagej": True, "metadata": _imagej_metadata(image)}
-    axes = image.axes.rstrip("SB").replace("B", "E") + "S" * samples
-    if samples and planar:
-        axes, options["planarconfig"] = axes[:-3] + "SYX", "separate"
-    description = image.meta.get("_description", "").encode() or None
-    return image, options | {"metadata": _shaped_metadata(image, axes), "description": description}
+        options |= {"description": ome.describe(image, written), "metadata": None}
+    elif flavour == "imagej":
+        options |= {"imagej": True, "metadata": imagej.describe(image, written, offset)}
+    else:
+        axes = image.axes.rstrip("SB").replace("B", "E") + "S" * samples
+        if samples and planar:
+            axes, options["planarconfig"] = axes[:-3] + "SYX", "separate"
+        # tifffile takes a file for damaged once GDAL has added pages that its own description does not mention.
+        bare = axes.strip("S") == "YX" and any(key in image.meta for key in (*_FOR_GDAL, "_mask_band"))
+        bare &= "_shaped" not in image.holds
+        options["metadata"] = None if bare else _shaped_metadata(image, axes, options, written)
+        options["description"] = image.meta.get("_description", "").encode() or None
+        written |= {"_description", *["spacing"] * (options.get("resolutionunit", "NONE") != "NONE")}
+    return Plan(image, options, written, block)
 
 
 def _flavour(path: Path, image: Image) -> str:
     """One of "ome", "imagej" and "plain"."""
     dtype, meta = image.data.dtype.name, image.meta
-    fits_ome = dtype in ome.DTYPES and "B" not in image.axes
+    fits_ome = dtype in ome.DTYPES and ("B" not in image.axes or meta.get("_modulo") == image.axes)
     fits_imagej = fits_ome and image.alpha is None and not meta.get("cmyk") and image.size("S") in (1, 3)
-    fits_imagej &= dtype in (("uint8",) if "S" in image.axes else _IMAGEJ_DTYPES)
-    if fits_ome and ("_ome" in meta or ".ome." in path.name.lower()):
+    fits_imagej &= dtype in (("uint8",) if "S" in image.axes else imagej.DTYPES)
+    if fits_ome and ("_ome" in meta or ".ome." in path.name.lower() or image.optics):
         return "ome"
     if fits_imagej and "_imagej" in meta:
         return "imagej"
@@ -89,6 +130,8 @@ def _ordered(image: Image, flavour: str) -> Image:
     """The axes in an order that the flavour allows: their own if possible, and ImageJ's otherwise."""
     if image.size("S") == image.size("B") == 1:
         image = arranged(image, image.axes.replace("S", "").replace("B", ""))
+    if "B" in image.axes and ("geo" in image.meta or "rpc" in image.meta) and image.data.ndim == 3:
+        return arranged(image, "YXB")  # For GDAL, pages are not bands.
     keep = flavour != "imagej" and image.axes.rstrip("SB").endswith("YX") and "S" not in image.axes[:-1]
     return image if keep else arranged(image, "".join(axis for axis in "TZCYXBS" if axis in image.axes))
 
@@ -114,90 +157,67 @@ def _resolution(image: Image, flavour: str) -> dict[str, Any]:
     x, y = image.step("X"), image.step("Y")
     if not (x and y):
         return {}
-    if flavour == "imagej" or image.unit not in units.MILLIMETRES:
-        return {"resolution": (1 / x, 1 / y), "resolutionunit": "NONE"}
-    unit = "inch" if image.unit == "inch" else "cm"
-    scale = units.MILLIMETRES[unit] / units.MILLIMETRES[image.unit]
-    return {"resolution": (scale / x, scale / y), "resolutionunit": "INCH" if unit == "inch" else "CENTIMETER"}
+    if flavour != "imagej" and image.unit in units.MILLIMETRES:
+        unit = "inch" if image.unit == "inch" else "cm"
+        scale = units.MILLIMETRES[unit] / units.MILLIMETRES[image.unit]
+        if scale / min(x, y) < _RATIONAL_REACH:
+            return {"resolution": (scale / x, scale / y), "resolutionunit": "INCH" if unit == "inch" else "CENTIMETER"}
+    return {"resolution": (1 / x, 1 / y), "resolutionunit": "NONE"}
 
 
-def _imagej_metadata(image: Image) -> dict[str, Any]:
-    old = image.meta.get("_imagej", {})
-    metadata = {key: value for key, value in old.items() if key not in _IMAGEJ_LAYOUT}
-    if (grid := image.meta.get("_grid")) is not None:
-        for key in ("ROI", "Overlays", *["Labels"] * int(grid[2, 2] != 1)):  # They are tied to the old pixels.
-            metadata.pop(key, None)
-        metadata |= {
-            key: old[key] / grid[i, i] for i, key in enumerate(("xorigin", "yorigin", "zorigin")) if key in old
-        }
-    if image.unit and units.canonical(old.get("unit")) != image.unit:
-        metadata["unit"] = image.unit
-    if image.step("Z"):
-        metadata["spacing"] = image.step("Z")
-    elif image.unit and "Z" in image.axes:
-        metadata["spacing"] = image.voxel_size[0]
-    if image.step("T"):
-        metadata["finterval"] = image.step("T")
-        if (time_unit := image.meta.get("time_unit", "s")) != "s":
-            metadata["tunit"] = time_unit
-    if image.affine is not None:
-        metadata["ras_affine"] = json.dumps(image.affine.ravel().tolist())
-    escaped = {key: _escaped(value) for key, value in metadata.items() if isinstance(value, str) and key.islower()}
-    return metadata | escaped | {"axes": image.axes}
-
-
-def _shaped_metadata(image: Image, axes: str) -> dict[str, Any]:
+def _shaped_metadata(image: Image, axes: str, options: Mapping[str, Any], written: set[str]) -> dict[str, Any]:
     """tifffile's own JSON description. Guessed axes are not passed off as stated ones."""
     metadata = {key: value for key, value in image.meta.get("_shaped", {}).items() if key not in ("shape", "truncated")}
     old = metadata.get("axes", "")  # It may have letters of tifffile's that we lack.
     if image.axes_stated and (len(old), old.find("YX")) != (len(axes), axes.find("YX")):
         metadata["axes"] = axes
+    unit = "cm" if options.get("resolutionunit") == "CENTIMETER" else image.unit  # To match the resolution tags.
     if image.step("Z"):
-        metadata["spacing"] = image.step("Z")
-        if image.unit in units.MILLIMETRES and image.unit != "inch":  # To match the resolution tags.
-            metadata |= {"spacing": metadata["spacing"] * units.MILLIMETRES[image.unit] / 10, "unit": "cm"}
+        metadata["spacing"] = units.converted(image.step("Z"), image.unit, unit)
+    if unit and (image.step("Z") or options.get("resolutionunit") == "NONE"):
+        metadata["unit"] = unit
+    if image.step("T"):
+        metadata |= {"finterval": image.step("T"), "tunit": image.meta.get("time_unit", "s")}
     if image.affine is not None:
         metadata["ras_affine"] = image.affine.ravel().tolist()
-    return metadata | {key: image.meta[key] for key in ("wavelengths", "wavelength_unit") if key in image.meta}
+    written |= {"_shaped", "spacing", "time_step", "affine", "wavelengths", "channel_names"}
+    lists = ("wavelengths", "wavelength_unit", "channel_names")
+    return metadata | {key: image.meta[key] for key in lists if key in image.meta}
 
 
-def _extra_tags(image: Image, turn: int) -> list[tuple[Any, ...]]:
+def _extra_tags(image: Image, turn: int, written: set[str]) -> dict[int, tuple[int, Any]]:
     meta = image.meta
-    tags = {code: (2, text.encode()) for code, text in meta.get("_text", {}).items()}
-    if isinstance(meta.get("geo"), Mapping):
-        tags |= _moved(meta["geo"], meta.get("_grid", np.eye(4)))
+    tags: dict[int, tuple[int, Any]] = {code: (2, text.encode()) for code, text in meta.get("_text", {}).items()}
+    if any(key in meta for key in _FOR_GDAL):
+        from fairpd_cli.io.formats import maps
+
+        kept = meta.get("_geotiff", {})  # The file's own tags stand wherever they still hold.
+        same = [code for code in kept if code in codes.CRS_TAGS or "_grid" not in meta]
+        made = maps.tiff_tags(image, (*codes.POSITION_TAGS, *codes.CRS_TAGS, codes.GDAL_TAG))
+        for group in (codes.POSITION_TAGS[:3], codes.POSITION_TAGS[3:], codes.CRS_TAGS, (codes.GDAL_TAG,)):
+            source = kept if any(code in same for code in group) else made
+            tags |= {code: source[code] for code in group if code in source}
+        written |= {*_FOR_GDAL, *["wavelengths", "channel_names"] * ("C" not in image.axes)}
     if "icc" in meta:
-        tags[ICC_TAG] = (7, meta["icc"])
+        tags[codes.ICC_TAG] = (7, meta["icc"])
+    if "iptc" in meta:
+        tags[codes.IPTC_TAG] = (7, meta["iptc"])
     if "xmp" in meta:
-        tags[XMP_TAG] = (1, meta["xmp"])
+        from fairpd_cli.io.formats import exif
+
+        tags[codes.XMP_TAG] = (1, meta["xmp"] if turn == 1 else exif.turned_xmp(meta["xmp"], turn))
     if image.nodata is not None:
-        tags[NODATA_TAG] = (2, f"{image.nodata:.17g}")
+        tags[codes.NODATA_TAG] = (2, f"{image.nodata:.17g}")
     if turn != 1:
         tags[orientation.TAG] = (3, (turn,))
-    return [
-        (code, kind, len(value), value.encode() if isinstance(value, str) else value, True)
-        for code, (kind, value) in tags.items()
-    ]
-
-
-def _moved(geo: Mapping[int, tuple[int, Any]], grid: Any) -> dict[int, tuple[int, Any]]:
-    """GeoTIFF's tags for a finer grid over the same ground."""
-    tags = dict(geo)
-    keys = tags.get(_GEO_KEYS, (3, ()))[1]
-    centred = any(tuple(keys[at : at + 4]) == _PIXEL_IS_POINT for at in range(4, len(keys), 4))
-    to_old = np.diag([grid[0, 0], grid[1, 1], 1.0, 1.0])
-    to_old[:2, 3] = grid[:2, 3] if centred else 0
-    if _PIXEL_SCALE in tags:
-        tags[_PIXEL_SCALE] = (12, tuple(np.multiply(tags[_PIXEL_SCALE][1], to_old.diagonal()[:3])))
-    if _TIE_POINTS in tags:
-        points = np.array(tags[_TIE_POINTS][1], float).reshape(-1, 6)
-        points[:, :2] = (points[:, :2] - to_old[:2, 3]) / to_old.diagonal()[:2]
-        tags[_TIE_POINTS] = (12, tuple(points.ravel()))
-    if _TRANSFORMATION in tags:
-        tags[_TRANSFORMATION] = (12, tuple((np.reshape(tags[_TRANSFORMATION][1], (4, 4)) @ to_old).ravel()))
     return tags
 
 
-def _escaped(text: str) -> str:
-    """ImageJ's way to put "µ" in an ASCII tag."""
-    return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in text)
+def _encoded(value: Any) -> Any:
+    return value.encode() if isinstance(value, str) else value
+
+
+def for_tiles(image: Image) -> Image:
+    """The image without the ways of storing it that tiles cannot follow. A mask band becomes a no-data value."""
+    plain = {key: value for key, value in image.meta.items() if key not in ("_planar", "_orientation", "bits")}
+    return replace(image, meta=plain)

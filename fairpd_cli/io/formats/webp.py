@@ -32,8 +32,10 @@ def check(path: Path, image: Image) -> None:
     display.check(path, image, frames=True, longest=_LONGEST_SIDE)
 
 
-def write(path: Path, image: Image) -> None:
+def write(path: Path, image: Image) -> set[str]:
     image = display.fit(path, image)
     if image.size("S") == 1:
         image = replace(image, data=image.data.repeat(3, axis=-1))
-    pillow.save(path, pillow.pictures(image), lossless=True, exact=True, **_EFFORT, **pillow.options(image))
+    options = pillow.options(image)
+    pillow.save(path, pillow.pictures(image), lossless=True, exact=True, **_EFFORT, **options)
+    return pillow.kept(image, options)

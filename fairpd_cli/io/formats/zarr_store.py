@@ -13,8 +13,8 @@ import zarr
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import FairpdError, InputError
-from fairpd_cli.io import guard, limits, registry
-from fairpd_cli.io.formats import ome_zarr
+from fairpd_cli.io import guard, limits, losses, registry
+from fairpd_cli.io.formats import ome_zarr, zarr_fill
 from fairpd_cli.io.image import Header, Image, arranged, guess_axes, native, native_type, quantise
 
 _OWN = "fairpd"
@@ -28,6 +28,9 @@ _NAMES = {
     "S": ("s", "rgb"),
     "B": ("band", "wavelength"),
 }
+_LISTS = ("wavelengths", "wavelength_unit", "channel_names", "time_unit")
+_DROPPED = (_OWN, "_ARRAY_DIMENSIONS", "actual_range")
+"""The attributes that are made anew, or that describe the old pixels."""
 _CHUNK_BYTES = 4 << 20
 """Large enough that a terabyte makes under a million files, and small enough for a viewer to fetch."""
 
@@ -82,11 +85,42 @@ def blank(path: Path) -> tuple[Image, Levels]:
         fields = _plain_fields(path, array, attributes, own)
     else:
         fields = ome_zarr.fields(ome_zarr.namespace(group), own.get("channels", "C"))
-    meta = {key: own[key] for key in ("wavelengths", "wavelength_unit") if key in own}
+    meta = {key: own[key] for key in _LISTS if key in own}
     meta |= {**fields.pop("meta"), "_zarr_format": array.metadata.zarr_format}
     affine = np.reshape(own["affine"], (4, 4)) if "affine" in own else None
-    nodata = float(own["nodata"]) if "nodata" in own else None
-    return Image(zeros, affine=affine, nodata=nodata, format="Zarr", meta=meta, **fields), Levels((place,))
+    nodata = float(own["nodata"]) if "nodata" in own else zarr_fill.nodata_of(array, place) if group is None else None
+    meta["_fill"] = array.fill_value
+    if group is not None and (labels := _labels(place.parent)):
+        meta["_labels_folder"] = labels
+    image = Image(zeros, affine=affine, nodata=nodata, format="Zarr", meta=meta, **fields)
+    return replace(image, holds=_holds(path, place, image, group)), Levels((place,))
+
+
+def _labels(folder: Path) -> Path | None:
+    """The folder of an OME image's segmentations, if all that it lists are there."""
+    if not registry.is_zarr(labels := folder / "labels"):
+        return None
+    names = ome_zarr.namespace(dict(zarr.open_group(labels, mode="r").attrs)).get("labels", ())
+    return labels.absolute() if names and all(registry.is_zarr(labels / name) for name in names) else None
+
+
+def _holds(path: Path, place: Path, image: Image, group: Mapping[str, Any] | None) -> dict[str, str]:
+    """The attributes, and the arrays and groups that lie beside the image or its parents."""
+    ome = ome_zarr.namespace(group or {})
+    levels = {Path(level["path"]).name for level in ome["multiscales"][0]["datasets"]} if ome else set()
+    parents = [folder for folder in place.parents if folder.is_relative_to(path)]
+    beside = [other for folder in parents for other in sorted(folder.iterdir()) if registry.is_zarr(other)]
+    names = [other.name for other in beside if not place.is_relative_to(other) and other.name not in levels]
+    found = {"_labels_folder": "labels"} if "labels" in names else {}
+    if others := [name for name in names if name != "labels"]:
+        found["members"] = f"other arrays or groups ({losses.listed(others)})"
+    if own := [key for key in image.meta.get("_zarr", {}).get("attributes", ()) if key not in zarr_fill.ATTRIBUTES]:
+        found["_zarr"] = f"attributes ({losses.listed(own)})"
+    if unread := [key for key in {**(group or {}), **ome} if key not in (_OWN, *ome_zarr.READ)]:
+        found["attributes"] = f"attributes ({losses.listed(unread)})"
+    if any(image.meta.get("_ome_zarr", {}).get("origin", {}).values()):
+        found["_ome_zarr"] = "position on the stage"
+    return found
 
 
 def _located(path: Path) -> tuple[Path, dict[str, Any] | None]:
@@ -119,7 +153,7 @@ def _plain_fields(path: Path, array: Any, attributes: Mapping[str, Any], own: Ma
     axes = "".join(letters.get(str(name).lower(), "") for name in names)
     stated = len(set(axes)) == array.ndim and set("YX") <= set(axes)
     axes = axes if stated else guess_axes(array.shape, path)
-    kept = {"attributes": {key: value for key, value in attributes.items() if key not in (_OWN, "_ARRAY_DIMENSIONS")}}
+    kept = {"attributes": {key: value for key, value in attributes.items() if key not in _DROPPED}}
     return {
         "axes": axes,
         "axes_stated": stated,
@@ -134,7 +168,7 @@ def check(path: Path, image: Image) -> None:
         raise InputError(f"Cannot write {path}: OME-Zarr has one channel axis, and this has {image.axes}. Use .tif.")
 
 
-def write(path: Path, image: Image) -> None:
+def write(path: Path, image: Image) -> set[str]:
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".fairpd-{os.urandom(6).hex()}-{target.name[-200:]}")
     try:
@@ -146,6 +180,13 @@ def write(path: Path, image: Image) -> None:
         raise FairpdError(f"Cannot write {path}: {error.strerror}. Any earlier file there is intact.") from error
     finally:
         shutil.rmtree(temporary, ignore_errors=True)
+    return kept(path, image)
+
+
+def kept(name: Path, image: Image) -> set[str]:
+    """What a store of this name keeps of the image."""
+    found = {"spacing", "time_step", "affine", "nodata", *_LISTS, "_ome_zarr" if _is_ome(name, image) else "_zarr"}
+    return found | ({"_labels_folder"} if "_labels_folder" in image.meta and "_grid" not in image.meta else set())
 
 
 def create(folder: Path, image: Image, tile: Mapping[str, int], name: Path, fresh: bool = True) -> tuple[Levels, str]:
@@ -160,10 +201,11 @@ def create(folder: Path, image: Image, tile: Mapping[str, int], name: Path, fres
     if not fresh:
         return Levels(places, tuple(blocks)), axes
     version, own = image.meta.get("_zarr_format", 2 if ome else 3), _own_attributes(image, ome)
-    options: dict[str, Any] = {"dtype": image.data.dtype, "zarr_format": version, "fill_value": 0}
-    kept = image.meta.get("_zarr", {})
+    options: dict[str, Any] = {"dtype": image.data.dtype, "zarr_format": version}
+    old = image.meta.get("_zarr", {})
     names = [_NAMES[axis][0] for axis in axes] if image.axes_stated else None
-    names = list(kept["names"]) if kept.get("names") and kept["axes"] == axes else names
+    names = list(old["names"]) if old.get("names") and old["axes"] == axes else names
+    options["fill_value"] = zarr_fill.fill_for(image, optional=version == 2 and not ome)
     if ome:
         zarr.create_group(
             folder, zarr_format=version, attributes=ome_zarr.attributes(image, axes, blocks, version) | own
@@ -171,13 +213,16 @@ def create(folder: Path, image: Image, tile: Mapping[str, int], name: Path, fres
         names = [axis.lower() if axis in "TZYX" else "c" for axis in axes]
         options |= {"chunk_key_encoding": {"name": "v2", "separator": "/"}} if version == 2 else {}
     else:
-        options["attributes"] = kept.get("attributes", {}) | own
+        options["attributes"] = old.get("attributes", {}) | own
         options["attributes"] |= {"_ARRAY_DIMENSIONS": names} if names and version == 2 else {}
     for place, block in zip(places, blocks, strict=True):
         shape = [-(-image.size(axis) // times) for axis, times in zip(axes, block, strict=True)]
         sides = [1 if axis in "TC" else -(-tile.get(axis, 2**62) // n) for axis, n in zip(axes, block, strict=True)]
         chunks = _chunks(shape, sides, image.data.itemsize)
         zarr.create_array(place, shape=shape, chunks=chunks, dimension_names=names if version == 3 else None, **options)
+    if "_labels_folder" in kept(name, image):
+        shutil.copytree(image.meta["_labels_folder"], folder / "labels", copy_function=shutil.copyfile)
+        guard.warn(f"{name}: the labels are copied as they are, and were drawn on the unrestored image.")
     if ome and image.meta.get("_ome_zarr", {}).get("levels", 0) > len(blocks):
         guard.warn(f"{name} gets {len(blocks)} levels of resolution, which is fewer than its input has.")
     return Levels(places, tuple(blocks)), axes
@@ -188,7 +233,7 @@ def _is_ome(name: Path, image: Image) -> bool:
 
 
 def _own_attributes(image: Image, ome: bool) -> dict[str, Any]:
-    own = {key: image.meta.get(key) for key in ("wavelengths", "wavelength_unit")}
+    own = {key: image.meta.get(key) for key in _LISTS[: 2 if ome else None]}  # OME has its own for the rest.
     own["affine"] = None if image.affine is None else image.affine.ravel().tolist()
     own["nodata"] = None if image.nodata is None else repr(float(image.nodata))  # JSON has no NaN.
     if ome:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.io import guard
+from fairpd_cli.io import guard, nodata
 from fairpd_cli.io.image import Image, arranged, native, rescaled, with_alpha
 
 Box = tuple[slice, ...]
@@ -61,7 +61,7 @@ class Windowed:
         if self.scaling:
             data = rescaled(data, *self.scaling)
         part = arranged(Image(data, self.stored_axes, alpha=alpha), sketch.axes)
-        return replace(sketch, data=part.data, alpha=part.alpha)
+        return nodata.unified(replace(sketch, data=part.data, alpha=part.alpha))
 
     def write(self, box: Box, data: Array, alpha: Array | None) -> None:
         """Store a part of the image."""

@@ -13,8 +13,8 @@ import numpy as np
 import tifffile
 
 from fairpd_cli._types import Array
-from fairpd_cli.io import guard
-from fairpd_cli.io.formats import tiff, tiff_writer
+from fairpd_cli.io import guard, nodata
+from fairpd_cli.io.formats import imagej, tiff, tiff_writer
 from fairpd_cli.io.image import Image
 from fairpd_cli.io.windows.base import Store, Windowed, hollow, sizes_of
 from fairpd_cli.io.windows.raw import Raw
@@ -79,6 +79,30 @@ class Pages:
                 yield index, page, [parts.get(letter, slice(0, 1)) for letter in letters]
 
 
+@dataclass(frozen=True)
+class Masked:
+    """A store whose file has a mask band. It gives a no-data value in the masked pixels."""
+
+    store: Store
+    file: Path
+    axes: str
+    marker: float
+    own: bool
+    """Whether the file itself states that value."""
+
+    def read(self, box: Sequence[slice]) -> Array:
+        """A part of the array."""
+        from fairpd_cli.io.formats import maps
+
+        valid = maps.valid_pixels(self.file, (box[self.axes.index("Y")], box[self.axes.index("X")]))
+        others = [index for index, axis in enumerate(self.axes) if axis not in "YX"]
+        return nodata.marked(self.store.read(box), ~np.expand_dims(valid, others), self.marker, self.own)
+
+    def write(self, box: Sequence[slice], values: Array) -> None:
+        """Store a part of the array."""
+        self.store.write(box, values)
+
+
 def _segment_shape(page: Any) -> tuple[int, ...]:
     if page.is_tiled:
         return (1, page.tiledepth, page.tilelength, page.tilewidth, page.shaped[-1])
@@ -103,11 +127,13 @@ def _segments(page: Any, part: Sequence[slice]) -> Iterator[tuple[int, Any, Any]
 
 def open_input(path: Path) -> Windowed | None:
     """`None` if the file can only be read whole, as one with a palette or a turn."""
-    with tifffile.TiffFile(path) as file:
+    with tiff.opened(path) as file:
         stack = tiff.find_stack(path, file)
         header, page, series = tiff.stack_header(path, file, stack), stack.page, stack.series
         has_alpha = tiff.alpha_index(page) is not None
         plain = tiff.palette_of(file, page) is None and tiff.orientation_of(page) == 1
+        masked = tiff.has_mask_band(path, file, header)
+        plain &= not (masked and has_alpha) and not imagej.is_signed(file.imagej_metadata, page.dtype)
         if not plain or page.bitspersample in range(2, 8) or (has_alpha and "B" in header.axes):
             return None
         ours = list(header.axes)
@@ -125,7 +151,10 @@ def open_input(path: Path) -> Windowed | None:
             store = Pages(path, np.reshape([one.offset for one in pages], leading))
         one = np.zeros((1,) * len(header.shape), header.dtype)
         image = hollow(Image(one, header.axes, header.axes_stated, one if has_alpha else None), header.shape)
-        image = replace(tiff.described(image, file, stack), format="TIFF")
+        image = replace(tiff.described(path, image, file, stack), format="TIFF")
+    if masked:
+        marker = nodata.marker_for(header.dtype) if image.nodata is None else image.nodata
+        store, image = Masked(store, path, axes, marker, image.nodata is not None), replace(image, nodata=marker)
     if stack.note:
         guard.warn(f"{path} {stack.note}.")
     return Windowed.of(path, store, axes, image)
@@ -133,8 +162,8 @@ def open_input(path: Path) -> Windowed | None:
 
 def open_output(path: Path, image: Image, tile: Mapping[str, int], name: Path, fresh: bool) -> Windowed:
     """An empty file with the image's metadata. None of its tiles lies across two of the given ones."""
-    meta = {key: value for key, value in image.meta.items() if key not in ("_planar", "_orientation", "bits")}
-    stored, options = tiff_writer.settings(name, replace(image, meta=meta))
+    plan = tiff_writer.plan(name, tiff_writer.for_tiles(image))
+    stored, options = plan.image, plan.options
     axes, shape = stored.axes, stored.data.shape
     if stored.alpha is not None:
         axes, shape = axes.rstrip("S") + "S", (*stored.alpha.shape, stored.size("S") + 1)
@@ -143,6 +172,7 @@ def open_output(path: Path, image: Image, tile: Mapping[str, int], name: Path, f
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # ImageJ's own reader knows no BigTIFF; Fiji's Bio-Formats does.
             tifffile.imwrite(path, shape=shape, dtype=stored.data.dtype, tile=sides, bigtiff=True, **options)
+        plan.finish(path)
     with tifffile.TiffFile(path) as file:
         file.pages.useframes = True
         directories = np.reshape([page.offset for page in file.pages], shape[: axes.index("Y")])

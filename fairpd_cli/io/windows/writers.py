@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy_format
 
-from fairpd_cli.io import atomic, files, registry
+from fairpd_cli.io import atomic, files, losses, registry
 from fairpd_cli.io.image import Image, arranged
 from fairpd_cli.io.windows.base import Windowed
 from fairpd_cli.io.windows.readers import npy_store
@@ -53,9 +53,15 @@ def finish_output(scratch: Path, name: Path, output: Windowed, image: Image) -> 
         from fairpd_cli.io.formats import zarr_store
 
         zarr_store.put_in_place(path, name)
+        written = zarr_store.kept(name, image)
     elif kind in ("TIFF", "NumPy"):
         with atomic.replacing(name) as temporary:
             os.replace(path, temporary)
+        written = {"alpha"}
+        if kind == "TIFF":
+            from fairpd_cli.io.formats import tiff_writer
+
+            written = tiff_writer.plan(name, tiff_writer.for_tiles(image)).written
     else:
         data, alpha = np.load(path, mmap_mode="c").view(np.ndarray), None
         if image.alpha is not None:
@@ -63,7 +69,7 @@ def finish_output(scratch: Path, name: Path, output: Windowed, image: Image) -> 
         whole = arranged(Image(data, output.stored_axes, alpha=alpha), image.axes)
         files.write_image(name, replace(image, data=whole.data, alpha=whole.alpha))
         return
-    files.warn_of_losses(name, image)
+    losses.report(name, kind, image, written)
 
 
 def _kind(name: Path) -> str:

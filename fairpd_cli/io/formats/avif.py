@@ -1,0 +1,91 @@
+"""AVIF: Pillow for 8 bits and for metadata, and imagecodecs for 10 and 12, which Pillow would cut to 8."""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL.AvifImagePlugin import AvifImageFile
+
+from fairpd_cli.io import atomic
+from fairpd_cli.io.formats import display, pillow
+from fairpd_cli.io.image import Header, Image, quantise, with_alpha
+
+_QUALITY, _SPEED = 92, 8
+"""With full-size chroma, this is as close to the result as JPEG at 95. Slower speeds only make the file smaller."""
+_LONGEST_SIDE = 32768
+_COLOUR_BOX = b"colrnclx"
+_ATTACHED = {b"tmap": "HDR gain map", b"auxiliary:depth": "depth map", b"clap": "crop, which was not applied"}
+
+
+def probe(path: Path) -> Header:
+    with AvifImageFile(path) as picture:
+        return pillow.probe(_header(path, picture, _depth(_boxes(path.read_bytes()))), picture.info)
+
+
+def read(path: Path) -> Image:
+    boxes = _boxes(raw := path.read_bytes())
+    timing: dict[str, Any] = {}
+    with AvifImageFile(path) as picture:
+        header = _header(path, picture, depth := _depth(boxes))
+        if depth == 8 or "T" in header.axes:
+            pixels, timing = pillow.decode(picture, header)
+        if depth > 8:
+            import imagecodecs
+
+            pixels = quantise(imagecodecs.avif_decode(raw), np.uint16, 65535 / (2**depth - 1))
+            if "S" in header.axes and pixels.size < np.prod(header.shape):  # Pillow gives grey with alpha as RGBA.
+                pixels = pixels.reshape(*header.shape[:-1], -1)
+                pixels = pixels[..., [0, 0, 0, 1][: 2 + pixels.shape[-1]]]
+        at = boxes.find(_COLOUR_BOX)
+        cicp = pillow.cicp(*struct.unpack_from(">HH", boxes, at + len(_COLOUR_BOX))) if at >= 0 else None
+        image = pillow.assemble(pixels, header, picture.info, cicp=cicp, lossy=True, _depth=depth, **timing)
+    return pillow.holding(image, {words: words for sign, words in _ATTACHED.items() if sign in boxes})
+
+
+def _boxes(raw: bytes) -> bytes:
+    """The boxes that describe the pictures: all but the coded data."""
+    at, found = 0, b""
+    while at + 8 <= len(raw):
+        length, kind = struct.unpack_from(">I4s", raw, at)
+        length = int.from_bytes(raw[at + 8 : at + 16]) if length == 1 else length or len(raw) - at
+        if at + length > len(raw):
+            raise ValueError("it ends inside a box")
+        found += raw[at : at + length] * (kind in (b"ftyp", b"meta", b"moov"))
+        at += max(length, 8)
+    return found
+
+
+def _depth(boxes: bytes) -> int:
+    flags = boxes[boxes.index(b"av1C") + 6]
+    return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
+
+
+def _header(path: Path, picture: AvifImageFile, depth: int) -> Header:
+    return pillow.describe(path, picture, frames=picture.n_frames, deep=depth > 8)
+
+
+def check(path: Path, image: Image) -> None:
+    display.check(path, image, frames=True, longest=_LONGEST_SIDE)
+
+
+def write(path: Path, image: Image) -> set[str]:
+    image = display.fit(path, image, deep=image.size("T") == 1)
+    if image.data.dtype == np.uint8:
+        options = pillow.options(image)
+        chroma = "4:4:4" if image.size("S") == 3 else "4:0:0"
+        encoded = pillow.encode(
+            pillow.pictures(image), path, quality=_QUALITY, speed=_SPEED, subsampling=chroma, **options
+        )
+    else:
+        import imagecodecs
+
+        options, (pixels, depth) = {}, display.narrowed(path, image, with_alpha(image)[0])
+        encoded = bytes(imagecodecs.avif_encode(pixels, _QUALITY, speed=_SPEED, bitspersample=depth, pixelformat="444"))
+    written = pillow.kept(image, options) - {"_maker_note"}  # Pillow writes the EXIF block anew.
+    if "cicp" in image.meta and _COLOUR_BOX in _boxes(encoded):
+        at = encoded.index(_COLOUR_BOX) + len(_COLOUR_BOX)
+        encoded = encoded[:at] + struct.pack(">HH", *image.meta["cicp"]) + encoded[at + 4 :]
+        written.add("cicp")
+    atomic.write_bytes(path, encoded)
+    return written
