@@ -1,6 +1,5 @@
 """Read and write an image, whatever its format."""
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,8 +25,7 @@ def read_image(path: PathLike | Sequence[PathLike], *, variable: str | None = No
     name, found, arguments = _locate(path, variable)
     with guard.reading(name, found.name):
         header = found.module.probe(*arguments)
-        limits.check_size(name, header.shape, limits.MAX_LOADED_VALUES)
-        limits.check_memory(name, math.prod(header.shape) * header.dtype.itemsize)
+        limits.check_loadable(name, header.shape, header.dtype)
         image: Image = nodata.unified(found.module.read(*arguments))
         if found.name in _WITH_WORLD_FILES and paths.map_files(name):
             image = _placed(name, image, found)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from typing import Any
 
 from fairpd_cli.errors import InputError
 
@@ -36,6 +37,12 @@ def check_memory(path: object, needed: int) -> None:
             f"{path} takes {needed / 1e9:.1f} GB once read, and this machine has {memory / 1e9:.1f} GB of memory. "
             "Crop or split it."
         )
+
+
+def check_loadable(path: object, shape: Sequence[int], dtype: Any) -> None:
+    """Refuse an array that cannot be read whole."""
+    check_size(path, shape, MAX_LOADED_VALUES)
+    check_memory(path, math.prod(shape) * dtype.itemsize)
 
 
 def check_length(path: str | os.PathLike[str], needed: int) -> None:

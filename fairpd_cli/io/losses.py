@@ -7,6 +7,9 @@ Anything else goes in `Image.holds`, under a key that only its own format's writ
 from collections.abc import Container, Iterable
 from pathlib import Path
 
+import numpy as np
+
+from fairpd_cli._types import Array
 from fairpd_cli.io import guard, units
 from fairpd_cli.io.image import Image
 
@@ -37,13 +40,17 @@ def shared(image: Image) -> list[str]:
     """The keys of `SHARED` that the image has. A printing resolution is not worth a warning."""
     fields = {
         "alpha": image.alpha,
-        "affine": image.affine,
+        "affine": None if image.affine is None or _is_only_a_scale(image.affine) else image.affine,
         "nodata": image.nodata if image.nodata == image.nodata else None,  # NaN speaks for itself.
         "spacing": None if units.is_for_print(image) else image.unit,
         "time_step": image.step("T") if image.size("T") > 1 else None,
         "optics": image.optics or None,
     }
     return [key for key in SHARED if fields.get(key, image.meta.get(key)) is not None]
+
+
+def _is_only_a_scale(affine: Array) -> bool:
+    return bool((affine == np.diag(np.abs(affine.diagonal()))).all())
 
 
 def report(file: Path, format_name: str, image: Image, written: Container[str]) -> None:

@@ -1,7 +1,6 @@
 """Matrices, vectors and point-spread functions."""
 
 import io
-import math
 from pathlib import Path
 from typing import Any
 
@@ -112,17 +111,17 @@ def _load(file: Path, name: str | None, rank: int | None) -> Any:
     start, suffix = registry.head(file), file.suffix.lower()
     found = registry.by_content(start)
     if found is registry.FORMATS["NumPy"]:
-        _check_loadable(file, *npy.describe(file))
+        limits.check_loadable(file, *npy.describe(file))
         return np.load(file, allow_pickle=False)
     if found is registry.FORMATS["MATLAB"] or (suffix == ".mat" and found is None):
         listing = matfile.listing(file)
         shapes = {key: entry.shape for key, entry in listing.items() if entry.kind in (*matfile.DTYPES, "sparse")}
         name = variables.choose(file, shapes, name, others=listing, rank=rank)
         if listing[name].kind != "sparse":
-            _check_loadable(file, shapes[name], matfile.DTYPES[listing[name].kind])
+            limits.check_loadable(file, shapes[name], matfile.DTYPES[listing[name].kind])
         return matfile.load(file, {name: listing[name]})[name]
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _load_archive(file, name, rank)
+        return npy.load_archive(file, name, rank)
     if b"%%matrixmarket" in start[:20].lower() or ".mtx" in map(str.lower, file.suffixes[-2:]):
         return _load_market(file)
     if found:
@@ -132,34 +131,6 @@ def _load(file: Path, name: str | None, rank: int | None) -> Any:
     from fairpd_cli.io.tables import read_table
 
     return read_table(file, vector=rank == 1)
-
-
-def _check_loadable(file: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-    limits.check_size(file, shape, limits.MAX_LOADED_VALUES)
-    limits.check_memory(file, math.prod(shape) * dtype.itemsize)
-
-
-def _load_archive(file: Path, name: str | None, rank: int | None) -> Any:
-    import zipfile
-
-    if file.suffix.lower() != ".npz":
-        raise InputError(f"{file} is a workbook or an archive. Save the sheet as CSV.")
-    with zipfile.ZipFile(file) as archive:
-        members = [member.removesuffix(".npy") for member in archive.namelist() if member.endswith(".npy")]
-        sparse = {"format", "shape", "data"} <= set(members)
-        shapes = {}
-        for member in members:
-            with archive.open(f"{member}.npy") as stream:
-                shape, dtype = npy.parse_header(stream)
-            limits.check_memory(file, math.prod(shape) * dtype.itemsize)
-            if dtype.kind in "biufc":
-                shapes[member] = shape
-    if sparse:
-        import scipy.sparse
-
-        return scipy.sparse.load_npz(file)
-    with np.load(file, allow_pickle=False) as arrays:
-        return arrays[variables.choose(file, shapes, name, others=members, rank=rank)]
 
 
 def _load_market(file: Path) -> Any:

@@ -75,3 +75,19 @@ def test_computed_masks(rng):
     by_channel = rng.random((4, 5, 3)) < 0.5
     np.save("m.npy", by_channel * -0.5)
     assert_array_equal(io.read_mask("m.npy").data, by_channel)
+
+
+@pytest.mark.parametrize("name", ["m.png", "m.tif", "colour.png", "layer.png"])
+@pytest.mark.parametrize("share", [0.002, 0.3, 1])
+def test_stray_values_in_the_black_are_no_marks(name, share, rng):
+    grey = np.where(STROKES, 255, rng.random(STROKES.shape) < share).astype(np.uint8)
+    pixels = {"colour.png": np.dstack([grey, grey * 0, grey]), "layer.png": np.dstack([grey * 0, grey])}.get(name, grey)
+    PIL.Image.fromarray(pixels).save(name)
+    with pytest.warns(FairpdWarning, match="stray"):
+        assert_array_equal(io.read_mask(name).data, STROKES)
+
+
+def test_numbered_objects_are_all_marks():
+    labels = np.arange(256, dtype=np.uint8).reshape(16, 16).repeat(3, 0).repeat(3, 1)
+    PIL.Image.fromarray(labels).save("m.png")
+    assert_array_equal(io.read_mask("m.png").data, labels > 0)

@@ -78,6 +78,20 @@ def test_every_file_opens_and_comes_back(folder, shared_data, copy):
             assert_array_equal(result.alpha, image.alpha, err_msg=file.name)
 
 
+def test_every_labs_file_opens_and_comes_back(shared_data, copy):
+    files = [file for file in sorted((shared_data / "formats" / "more").iterdir()) if file.name != "arrow.heic"]
+    assert all(map(io.is_image_file, files))
+    warnings.filterwarnings("ignore", ".*(acquisition settings|Name another)")
+    for file in files:
+        target = io.output_stem(file) + io.output_suffix(file)
+        image, result = copy(file, target), io.read_image(target)
+        assert (result.header, result.spacing) == (image.header, image.spacing), file.name
+        if image.meta.get("lossy"):
+            assert np.abs(io.to_working(result) - io.to_working(image)).mean() < 0.01, file.name
+        else:
+            assert_array_equal(result.data, image.data, err_msg=file.name)
+
+
 def test_doubles_that_matlab_packed_as_integers_are_doubles(shared_data):
     file = shared_data / "hsi" / "hydice_urban_crop.mat"
     assert_array_equal(io.read_image(file).data, scipy.io.loadmat(file, mat_dtype=True)["data"], strict=True)

@@ -11,10 +11,11 @@ from fairpd_cli.io import atomic
 from fairpd_cli.io.formats import display, pillow
 from fairpd_cli.io.image import Header, Image, quantise, with_alpha
 
-_QUALITY, _SPEED = 92, 8
-"""With full-size chroma, this is as close to the result as JPEG at 95. Slower speeds only make the file smaller."""
+_QUALITY, _SPEED = 92, 10
+"""41.4 dB on scikit-image's astronaut, where JPEG at 95 has 41.2. Speed 8 takes three times as long to save 9 %."""
 _LONGEST_SIDE = 32768
 _COLOUR_BOX = b"colrnclx"
+_OF_THE_PIXELS = (b"ispe", b"pixi", b"av1C", _COLOUR_BOX)
 _ATTACHED = {b"tmap": "HDR gain map", b"auxiliary:depth": "depth map", b"clap": "crop, which was not applied"}
 
 
@@ -71,17 +72,21 @@ def check(path: Path, image: Image) -> None:
 
 def write(path: Path, image: Image) -> set[str]:
     image = display.fit(path, image, deep=image.size("T") == 1)
+    options = pillow.options(image)
+    settings = {"quality": _QUALITY, "speed": _SPEED, "subsampling": "4:4:4" if image.size("S") == 3 else "4:0:0"}
     if image.data.dtype == np.uint8:
-        options = pillow.options(image)
-        chroma = "4:4:4" if image.size("S") == 3 else "4:0:0"
-        encoded = pillow.encode(
-            pillow.pictures(image), path, quality=_QUALITY, speed=_SPEED, subsampling=chroma, **options
-        )
+        encoded = pillow.encode(pillow.pictures(image), path, **settings, **options)
     else:
         import imagecodecs
 
-        options, (pixels, depth) = {}, display.narrowed(path, image, with_alpha(image)[0])
+        pixels, depth = display.narrowed(path, image, with_alpha(image)[0])
         encoded = bytes(imagecodecs.avif_encode(pixels, _QUALITY, speed=_SPEED, bitspersample=depth, pixelformat="444"))
+        alpha = np.zeros((1, 8, 8), np.uint8) if len(_extents(encoded)) > 1 else None
+        small = pillow.pictures(Image(np.zeros((1, 8, 8, image.size("S")), np.uint8), "TYXS", alpha=alpha))
+        if joined := _transplanted(encoded, pillow.encode(small, path, **settings, **options)):
+            encoded = joined
+        else:
+            options = {}
     written = pillow.kept(image, options) - {"_maker_note"}  # Pillow writes the EXIF block anew.
     if "cicp" in image.meta and _COLOUR_BOX in _boxes(encoded):
         at = encoded.index(_COLOUR_BOX) + len(_COLOUR_BOX)
@@ -89,3 +94,42 @@ def write(path: Path, image: Image) -> set[str]:
         written.add("cicp")
     atomic.write_bytes(path, encoded)
     return written
+
+
+def _transplanted(deep: bytes, host: bytes) -> bytes | None:
+    """A small picture's file, with its metadata, and the coded pixels of another in place of its own.
+
+    Pillow encodes only 8 bits, and imagecodecs no metadata. Both use libavif, so their files are laid out alike;
+    `None` if they are not.
+    """
+    joined, body = bytearray(host), b""
+    for kind in _OF_THE_PIXELS:
+        sources, targets = (_properties(file, kind) for file in (deep, host))
+        if not sources or [box.stop - box.start for box in sources] != [box.stop - box.start for box in targets]:
+            return None
+        for source, target in zip(sources, targets, strict=True):
+            joined[target] = deep[source]
+    if not _extents(deep) or not _extents(host):
+        return None
+    for source_at, target_at in zip(_extents(deep), _extents(host), strict=False):  # The colours, and then alpha.
+        start, length = struct.unpack_from(">II", deep, source_at)
+        struct.pack_into(">II", joined, target_at, len(host) + 8 + len(body), length)
+        body += deep[start : start + length]
+    return bytes(joined) + struct.pack(">I4s", 8 + len(body), b"mdat") + body
+
+
+def _properties(raw: bytes, kind: bytes) -> list[slice]:
+    """Where the boxes that begin so lie, among those that describe the pictures."""
+    at, found = raw.index(b"ipco") + 4, []
+    end = at - 8 + int.from_bytes(raw[at - 8 : at - 4])
+    while at < end:
+        box = slice(at, at := at + int.from_bytes(raw[at : at + 4]))
+        found += [box] * raw.startswith(kind, box.start + 4)
+    return found
+
+
+def _extents(raw: bytes) -> list[int]:
+    """Where each item's offset and length lie, if they are in the form that libavif writes."""
+    at = raw.index(b"iloc") + 4
+    count = int.from_bytes(raw[at + 6 : at + 8]) if raw[at : at + 6] == b"\0\0\0\0\x44\0" else 0
+    return [at + 14 * (item + 1) for item in range(count)]

@@ -34,7 +34,7 @@ _GROUPS = {
     "DiffusionBValue": "MRDiffusionSequence",
     "ComplexImageComponent": "MRImageFrameTypeSequence",
 }
-_TIME_ORDER = ("TemporalPositionIndex", "TemporalPositionIdentifier", "EchoNumbers", "AcquisitionNumber")
+_TIME_ORDER = ("TemporalPositionIndex", "TemporalPositionIdentifier", "EchoNumbers", "EchoTime", "AcquisitionNumber")
 _OFFSETS = {
     "NominalCardiacTriggerDelayTime": 1e-3,
     "TriggerTime": 1e-3,
@@ -163,7 +163,8 @@ def lay_out(name: object, frames: list[Frame]) -> Layout:
 
 def _moment(frame: Frame) -> tuple[Any, ...]:
     """What orders the frames that lie in one place."""
-    clocks = np.nan_to_num([frame.clock(keyword) for keyword in (*_OFFSETS, *_DATES)])
+    # Dates come first: in a gated series that spans many heartbeats, the trigger times only jitter.
+    clocks = np.nan_to_num([frame.clock(keyword) for keyword in (*_DATES, *_OFFSETS)])
     return (frame.dimension_index, *(_number(frame.get(key)) for key in _TIME_ORDER), *clocks)
 
 

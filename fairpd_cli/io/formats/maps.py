@@ -17,6 +17,7 @@ import numpy as np
 import rasterio
 from rasterio.control import GroundControlPoint
 from rasterio.crs import CRS
+from rasterio.windows import Window
 
 from fairpd_cli._types import Array
 from fairpd_cli.io import atomic, paths
@@ -73,7 +74,7 @@ def described(path: Path, image: Image, format_name: str) -> Image:
 def valid_pixels(path: Path, window: tuple[slice, slice] | None = None) -> Array:
     """A GeoTIFF's mask band, whether it is inside the file or beside it."""
     with _gdal(), rasterio.open(path.absolute(), driver="GTiff") as raster:
-        return np.asarray(raster.dataset_mask(window=window and [(part.start, part.stop) for part in window]) > 0)
+        return np.asarray(raster.dataset_mask(window=window and Window.from_slices(*window)) > 0)
 
 
 def _position(raster: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""NumPy's .npy. Nothing is ever unpickled."""
+"""NumPy's .npy and .npz. Nothing is ever unpickled."""
 
 import math
 from pathlib import Path
@@ -10,7 +10,7 @@ from numpy.lib import format as npy_format
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import atomic, limits
+from fairpd_cli.io import atomic, limits, variables
 from fairpd_cli.io.image import Header, Image, from_array, guess_axes, native_type, with_alpha
 
 
@@ -53,3 +53,27 @@ def save(path: Path, array: Array) -> None:
     with atomic.replacing(path) as temporary, temporary.open("wb") as file:
         # Handed a real file, NumPy writes through C's buffer, and can miss a disk that fills in the last block.
         npy_format.write_array(SimpleNamespace(write=file.write), array, allow_pickle=False)
+
+
+def load_archive(file: Path, name: str | None, rank: int | None) -> Any:
+    """The named or the likeliest array of a .npz file, or its sparse matrix."""
+    import zipfile
+
+    if file.suffix.lower() != ".npz":
+        raise InputError(f"{file} is a workbook or an archive. Save the sheet as CSV.")
+    with zipfile.ZipFile(file) as archive:
+        members = [member.removesuffix(".npy") for member in archive.namelist() if member.endswith(".npy")]
+        sparse = {"format", "shape", "data"} <= set(members)
+        shapes = {}
+        for member in members:
+            with archive.open(f"{member}.npy") as stream:
+                shape, dtype = parse_header(stream)
+            limits.check_memory(file, math.prod(shape) * dtype.itemsize)
+            if dtype.kind in "biufc":
+                shapes[member] = shape
+    if sparse:
+        import scipy.sparse
+
+        return scipy.sparse.load_npz(file)
+    with np.load(file, allow_pickle=False) as arrays:
+        return arrays[variables.choose(file, shapes, name, others=members, rank=rank)]

@@ -9,7 +9,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import registry
-from fairpd_cli.io.formats import pillow
+from fairpd_cli.io.formats import npy, pillow
 from fairpd_cli.io.image import Header, Image, from_array, native
 
 _DEEP = {
@@ -42,11 +42,10 @@ def probe(path: Path, name: str | None) -> Header:
 
 def read(path: Path, name: str | None) -> Image:
     if path.suffix.lower() == ".npz":
-        from fairpd_cli.io import matrices
-
         with np.load(path) as archive:
             holds = {"arrays": "other arrays"} if len(archive) > 1 else {}
-        return from_array(matrices.read_psf(path, name), path, holds=holds)
+        array = npy.load_archive(path, name, None)
+        return from_array(array if isinstance(array, np.ndarray) else array.toarray(), path, holds=holds)
     start = registry.head(path)
     if decoder := next((decoder for magic, decoder in _DEEP.items() if re.match(magic, start)), None):
         import imagecodecs
