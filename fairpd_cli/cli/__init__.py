@@ -8,6 +8,7 @@ import click
 
 from fairpd_cli._version import __version__
 from fairpd_cli.cli.console import reporting
+from fairpd_cli.cli.endings import interrupted, whole_program
 
 # Each command's module is imported only when the command is used.
 _COMMANDS = {
@@ -50,7 +51,8 @@ class _Commands(click.Group):
         """Run as the whole program. Imports make objects that live to the end, so the collector can rest."""
         gc.set_threshold(_COLLECT_EVERY)
         try:
-            return self.main(*args, **kwargs)
+            with whole_program():
+                return self.main(*args, **kwargs)
         finally:
             gc.freeze()
 
@@ -61,9 +63,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except KeyboardInterrupt:  # Click would turn it into status 1.
-            click.echo("Interrupted.", err=True)
-            ctx.exit(130)
+        except KeyboardInterrupt as error:  # Click would turn it into status 1.
+            ctx.exit(interrupted(error))
 
 
 @click.group(
@@ -78,5 +79,8 @@ def main() -> None:
       fairpd degrade sample:camera -o noisy.png --noise 0.08
       fairpd denoise noisy.png -o clean.png --reference sample:camera
 
-    `fairpd COMMAND --help` explains a command.
+    `fairpd COMMAND --help` explains a command. For completion in bash, and likewise in zsh:
+
+    \b
+      eval "$(_FAIRPD_COMPLETE=bash_source fairpd)"
     """

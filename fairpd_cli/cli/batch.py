@@ -4,15 +4,20 @@ import os
 import re
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from fairpd_cli.cli.layout import option
 from fairpd_cli.cli.options import stacked
 from fairpd_cli.config import Config
 from fairpd_cli.errors import InputError
 
-_MOST_JOBS = 1024
+if TYPE_CHECKING:
+    from fairpd_cli.pipeline import Extras
+
+_MOST_JOBS, _LONGEST_TILE, _MOST_BYTES = 1024, 2**31, 2**62
+_option = partial(option, group="scale")
 
 
 def _bytes(ctx: click.Context, parameter: click.Parameter, text: str | None) -> int | None:
@@ -21,7 +26,8 @@ def _bytes(ctx: click.Context, parameter: click.Parameter, text: str | None) -> 
     match = re.fullmatch(r"\s*(\d+(?:[.,]\d{1,2})?|\d*\.\d+)\s*([kmgt])(i?)b?\s*", text.lower())
     if not match or not float(match[1].replace(",", ".")):
         raise click.BadParameter(f"{text!r} is not a size with a unit, such as 8GB, 1.5G or 512MiB.")
-    return max(1, int(float(match[1].replace(",", ".")) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1)))
+    size = float(match[1].replace(",", ".")) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1)
+    return max(1, int(min(size, _MOST_BYTES)))
 
 
 def _suffix(ctx: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
@@ -39,23 +45,25 @@ def _suffix(ctx: click.Context, parameter: click.Parameter, text: str | None) ->
 
 
 batch_options = stacked(
-    click.option(
+    _option(
         "-j", "--jobs", type=click.IntRange(1, _MOST_JOBS), metavar="N",
         help="Restore N files or tiles at a time.  [default: one per core]",
     ),
-    click.option("--format", "suffix", metavar="EXT", callback=_suffix, help="The file type in an output folder."),
-    click.option("--overwrite", is_flag=True, help="Do again what an earlier run finished."),
-    click.option(
-        "--tile", type=click.IntRange(min=1), metavar="N",
+    _option("--format", "suffix", metavar="EXT", callback=_suffix, help="The file type in an output folder."),
+    _option("--overwrite", is_flag=True, help="Do again what an earlier run finished."),
+    _option(
+        "--tile", type=click.IntRange(1, _LONGEST_TILE), metavar="N",
         help="Restore in overlapping tiles of this side.  [default: only what would not fit --memory]",
     ),
-    click.option("--memory", metavar="SIZE", callback=_bytes, help="A limit such as 8GB.  [default: what is free]"),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."),
-    click.option("--dashboard", is_flag=True, help="Serve Dask's dashboard on this machine, and print its address."),
+    _option("--memory", metavar="SIZE", callback=_bytes, help="A limit such as 8GB.  [default: what is free]"),
+    _option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."),
+    _option("--dashboard", is_flag=True, help="Serve Dask's dashboard on this machine, and print its address."),
 )  # fmt: skip
 
 
-def takes_over(config: Config, output: str, flags: Mapping[str, Any], config_file: str | None) -> int | None:
+def takes_over(
+    config: Config, output: str, extras: "Extras", flags: Mapping[str, Any], config_file: str | None
+) -> int | None:
     """Run what is more than one small file on this machine, and return the exit status; `None` for the rest."""
     if not config.is_image:
         if flags.get("scheduler") or flags.get("tile"):
@@ -70,7 +78,7 @@ def takes_over(config: Config, output: str, flags: Mapping[str, Any], config_fil
         return None
     from fairpd_cli.cli import large
 
-    return large.execute(config, output, flags, config_file, many)
+    return large.execute(config, output, extras, flags, config_file, many)
 
 
 def _is_many(config: Config, output: str, flags: Mapping[str, Any], config_file: str | None) -> bool:

@@ -7,13 +7,13 @@ from typing import Any
 import click
 
 from fairpd_cli.cli.console import print_json, say
-from fairpd_cli.cli.options import output_option, quiet_option, threads_option
+from fairpd_cli.cli.options import output_option, path_argument, quiet_option, threads_option
 from fairpd_cli.config import load_config
 from fairpd_cli.errors import FairpdWarning
 
 
 @click.command()
-@click.argument("config", metavar="CONFIG.yaml")
+@path_argument("config", "CONFIG.yaml")
 @output_option("The folder to write.  [default: results/CONFIG-compare]", required=False, metavar="DIR")
 @click.option("--methods", metavar="A,B,...", help="The methods to run.  [default: all nine]")
 @click.option(

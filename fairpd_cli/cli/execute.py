@@ -1,5 +1,7 @@
 """Run a config as the flags ask, and turn its summary into output and an exit status."""
 
+from pathlib import Path
+
 import click
 
 from fairpd_cli.cli.batch import takes_over
@@ -16,22 +18,19 @@ def execute(config: Config, output: str, flags: Flags, config_file: str | None =
     from fairpd_cli.pipeline.limits import thread_limit
 
     _check_thresholds(config, flags)
-    if (status := takes_over(config, output, flags, config_file)) is not None:
+    report = flags["report"] if config_file is None else flags["report"] and Path(output, "report.html")
+    named = {"log": flags["log"], "removed": flags.get("removed"), "psf": flags.get("psf_out"), "report": report}
+    extras = pipeline.Extras(**{name: Path(path) for name, path in named.items() if path})
+    extras.check(config)
+    if (status := takes_over(config, output, extras, flags, config_file)) is not None:
         click.get_current_context().exit(status)
     with thread_limit(flags["threads"]), Progress(flags["quiet"]) as progress:
         if config_file is None:
-            summary = pipeline.run_to_file(config, output, log=flags["log"], follower=progress)
+            summary = pipeline.run_to_file(config, output, extras=extras, follower=progress)
         else:
-            summary = pipeline.run_to_folder(
-                config,
-                output,
-                log=flags["log"],
-                report=flags.get("report", False),
-                follower=progress,
-                keep=[config_file],
-            )
+            summary = pipeline.run_to_folder(config, output, extras=extras, follower=progress, keep=[config_file])
     if not flags["quiet"]:
-        say(summary_text(summary))
+        say(summary_text(summary, extras.files.values()))
     if flags["as_json"]:
         print_json(summary)
     click.get_current_context().exit(status_of(summary, flags))

@@ -1,31 +1,29 @@
-"""Notes and a progress bar on stderr, while a run is going."""
+"""Notes and progress on stderr, while one image is restored in this process."""
 
 import sys
-import time
-from typing import Any, Self
+from typing import Self
 
 from fairpd_cli.cli.console import say
+from fairpd_cli.cli.meter import Count, Meter, advanced, clock
 from fairpd_cli.pipeline import Follower
-
-_PATIENCE = 0.5
-"""Seconds of solving before a bar appears. A quicker run neither flickers nor pays for importing tqdm."""
 
 
 class Progress(Follower):
-    """Follows a run within a `with` block. Bars go only to a terminal."""
+    """Follows a run within a `with` block."""
 
     def __init__(self, quiet: bool) -> None:
         self.quiet = quiet
-        self.bar: Any = None
-        self.label = "Solving"
-        self.started: float | None = None
+        self._meter = Meter(self.describe, quiet)
+        self._doing = "Reading"
+        self._planes: Count | None = None
+        self._stage: Count | None = None
 
     def __enter__(self) -> Self:
+        self._meter.__enter__()
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self.bar is not None:
-            self.bar.close()
+        self._meter.__exit__()
         if jit := sys.modules.get("fairpd_cli.core.kernels.jit"):
             jit.on_compile(None)
 
@@ -37,24 +35,26 @@ class Progress(Follower):
         from fairpd_cli.core.kernels import jit  # Not sooner, so that bad input is refused without waiting for Numba.
 
         jit.on_compile(lambda: self.note("Compiling for this kind of job. Later runs start at once."))
+        self._doing = "Working"
 
     def plane(self, index: int, count: int) -> None:
-        self.label = f"Plane {index + 1} of {count}" if count > 1 else "Solving"
+        self._planes = advanced(self._planes, "Planes", index, count) if count > 1 else None
+        self._stage, self._doing = None, "Working"
 
     def progress(self, iteration: int, measure: float | None) -> None:
-        if self.bar is None:
-            self.started = self.started or time.monotonic()
-            if self.quiet or time.monotonic() - self.started < _PATIENCE or not sys.stderr.isatty():
-                return
-            from tqdm import tqdm
+        self._doing = f"Iteration {iteration:,}" + ("" if measure is None else f", at {measure:.1e}")
 
-            self.bar = tqdm(
-                desc=self.label,
-                initial=iteration,
-                leave=False,
-                bar_format="{desc}: iteration {n} [{elapsed}{postfix}]",
-                miniters=0,
-            )
-        self.bar.set_description_str(self.label, refresh=False)
-        self.bar.set_postfix_str("" if measure is None else f"at {measure:.1e}", refresh=False)
-        self.bar.update(iteration - self.bar.n)
+    def stage(self, label: str, done: int, total: int) -> None:
+        self._stage = advanced(self._stage, label[:1].upper() + label[1:], done, total)
+
+    def writing(self) -> None:
+        self._planes, self._stage, self._doing = None, None, "Writing"
+
+    def describe(self, bar: bool) -> str:
+        """The state of the run in one line."""
+        planes, stage = self._planes, self._stage
+        text = stage.text(bar) if stage and stage.done < stage.total else self._doing
+        if planes is None:
+            return text
+        left = "" if (seconds := planes.left) is None else f" ({clock(seconds)} left in all)"
+        return f"Plane {planes.done + 1} of {planes.total}{left}: {text}"

@@ -6,17 +6,34 @@ import click
 
 from fairpd_cli.cli.batch import batch_options
 from fairpd_cli.cli.execute import execute
-from fairpd_cli.cli.options import Decorator, config_from_flags, key_options, output_option, run_options, stacked
+from fairpd_cli.cli.layout import Command
+from fairpd_cli.cli.options import (
+    Decorator,
+    by_product_options,
+    config_from_flags,
+    key_options,
+    output_option,
+    path_argument,
+    path_option,
+    report_option,
+    run_options,
+    stacked,
+)
 from fairpd_cli.config.schema import options_of
+from fairpd_cli.imaging.catalogue import FORWARDS
 
 
-def _image_command(problem: str, *required: str) -> Decorator:
+def _image_command(problem: str, first: str) -> Decorator:
+    """`first` has the three flags that most people need, besides the output and the report."""
+    forward = FORWARDS[problem]
     return stacked(
-        click.command(problem),
-        click.argument("inputs", metavar="IN...", nargs=-1, required=True),
+        click.command(problem, cls=Command, first=["-o", *first.split(), "--report"]),
+        path_argument("inputs", "IN...", nargs=-1, required=True),
         output_option("The file to write; its extension names the format. For many inputs, a folder."),
-        key_options(options_of(problem).values(), required),
-        run_options,
+        key_options(options_of(problem).values(), forward.needs),
+        report_option,
+        by_product_options(removed=not forward.enlarges, psf=forward.blurs),
+        run_options(),
         batch_options,
     )
 
@@ -26,11 +43,11 @@ def _restore(problem: str, flags: dict[str, Any], **files: Any) -> None:
     execute(config, flags["output"], flags)
 
 
-@_image_command("denoise")
+@_image_command("denoise", "--strength --prior --noise-model")
 def denoise(inputs: tuple[str, ...], **flags: Any) -> None:
     """Remove noise.
 
-    The noise level and the weight are found from the image. Raise --weight for a smoother result.
+    The noise level and the weight are found from the image. Raise --strength for a smoother result.
 
     \b
     Example:
@@ -39,7 +56,7 @@ def denoise(inputs: tuple[str, ...], **flags: Any) -> None:
     _restore("denoise", flags, input=inputs)
 
 
-@_image_command("inpaint")
+@_image_command("inpaint", "--mask --prior --sigma")
 def inpaint(inputs: tuple[str, ...], **flags: Any) -> None:
     """Fill in missing pixels.
 
@@ -53,7 +70,7 @@ def inpaint(inputs: tuple[str, ...], **flags: Any) -> None:
     _restore("inpaint", flags, input=inputs)
 
 
-@_image_command("deblur", "psf")
+@_image_command("deblur", "--psf --strength --psf-out")
 def deblur(inputs: tuple[str, ...], **flags: Any) -> None:
     """Undo a known blur.
 
@@ -66,7 +83,7 @@ def deblur(inputs: tuple[str, ...], **flags: Any) -> None:
     _restore("deblur", flags, input=inputs)
 
 
-@_image_command("upscale", "factor")
+@_image_command("upscale", "--factor --strength --prior")
 def upscale(inputs: tuple[str, ...], **flags: Any) -> None:
     """Enlarge a picture or a volume.
 
@@ -80,7 +97,7 @@ def upscale(inputs: tuple[str, ...], **flags: Any) -> None:
     _restore("upscale", flags, input=inputs)
 
 
-@_image_command("hsi")
+@_image_command("hsi", "--strength --channel-axis --removed")
 def hsi(inputs: tuple[str, ...], **flags: Any) -> None:
     """Clean a hyperspectral cube of noise, stripes and dead lines.
 
@@ -93,12 +110,13 @@ def hsi(inputs: tuple[str, ...], **flags: Any) -> None:
     _restore("hsi", flags, input=inputs)
 
 
-@click.command()
-@click.argument("matrix", metavar="A")
-@click.argument("observed", metavar="B")
+@click.command(cls=Command, first=["-o", "--weight", "--strength", "--json", "--report"])
+@path_argument("matrix", "A")
+@path_argument("observed", "B")
 @output_option("The file for x: .npy, .csv or .mat.", metavar="X")
 @key_options(options_of("lasso").values())
-@run_options
+@path_option("--report", metavar="FILE.html", help="Write a page with the result and its convergence.")
+@run_options(images=False)
 def lasso(matrix: str, observed: str, **flags: Any) -> None:
     """Solve a non-negative Lasso.
 

@@ -7,16 +7,18 @@ import click
 
 from fairpd_cli.cli.batch import batch_options
 from fairpd_cli.cli.execute import execute
-from fairpd_cli.cli.options import output_option, run_options
+from fairpd_cli.cli.layout import Command, option
+from fairpd_cli.cli.options import by_product_options, output_option, path_argument, run_options
 from fairpd_cli.config import load_config
 
 
-@click.command()
-@click.argument("config", metavar="CONFIG.yaml")
+@click.command(cls=Command, first=["-o", "--set", "--report", "--json", "--strict"])
+@path_argument("config", "CONFIG.yaml")
 @output_option("The folder to write.  [default: results/CONFIG]", required=False, metavar="DIR")
-@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key. May be repeated.")
-@click.option("--report", is_flag=True, help="Also write report.html, with the scores, curves and pictures.")
-@run_options
+@option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key. May be repeated.")
+@option("--report", is_flag=True, help="Also write report.html, with the scores, curves and pictures.")
+@by_product_options(removed=True, psf=True)
+@run_options()
 @batch_options
 def run(config: str, output: str | None, assignments: tuple[str, ...], **flags: Any) -> None:
     """Run a YAML config, and keep a full record.

@@ -7,15 +7,18 @@ from typing import Any
 import click
 
 from fairpd_cli.cli.console import print_json, say, scores_text
-from fairpd_cli.cli.execute import status_of
+from fairpd_cli.cli.layout import Command
 from fairpd_cli.cli.options import (
     config_from_flags,
     json_option,
     key_options,
     output_option,
+    path_argument,
+    path_option,
     quiet_option,
     threshold_options,
 )
+from fairpd_cli.cli.status import status_of
 from fairpd_cli.config import KEYS
 from fairpd_cli.errors import FairpdWarning, InputError
 
@@ -24,10 +27,10 @@ _DEGRADE = ("psf", "boundary", "factor", *(name for name in KEYS if name.startsw
 _SCORE = ("reference", *_READING)
 
 
-@click.command()
-@click.argument("image", metavar="IN")
+@click.command(cls=Command, first=["-o", "--noise", "--psf", "--missing", "--mask-out"])
+@path_argument("image", "IN")
 @output_option("The file to write.")
-@click.option("--mask-out", metavar="FILE", help="Write the mask of the pixels that --missing loses.")
+@path_option("--mask-out", help="Write the mask of the pixels that --missing loses.")
 @key_options(_DEGRADE)
 @json_option
 @quiet_option
@@ -59,13 +62,13 @@ def degrade(image: str, output: str, mask_out: str | None, **flags: Any) -> None
         print_json(summary)
 
 
-@click.command()
-@click.argument("image", metavar="IMAGE")
+@click.command(cls=Command, first=["--reference", "--cube", "--data-range", "--json"])
+@path_argument("image", "IMAGE")
 @key_options(_SCORE, required=["reference"])
 @click.option("--cube", is_flag=True, help="Score band by band, where the file does not say that it has bands.")
 @click.option("--data-range", type=float, metavar="N", help="The peak for PSNR and SSIM, on the working scale.")
 @json_option
-@threshold_options
+@threshold_options()
 def score(image: str, cube: bool, data_range: float | None, **flags: Any) -> None:
     """Print SNR, PSNR and SSIM against a reference.
 

@@ -13,7 +13,7 @@ from fairpd_cli.config import Config, with_values
 from fairpd_cli.errors import DivergenceError, InputError
 from fairpd_cli.imaging.catalogue import PRIORS
 from fairpd_cli.pipeline import Follower, Inputs, Outcome
-from fairpd_cli.pipeline.page import LARGEST_SIDE, MEASURES, Gallery, plane_notes, table_row
+from fairpd_cli.pipeline.page import LARGEST_SIDE, MEASURES, Gallery, plane_notes, subject_of, table_row
 from fairpd_cli.report.log import Row
 from fairpd_cli.report.plots import first_plane
 
@@ -73,7 +73,7 @@ def run_plan(plan: Plan, folder: Path, repeat: int = 0, follower: Follower | Non
         follower.loaded()
         for alike in _sharing(settings, "solver."):
             race = _Race(comparison, inputs, folder, repeat, follower)
-            heats = [race.heat(setting, Gallery(inputs, side)) for setting in alike]
+            heats = [race.heat(setting, Gallery(subject_of(inputs), side)) for setting in alike]
             race.find_minimum(heats)
     comparison.heats.sort(key=lambda heat: heat.setting.prefix)
     return comparison
@@ -133,9 +133,9 @@ class _Race:
             seconds = min(self._solve(config).summary["seconds"] for _ in range(self._repeat))
             result = replace(result, summary={**result.summary, "seconds": seconds})
         place = heat.setting.folder(method)
-        pipeline.write_folder(self._folder / place, self._inputs, result, curves=False)
+        pipeline.write_folder(self._folder / place, self._job, result)
         heat.histories[method] = first_plane(result.history)
-        heat.gallery.add(method, result)
+        heat.gallery.add(method, result.x[0], result.summary)
         self._comparison.notes += [note for note in plane_notes(result.summary) if note not in self._comparison.notes]
         return table_row(result.summary) | {"folder": place}
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import stat
 import threading
@@ -28,7 +29,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         folder = next(parent for parent in target.parents if parent.exists())
         if not folder.is_dir():
             raise InputError(f"Cannot write {path}: {folder} is a file, not a folder. Choose another place.")
-        trial = _temporary(folder / target.name)
+        trial = temporary_for(folder / target.name)
         trial.touch()
         trial.unlink()
     except OSError as error:
@@ -38,6 +39,11 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 def is_temporary(path: str | os.PathLike[str]) -> bool:
     """Whether this is the name of an unfinished file, which only a killed run leaves behind."""
     return Path(path).name.startswith(_PREFIX)
+
+
+def unhidden(message: str) -> str:
+    """A message without the hidden folders in which its files wait, so that it names them as they will be."""
+    return re.sub(rf"{re.escape(_PREFIX)}[0-9a-f]{{12}}-[^/\\]*[/\\]", "", message)
 
 
 @contextlib.contextmanager
@@ -54,7 +60,7 @@ def replacing_all(*paths: str | os.PathLike[str]) -> Iterator[list[Path]]:
     Missing folders are made. A failed write is a FairpdError, and leaves earlier files as they were.
     """
     targets = [Path(os.path.realpath(path)) for path in paths]
-    temporaries = [_temporary(target) for target in targets]
+    temporaries = [temporary_for(target) for target in targets]
     try:
         for target in targets:
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -84,7 +90,8 @@ def write_bytes(path: str | os.PathLike[str], *parts: bytes | memoryview) -> Non
         file.writelines(parts)
 
 
-def _temporary(target: Path) -> Path:
+def temporary_for(target: Path) -> Path:
+    """A new hidden name beside the target, which ends as the target's does."""
     tail = os.fsencode(target.name)[-_NAME_BYTES:].decode(errors="ignore")
     return target.with_name(f"{_PREFIX}{os.urandom(6).hex()}-{tail}")
 
@@ -95,15 +102,19 @@ def _cause(error: OSError) -> str:
 
 @contextlib.contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C until the block is over."""
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+    """Hold back Ctrl-C, and requests to end, until the block is over."""
+    if threading.current_thread() is not threading.main_thread():
         yield
         return
     caught: list[int] = []
-    previous = signal.signal(signal.SIGINT, lambda number, frame: caught.append(number))
+    known = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    previous = {number: handler for number in known if (handler := signal.getsignal(number)) is not None}
+    for number in previous:
+        signal.signal(number, lambda number, frame: caught.append(number))
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
         if caught:
-            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(caught[0])

@@ -35,7 +35,8 @@ class Cluster(Workers):
     """The cluster at `options.scheduler`, or a local one for the sake of its dashboard."""
 
     def __init__(self, options: Options, observer: Observer) -> None:
-        self._options, self._observer = options, observer
+        super().__init__(observer)
+        self._options = options
         self._share = None if options.scheduler else Share(options)
         self._folder: Path | None = None
         self._open = contextlib.ExitStack()
@@ -60,15 +61,17 @@ class Cluster(Workers):
             return self._share.room(1 if alone else self._share.jobs)
         return self._options.memory or self._room
 
-    def check_paths(self, inputs: Iterable[str | Path], folder: Path) -> None:
-        # A folder of the same name on a worker's own disk must not pass, so they look for a new file in it.
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=folder, prefix=".fairpd-") as new:
-            marker, wanted = new.name, [path for path in inputs if os.path.exists(path)]
-            for worker, unseen in self._everywhere(partial(_first_unseen, [*wanted, marker])).items():
-                if unseen:
-                    raise InputError(_unseen_text(worker, folder if unseen == marker else unseen))
-        self._folder = folder
+    def check_paths(self, inputs: Iterable[str | Path], *folders: Path) -> None:
+        # A folder of the same name on a worker's own disk must not pass, so they look for something new in it.
+        wanted, markers = [path for path in inputs if os.path.exists(path)], {}
+        for folder in dict.fromkeys(folders):
+            folder.mkdir(parents=True, exist_ok=True)
+            new = tempfile.TemporaryDirectory(dir=folder, prefix=".fairpd-", ignore_cleanup_errors=True)
+            markers[self._open.enter_context(new)] = folder
+        for worker, unseen in self._everywhere(partial(_first_unseen, [*wanted, *markers])).items():
+            if unseen:
+                raise InputError(_unseen_text(worker, markers.get(unseen, unseen)))
+        self._folder = Path(next(iter(markers)))
 
     def run(self, task: Work, items: Sequence[Any], receive: Receiver, needs: int = 0) -> None:
         at_once = self._share.at_once(needs) if self._share else self._options.jobs or _IN_FLIGHT

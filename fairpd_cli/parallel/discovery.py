@@ -44,6 +44,11 @@ def is_folder(name: str | Path) -> bool:
     return os.path.isdir(name) and not (registry.is_zarr(Path(name)) or Path(name).suffix.lower() == ".zarr")
 
 
+def root_of(name: str) -> str:
+    """The folder in which the search for an input starts."""
+    return _fixed_part(name) if is_pattern(name) else name if is_folder(name) else os.path.dirname(name)
+
+
 def find(inputs: Sequence[str], left_out: Collection[str | Path] = ()) -> list[Found]:
     """The images behind files, folders and globs, placed relative to the folder that they all lie in.
 
@@ -55,8 +60,7 @@ def find(inputs: Sequence[str], left_out: Collection[str | Path] = ()) -> list[F
         if samples.is_sample(given):
             found.append(Found(given, io.output_stem(given)))
             continue
-        root = _fixed_part(given) if is_pattern(given) else given if is_folder(given) else os.path.dirname(given)
-        roots.append(os.path.abspath(root))
+        roots.append(os.path.abspath(root_of(given)))
         names += _expanded(given, skipped, searching=len(inputs) > 1)
     if not roots:
         return found
@@ -145,26 +149,22 @@ def _in_folder(names: list[str], folder: Path, place: Path) -> Iterator[Found]:
         yield Found(str(files[0]), str(stem), tuple(map(str, files)) if len(files) > 1 else ())
 
 
-def outputs_of(found: Sequence[Found], folder: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> list[str]:
-    """The result of each image, relative to `folder`. A clash with another, or with any input, is refused."""
-    outputs = [image.stem + suffix for image, suffix in zip(found, suffixes, strict=True)]
+def check_clashes(outputs: Sequence[tuple[str, Path]], inputs: Sequence[Path]) -> None:
+    """Refuse outputs, each with the name of what it comes from, that would replace each other or any input."""
     read = {identity for path in inputs if (identity := _identity(path))}
-    if any(suffix.lower().endswith(".zarr") for suffix in suffixes):  # A store is replaced with all that it holds.
+    if any(output.suffix.lower() == ".zarr" for _, output in outputs):  # A store is replaced with all that it holds.
         above = {up for path in inputs for up in Path(os.path.realpath(path)).parents}
         read |= {identity for up in above if (identity := _identity(up))}
     claimed: dict[str, str] = {}
-    for image, output in zip(found, outputs, strict=True):
-        for file in io.output_files(folder / output):
+    for name, output in outputs:
+        for file in io.output_files(output):
             if _identity(file) in read:
                 raise InputError(f"{file} is an input, and an input is never overwritten. Choose another folder.")
             key = os.path.realpath(file)
             key = key.casefold() if sys.platform in ("darwin", "win32") else key
             if key in claimed:
-                raise InputError(
-                    f"{claimed[key]} and {image.name} would both be written to {file}. Rename one of them."
-                )
-            claimed[key] = image.name
-    return outputs
+                raise InputError(f"{claimed[key]} and {name} would both be written to {file}. Rename one of them.")
+            claimed[key] = name
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

@@ -1,35 +1,31 @@
 """Restore many files: skip what is finished, go on past what fails, and keep a table of both."""
 
-import contextlib
 import os
-import re
-import shutil
 import warnings
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from fairpd_cli import io, pipeline
+from fairpd_cli import pipeline
 from fairpd_cli.config import Config
 from fairpd_cli.errors import FairpdError, FairpdWarning
-from fairpd_cli.io import atomic
+from fairpd_cli.parallel.claims import claiming
+from fairpd_cli.parallel.notes import Digest
 from fairpd_cli.parallel.options import Observer, Options, Summary
 from fairpd_cli.parallel.orders import Order
-from fairpd_cli.parallel.plans import RECORD, RESULTS, Item
-from fairpd_cli.parallel.records import Journal
-from fairpd_cli.parallel.replies import Reply
+from fairpd_cli.parallel.plans import RESULTS, Item
+from fairpd_cli.parallel.records import RECORD, Journal
+from fairpd_cli.parallel.replies import Relay, Reply
+from fairpd_cli.parallel.table import Table
 from fairpd_cli.parallel.workers import Workers, WorkersError
+from fairpd_cli.pipeline import Extras
 from fairpd_cli.pipeline.outcome import headed, unfinished
-from fairpd_cli.report.tables import to_csv
 
 Judge = Callable[[Summary], list[str]]
 """The thresholds that a summary misses, in words."""
 
-_MEASURES = ("snr", "psnr", "ssim", "weight", "iterations", "converged", "seconds")
-COLUMNS = ("input", "output", "status", *_MEASURES, "error")
 _UNKNOWN = ("method", "iterations", "stop_reason", "objective", "gap", "weight", "seconds")
 
 
@@ -41,19 +37,29 @@ class _Visit:
     written: str | None = None
     summary: Summary | None = None
     needs: int | None = None
+    extras: dict[str, str] = field(default_factory=dict)
+    """A digest of each, by its kind."""
 
 
-def _visit(config: Config, folder: Path, tile: int | None, room: int, work: tuple[Item, Any, Any]) -> _Visit:
-    item, old_key, old_written = work
-    order = item.order(config, folder)
+def _visit(
+    config: Config, folder: Path, places: Extras, tile: int | None, room: int, work: tuple[Item, _Visit | None]
+) -> _Visit:
+    item, old = work
+    order = item.order(config, folder, places)
     key, _ = keys = order.keys(tile)
-    if old_key in keys and order.written() == old_written:
-        return _Visit(key, old_written)
+    if old and old.key in keys and (order.written(), order.extras_written()) == (old.written, old.extras):
+        return _Visit(key, old.written)
     needs, fits = order.needs(tile, room)
     if not fits:
         return _Visit(key, needs=needs)
-    summary = pipeline.run_to_file(order.config, order.output, given=order.given())
-    return _Visit(key, order.written(), summary)
+    summary = pipeline.run_to_file(
+        order.config, order.output, extras=order.extras, follower=Relay(), given=order.given()
+    )
+    return _written(key, summary, order)
+
+
+def _written(key: str, summary: Summary, order: Order) -> _Visit:
+    return _Visit(key, order.written(), summary, extras=order.extras_written())
 
 
 class FolderRun:
@@ -63,9 +69,9 @@ class FolderRun:
         self, config: Config, folder: Path, items: Sequence[Item], options: Options, observer: Observer, judge: Judge
     ) -> None:
         self._config = config.model_copy(update={"input": None})  # A list of thousands would go with every task.
-        self._folder, self._items, self._options = folder, items, options
-        self._observer, self._judge = observer, judge
-        self._rows: list[tuple[Any, ...] | None] = [None] * len(items)
+        self._folder, self._items, self._options, self._places = folder, items, options, options.extras
+        self._observer, self._judge, self._digest = observer, judge, Digest(observer.note)
+        self._table = Table(folder, items, self._places)
         self._unshown: dict[int, Summary] = {}
         self._shown = 0
         self._left: dict[int, _Visit] = {}
@@ -73,24 +79,33 @@ class FolderRun:
         """Files by status, and how many of them are "unconverged"."""
 
     def run(self, workers: Workers) -> None:
-        """Restore every item. However that ends, results.csv says how far it came."""
+        """Restore every item. However that ends, results.csv and the contact sheet say how far it came."""
         self._folder.mkdir(parents=True, exist_ok=True)
-        self._journal = Journal(self._folder / RECORD)
-        self._observer.files(0, len(self._items))
-        try:
-            for index, item in enumerate(self._items):
-                if item.fault:
-                    self._fail(index, item.fault)
-            self._whole(workers, [index for index, item in enumerate(self._items) if not item.fault], workers.room())
-            room = workers.room(alone=True)
-            fitting = {index: one.needs for index, one in self._left.items() if one.needs and one.needs <= room}
-            self._whole(workers, sorted(fitting), room, max(fitting.values(), default=0))
-            for index in sorted(self._left):
-                self._tiled(workers, index)
-        finally:
-            workers.close()
-            self._sweep()
-            atomic.write_bytes(self._folder / RESULTS, to_csv(self._table(), COLUMNS).encode())
+        with claiming(self._folder, [item.output for item in self._items]) as shared:
+            if shared:
+                self._observer.note(
+                    f"Another run is writing other files in {self._folder}. The later to end keeps {RESULTS}."
+                )
+            self._journal = Journal(self._folder / RECORD)
+            self._observer.files(0, len(self._items))
+            try:
+                self._restore(workers)
+            finally:
+                workers.close()
+                self._table.sweep()
+                self._table.write(self._config.problem)
+        self._digest.close()
+
+    def _restore(self, workers: Workers) -> None:
+        for index, item in enumerate(self._items):
+            if item.fault:
+                self._fail(index, item.fault)
+        self._whole(workers, [index for index, item in enumerate(self._items) if not item.fault], workers.room())
+        room = workers.room(alone=True)
+        fitting = {index: one.needs for index, one in self._left.items() if one.needs and one.needs <= room}
+        self._whole(workers, sorted(fitting), room, max(fitting.values(), default=0))
+        for index in sorted(self._left):
+            self._tiled(workers, index)
 
     def _whole(self, workers: Workers, indices: list[int], room: int, needs: int = 0) -> None:
         def receive(position: int, reply: Reply) -> None:
@@ -103,22 +118,34 @@ class FolderRun:
             elif reply.value.written is None:
                 self._left[index] = reply.value
             else:
-                self._finish(index, reply.value)
+                for note in reply.notes:
+                    self._digest.add(self._named(index, note), self._items[index].image.name)
+                self._finish(index, reply.value, reply.notes)
 
-        def work(item: Item) -> tuple[Item, Any, Any]:
-            old = {} if self._options.overwrite else self._journal.get(item.output)
-            return item, old.get("key") if isinstance(old.get("summary"), dict) else None, old.get("written")
+        task = partial(_visit, self._config, self._folder, self._places, self._options.tile, room)
+        workers.run(task, [(self._items[index], self._earlier(index)) for index in indices], receive, needs)
 
-        task = partial(_visit, self._config, self._folder, self._options.tile, room)
-        workers.run(task, [work(self._items[index]) for index in indices], receive, needs)
+    def _earlier(self, index: int) -> _Visit | None:
+        """What the journal has of an item, and of the extras that are now asked for."""
+        old = {} if self._options.overwrite else self._journal.get(self._items[index].output)
+        if not isinstance(old.get("summary"), dict):
+            return None
+        extras = {kind: old.get("extras", {}).get(name) for kind, name in self._extra_names(index).items()}
+        return _Visit(old.get("key", ""), old.get("written"), extras=extras)
+
+    def _extra_names(self, index: int) -> dict[str, str]:
+        """As the journal has them: from the output folder, so that they can move together."""
+        folder, files = os.path.abspath(self._folder), self._items[index].extras(self._places).files
+        alike = {kind: Path(folder).drive == path.absolute().drive for kind, path in files.items()}
+        return {kind: os.path.relpath(path, folder) if alike[kind] else str(path) for kind, path in files.items()}
 
     def _tiled(self, workers: Workers, index: int) -> None:
         from fairpd_cli.parallel.tiles.run import run_tiled
 
-        order = self._items[index].order(self._config, self._folder)
+        order = self._items[index].order(self._config, self._folder, self._places)
         try:
-            summary = run_tiled(order, workers, self._options, self._observer)[0]
-            visit = _Visit(self._left[index].key, workers.call(Order.written, order), summary)
+            summary = run_tiled(order, workers, self._options, self._observer).summary
+            visit = workers.call(partial(_written, self._left[index].key, summary), order)
         except WorkersError:
             raise
         except FairpdError as error:
@@ -126,17 +153,21 @@ class FolderRun:
         else:
             self._finish(index, visit)
 
-    def _finish(self, index: int, visit: _Visit) -> None:
+    def _finish(self, index: int, visit: _Visit, notes: Sequence[str] = ()) -> None:
         item = self._items[index]
-        if visit.summary:
-            self._journal.add(item.output, key=visit.key, written=visit.written, summary=visit.summary)
-        summary = visit.summary or self._journal.get(item.output)["summary"]
+        if summary := visit.summary:
+            extras = {name: visit.extras[kind] for kind, name in self._extra_names(index).items()}
+            more = {name: value for name, value in {"extras": extras, "notes": notes}.items() if value}
+            self._journal.add(item.output, key=visit.key, written=visit.written, summary=summary, **more)
+        else:
+            entry = self._journal.get(item.output)
+            summary, notes = entry["summary"], entry.get("notes", ())
         summary = {**summary, "input": item.image.name, "output": os.fspath(self._folder / item.output)}
         self.counts["unconverged"] += unfinished(summary)
         if faults := self._judge(summary):
             self._fail(index, f"{' and '.join(faults)}.", summary)
         else:
-            self._report(index, {**summary, "status": "done" if visit.summary else "skipped", "error": None})
+            self._report(index, {**summary, "status": "done" if visit.summary else "skipped", "error": None}, notes)
 
     def _fail(self, index: int, message: str, summary: Summary | None = None) -> None:
         name = self._items[index].image.name
@@ -148,28 +179,11 @@ class FolderRun:
         name = self._items[index].image.name
         return message if name in message else f"{name}: {message}"
 
-    def _report(self, index: int, summary: Summary) -> None:
-        self._rows[index] = tuple(map(summary.get, COLUMNS))
+    def _report(self, index: int, summary: Summary, notes: Sequence[str] = ()) -> None:
+        self._table.add(index, summary, notes)
         self.counts[summary["status"]] += 1
         self._unshown[index] = summary
         while self._shown in self._unshown:
             self._observer.summary(self._unshown.pop(self._shown))
             self._shown += 1
-        self._observer.files(self._shown + len(self._unshown), len(self._items))
-
-    def _table(self) -> Iterable[dict[str, Any]]:
-        for item, row in zip(self._items, self._rows, strict=True):
-            yield dict(zip(COLUMNS, row, strict=True)) if row else {"input": item.image.name, "status": "pending"}
-
-    def _sweep(self) -> None:
-        """Remove the unfinished files that a killed worker left for these outputs, and for no others."""
-        names: dict[Path, set[str]] = defaultdict(set)
-        for output in (RESULTS, RECORD, *(item.output for item in self._items)):
-            for file in io.output_files(self._folder / output):
-                names[file.parent].add(file.name)
-        for folder, own in names.items():
-            for path in filter(atomic.is_temporary, folder.iterdir() if folder.is_dir() else ()):
-                tail = re.sub(r"^\.fairpd-[0-9a-f]+-", "", path.name)
-                if tail in own or (len(os.fsencode(tail)) > 190 and any(name.endswith(tail) for name in own)):
-                    with contextlib.suppress(OSError):
-                        shutil.rmtree(path) if path.is_dir() else path.unlink()
+        self._observer.files(self._shown + len(self._unshown), len(self._items), self.counts["skipped"])

@@ -1,7 +1,9 @@
 """How a large job is to be run, and who follows it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+from fairpd_cli.pipeline import Extras
 
 Summary = dict[str, Any]
 
@@ -19,6 +21,7 @@ class Options:
     """Bytes: for the whole of a local run, or for each task on a cluster."""
     overwrite: bool = False
     suffix: str | None = None
+    extras: Extras = field(default_factory=Extras)
 
 
 class Observer:
@@ -27,11 +30,14 @@ class Observer:
     def note(self, text: str) -> None:
         """Something that the user may want to know."""
 
-    def files(self, done: int, total: int) -> None:
-        """So many files are dealt with."""
+    def files(self, done: int, total: int, skipped: int = 0) -> None:
+        """So many files are dealt with, some of which needed no work."""
 
     def tiles(self, done: int, total: int) -> None:
         """So many tiles of the current image are restored."""
+
+    def step(self, label: str) -> None:
+        """Some work of unknown length starts on the current image."""
 
     def failed(self, message: str) -> None:
         """A file has just failed."""

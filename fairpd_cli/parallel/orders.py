@@ -8,7 +8,7 @@ from typing import Any
 from fairpd_cli import io
 from fairpd_cli.config import Config
 from fairpd_cli.parallel.records import fingerprint, job_keys
-from fairpd_cli.pipeline import memory
+from fairpd_cli.pipeline import Extras, memory
 from fairpd_cli.pipeline.inputs import as_configured
 from fairpd_cli.pipeline.layout import layout_of
 from fairpd_cli.pipeline.pixels import absent_values, may_need_double, working_type
@@ -24,6 +24,7 @@ class Order:
     output: Path
     series: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The slices of the DICOM series that stand behind keys of the config."""
+    extras: Extras = field(default_factory=Extras)
 
     def given(self) -> dict[str, Any]:
         """The images that the config's paths alone do not name."""
@@ -36,6 +37,10 @@ class Order:
     def written(self) -> str:
         """A digest of its output as it stands."""
         return fingerprint(io.output_files(self.output))
+
+    def extras_written(self) -> dict[str, str]:
+        """Likewise for each of its extras."""
+        return {kind: fingerprint(io.output_files(path)) for kind, path in self.extras.files.items()}
 
     def needs(self, tile: int | None, fits: Callable[[int], bool] | int) -> tuple[int | None, bool]:
         """The bytes to restore it whole, or `None` if it is larger than one `tile`, and whether that `fits`: a test,

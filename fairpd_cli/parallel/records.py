@@ -18,6 +18,8 @@ from fairpd_cli.io import atomic
 from fairpd_cli.report.log import json_text
 
 FORMAT_VERSION = 1
+RECORD = ".fairpd.jsonl"
+"""The journal of a run over many files, in its output folder."""
 
 _HASHED_BYTES = 64 << 20
 """Up to this size, hashing takes a few hundredths of the time of restoring, and the content alone counts."""
@@ -118,6 +120,11 @@ class Journal:
                 file.write(line.encode() + b"\n")
         except OSError as error:
             raise FairpdError(f"Cannot write {self.path}: {str(error.strerror).lower()}.") from error
+
+
+def entries_in(path: Path) -> list[dict[str, Any]]:
+    """The entries of a journal, which is left as it is."""
+    return [entry for _, entry in _entries(path.read_bytes()) if entry["format_version"] == FORMAT_VERSION]
 
 
 def _entries(text: bytes) -> Iterator[tuple[bytes, dict[str, Any]]]:

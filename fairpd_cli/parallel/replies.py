@@ -9,6 +9,8 @@ from functools import partial
 from typing import Any
 
 from fairpd_cli.errors import FairpdError, FairpdWarning
+from fairpd_cli.io.atomic import unhidden
+from fairpd_cli.pipeline import Follower
 
 _local = threading.local()
 _installing = threading.Lock()
@@ -21,6 +23,22 @@ class Reply:
     value: Any = None
     error: FairpdError | None = None
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class Relay(Follower):
+    """Puts notes in the reply of the task that this thread is running. With `part`, it is only part of an image."""
+
+    def __init__(self, part: bool = False) -> None:
+        self._part = part
+
+    def note(self, text: str) -> None:
+        if (reply := getattr(_local, "reply", None)) and text not in reply.notes:
+            reply.notes.append(text)
+
+    def reading(self, text: str) -> None:
+        if not self._part:
+            self.note(text)
 
 
 LOST = "The worker died on it, most likely for want of memory. Lower --memory or --jobs."
@@ -29,7 +47,7 @@ LOST = "The worker died on it, most likely for want of memory. Lower --memory or
 def attempt(function: Callable[[Any], Any], item: Any) -> Reply:
     """Call the function. Nothing that goes wrong with one item may stop the others."""
     reply = Reply()
-    with _collecting(reply.warnings):
+    with _collecting(reply):
         try:
             reply.value = function(item)
         except FairpdError as error:
@@ -44,22 +62,22 @@ def attempt(function: Callable[[Any], Any], item: Any) -> Reply:
 
 
 @contextlib.contextmanager
-def _collecting(messages: list[str]) -> Iterator[None]:
+def _collecting(reply: Reply) -> Iterator[None]:
     """Gather this thread's warnings. `catch_warnings` cannot, since the threads of a cluster's worker share it."""
     with _installing:
         if getattr(warnings.showwarning, "func", None) is not _show:
             warnings.showwarning = partial(_show, warnings.showwarning)
         warnings.simplefilter("always", FairpdWarning)
-    _local.messages = messages
+    _local.reply = reply
     try:
         yield
     finally:
-        _local.messages = None
+        _local.reply = None
 
 
 def _show(otherwise: Callable[..., None], message: Any, *details: Any, **named: Any) -> None:
-    messages = getattr(_local, "messages", None)
-    if messages is None:
+    reply = getattr(_local, "reply", None)
+    if reply is None:
         otherwise(message, *details, **named)
-    elif str(message) not in messages:
-        messages.append(str(message))
+    elif (text := unhidden(str(message))) not in reply.warnings:
+        reply.warnings.append(text)

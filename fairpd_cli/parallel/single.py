@@ -10,8 +10,10 @@ from fairpd_cli.config.files import named_files
 from fairpd_cli.io import atomic
 from fairpd_cli.parallel.options import Observer, Options, Summary
 from fairpd_cli.parallel.orders import Order
+from fairpd_cli.parallel.replies import Relay
 from fairpd_cli.parallel.tiles.run import run_tiled
 from fairpd_cli.parallel.workers import Workers
+from fairpd_cli.pipeline import kernels
 from fairpd_cli.pipeline.outputs import protect, write_text
 from fairpd_cli.pipeline.runs import answer_suffix
 from fairpd_cli.report.log import json_text
@@ -27,20 +29,27 @@ def run_single(
 ) -> Summary:
     """Restore to the file `output`. With `recorded`, which lists files to spare, it is the folder of `fairpd run`."""
     answer = output if recorded is None else output / f"restored{options.suffix or answer_suffix(config)}"
-    atomic.check_writable(answer)
-    workers.check_paths([file for name in named_files(config) for file in io.companions(name)], answer.parent)
-    order = Order(config, answer)
+    extras = options.extras
+    for path in (answer, *extras.files.values()):
+        atomic.check_writable(path)
+    read = [file for name in named_files(config) for file in io.companions(name)]
+    workers.check_paths(read, answer.parent, *(path.parent for path in extras.files.values()))
+    order = Order(config, answer, extras=extras)
     if workers.call(partial(Order.needs, tile=options.tile, fits=workers.room(alone=True)), order)[1]:
         task = partial(pipeline.run_to_file, output=output)
         if recorded is not None:
             task = partial(pipeline.run_to_folder, folder=output, keep=recorded)
-        summary: Summary = workers.call(task, config)
+        summary: Summary = workers.call(partial(task, extras=extras, follower=Relay()), config)
         return summary
     if recorded is None:
-        return run_tiled(order, workers, options, observer)[0]
-    protect(config, [answer, output / "summary.json", output / "config.yaml"], recorded)
-    summary, config = run_tiled(order, workers, options, observer)
-    write_text(output / "config.yaml", config_text(config))
+        return run_tiled(order, workers, options, observer).summary
+    protect(config, [answer, output / "summary.json", output / "config.yaml", *extras.files.values()], recorded)
+    summary, repeating, estimated = run_tiled(order, workers, options, observer)
+    if estimated:
+        protect(config, [output / kernels.SAVED], recorded)
+        estimated.write(output / kernels.SAVED)
+        repeating = kernels.naming(repeating, estimated, output / kernels.SAVED)
+    write_text(output / "config.yaml", config_text(repeating))
     write_text(output / "summary.json", json_text(summary, indent=2) + "\n")
     for stale in ("log.csv", "curves.png"):  # An earlier, untiled run's would pass for this one's.
         (output / stale).unlink(missing_ok=True)

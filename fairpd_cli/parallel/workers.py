@@ -18,7 +18,8 @@ from typing import Any, Self
 
 from fairpd_cli.core.kernels.threads import get_threads, set_threads
 from fairpd_cli.errors import FairpdError, FairpdWarning
-from fairpd_cli.parallel.options import Options
+from fairpd_cli.parallel.notes import kind_of
+from fairpd_cli.parallel.options import Observer, Options
 from fairpd_cli.parallel.replies import LOST, Reply, attempt
 from fairpd_cli.parallel.shares import Share
 from fairpd_cli.pipeline.limits import thread_limit
@@ -38,8 +39,11 @@ class WorkersError(FairpdError):
 class Workers(ABC):
     """Runs tasks, within a `with` block."""
 
+    def __init__(self, observer: Observer | None = None) -> None:
+        self._observer = observer or Observer()
+        self._said: set[str] = set()
+
     def __enter__(self) -> Self:
-        self._warned: set[str] = set()
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -58,15 +62,19 @@ class Workers(ABC):
         """Hand the reply for each item to `receive` as it comes. Tasks that each need many bytes run fewer at once."""
 
     @abstractmethod
-    def check_paths(self, inputs: Iterable[str | Path], folder: Path) -> None:
-        """Raise InputError unless the workers see the same inputs and output folder as this process does."""
+    def check_paths(self, inputs: Iterable[str | Path], *folders: Path) -> None:
+        """Raise InputError unless the workers see the same inputs and output folders as this process does."""
 
     def value(self, reply: Reply) -> Any:
-        """The value of a reply, or else its error. A warning that many tasks give is shown once."""
+        """The value of a reply, or else its error. A warning or a kind of note that many give is shown once."""
         for message in reply.warnings:
-            if message not in self._warned:
-                self._warned.add(message)
+            if message not in self._said:
+                self._said.add(message)
                 warnings.warn(message, FairpdWarning, 2)
+        for note in reply.notes:
+            if (kind := kind_of(note)) not in self._said:
+                self._said.add(kind)
+                self._observer.note(note)
         if reply.error:
             raise reply.error
         return reply.value
@@ -85,7 +93,8 @@ class Workers(ABC):
 class Local(Workers):
     """Processes on this machine. They talk through pipes, and listen on no port."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, observer: Observer | None = None) -> None:
+        super().__init__(observer)
         self._share = Share(options)
         self._pool: ProcessPoolExecutor | None = None
         self._lifeline: Sequence[Any] = ()
@@ -100,7 +109,7 @@ class Local(Workers):
     def room(self, alone: bool = False) -> int:
         return self._share.room(1 if alone else self._share.jobs)
 
-    def check_paths(self, inputs: Iterable[str | Path], folder: Path) -> None:
+    def check_paths(self, inputs: Iterable[str | Path], *folders: Path) -> None:
         """They are this machine's."""
 
     def run(self, task: Work, items: Sequence[Any], receive: Receiver, needs: int = 0) -> None:

@@ -29,9 +29,9 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
     precision = "double" if inputs.observed.dtype == np.float64 else "single"
     missing = None if inputs.mask is None else float(inputs.mask.mean())
     if missing is not None:
-        follower.note(f"{100 * missing:.3g} % of the pixels of {inputs.name} are missing.")
+        follower.reading(f"{100 * missing:.3g} % of the pixels of {inputs.name} are missing.")
     if config.forward.spectral:
-        follower.note(f"{inputs.name} is read as {shape[1]} bands of {shape[3]} × {shape[4]} pixels.")
+        follower.reading(f"{inputs.name} is read as {shape[1]} bands of {shape[3]} × {shape[4]} pixels.")
     history: list[Row] = []
     parts, settings = [], []
     x = np.zeros(shape if count > 1 else 0, inputs.observed.dtype)

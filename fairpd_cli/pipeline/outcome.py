@@ -24,6 +24,10 @@ class Follower:
     def note(self, text: str) -> None:
         """Something that the user may want to check."""
 
+    def reading(self, text: str) -> None:
+        """A note on how the input was read, which for a tile is not worth passing on."""
+        self.note(text)
+
     def loaded(self) -> None:
         """The inputs have passed their checks, and the numerical work starts."""
 
@@ -35,6 +39,9 @@ class Follower:
 
     def stage(self, label: str, done: int, total: int) -> None:
         """So much is done of some work whose length is known."""
+
+    def writing(self) -> None:
+        """The numerical work is over."""
 
     def watch(self, log: Callable[[Step], None] | None = None) -> Watch:
         """This follower, as the solvers take one."""

@@ -59,9 +59,11 @@ def staged(*targets: PathLike) -> Iterator[list[Path]]:
 
     A stand-in has its target's name, in a hidden folder beside it. After a failure, earlier files are as they were.
     """
-    token = f".fairpd-{os.urandom(6).hex()}"
-    stand_ins = [Path(target).parent / token / Path(target).name for target in targets]
-    folders = list({os.path.realpath(path.parent): path.parent for path in stand_ins}.values())
+    if len(targets) == 1:  # Each writer is atomic by itself.
+        yield [Path(targets[0])]
+        return
+    folders = [atomic.temporary_for(io.split_variable(target)[0]) for target in targets]
+    stand_ins = [folder / Path(target).name for folder, target in zip(folders, targets, strict=True)]
     try:
         yield stand_ins
         written = [file for folder in folders for file in sorted(folder.iterdir()) if file.is_file()]
@@ -73,7 +75,7 @@ def staged(*targets: PathLike) -> Iterator[list[Path]]:
 
                 put_in_place(store, store.parent.parent / store.name)
     except FairpdError as error:
-        raise type(error)(str(error).replace(token + os.sep, "")) from error
+        raise type(error)(atomic.unhidden(str(error))) from error
     finally:
         for folder in folders:
             shutil.rmtree(folder, ignore_errors=True)

@@ -2,12 +2,16 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fairpd_cli import io
 from fairpd_cli.config import Config, config_text
 from fairpd_cli.errors import InputError
+from fairpd_cli.pipeline import extras as by_products
+from fairpd_cli.pipeline import kernels
+from fairpd_cli.pipeline.extras import Extras
 from fairpd_cli.pipeline.images import observed_image, restore_image, restored_image
 from fairpd_cli.pipeline.inputs import ImageInputs, load_image
 from fairpd_cli.pipeline.job import Inputs, Job, decide
@@ -15,7 +19,12 @@ from fairpd_cli.pipeline.lasso import LassoInputs, load_lasso, restore_lasso
 from fairpd_cli.pipeline.outcome import Follower, Outcome, warn_if_unfinished
 from fairpd_cli.pipeline.outputs import PathLike, check_outputs, staged, write_text
 from fairpd_cli.pipeline.sources import Sources
+from fairpd_cli.pipeline.stamps import Stamps
 from fairpd_cli.report.log import json_text, log_text
+
+Files = dict[str, Path]
+"""Where each kind of result goes."""
+_NO_EXTRAS = Extras()
 
 
 def load(config: Config, given: Mapping[str, Any] | None = None) -> Inputs:
@@ -38,78 +47,38 @@ def run_to_file(
     config: Config,
     output: PathLike,
     *,
-    log: PathLike | None = None,
+    extras: Extras = _NO_EXTRAS,
     follower: Follower | None = None,
     given: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """Restore one input to one file, with its log if that is named, and return the summary."""
-    logs = [] if log is None else [log]
-    check_outputs(config, [output, *logs])
-    inputs = load(config, given)
-    check_answer(output, inputs)
-    result = restore(decide(inputs, config, follower), log=bool(logs), follower=follower)
-    if logs:
-        with staged(output, *logs) as (answer, table):
-            write_answer(answer, inputs, result)
-            write_text(table, log_text(result.history))
-    else:
-        write_answer(output, inputs, result)
-    warn_if_unfinished(result.summary)
-    return {**result.summary, "output": os.fspath(output)}
+    """Restore one input to one file, with the extras that are named, and return the summary."""
+    check_outputs(config, [output, *extras.files.values()])
+    summary = _run(config, {"restored": Path(output), **extras.files}, follower, given)
+    return {**summary, "output": os.fspath(output)}
 
 
 def run_to_folder(
     config: Config,
     folder: PathLike,
     *,
-    log: PathLike | None = None,
-    report: bool = False,
+    extras: Extras = _NO_EXTRAS,
     follower: Follower | None = None,
     keep: Iterable[PathLike] = (),
 ) -> dict[str, Any]:
     """Restore one input with a full record in a folder, and return the summary. No file of `keep` is replaced."""
     if os.path.exists(folder) and not os.path.isdir(folder):
         raise InputError(f"{folder} is a file, and run writes a folder of results. Name a folder.")
-    files = _files(config, folder, log, report)
+    files = _record(config, folder) | {"curves": Path(folder, "curves.png")}
+    if extras.log and os.path.realpath(extras.log) == os.path.realpath(files["full log"]):
+        extras = replace(extras, log=None)
+    files |= extras.files
     check_outputs(config, files.values(), keep)
-    inputs = load(config)
-    check_answer(files["restored"], inputs)
-    result = restore(decide(inputs, config, follower), log=True, follower=follower)
-    summary = write_folder(folder, inputs, result, log=log, report=report)
-    warn_if_unfinished(summary)
-    return summary
+    return _run(config, files, follower)
 
 
-def write_folder(
-    folder: PathLike,
-    inputs: Inputs,
-    result: Outcome,
-    *,
-    log: PathLike | None = None,
-    report: bool = False,
-    curves: bool = True,
-) -> dict[str, Any]:
-    """Write all the files of a run, or none, and return the summary. `log` names one more copy of log.csv."""
-    files = _files(result.config, folder, log, report)
-    summary = {**result.summary, "output": os.fspath(files["restored"])}
-    with staged(*files.values()) as stand_ins:
-        paths = dict(zip(files, stand_ins, strict=True))
-        write_answer(paths["restored"], inputs, result)
-        if "observed" in paths and isinstance(inputs, ImageInputs):
-            io.write_image(paths["observed"], observed_image(inputs))
-        for name in paths.keys() & {"log", "log copy"}:
-            write_text(paths[name], log_text(result.history))
-        write_text(paths["summary"], json_text(summary, indent=2) + "\n")
-        write_text(paths["config"], config_text(result.config))
-        if curves:
-            from fairpd_cli.report.plots import write_curves
-
-            write_curves(result.history, paths["curves"])
-        if report:
-            from fairpd_cli.pipeline.page import write_run_page
-
-            write_run_page(paths["report"], inputs, result)
-    return summary
+def write_folder(folder: PathLike, job: Job, result: Outcome) -> None:
+    """Write the record of a run without its curves."""
+    _write(_record(result.config, folder), job, result)
 
 
 def answer_suffix(config: Config) -> str:
@@ -117,31 +86,93 @@ def answer_suffix(config: Config) -> str:
     if not config.is_image:
         return ".npy"
     suffix = io.output_suffix(str(config.input))
-    holds_floats = suffix.endswith((".tif", ".tiff", ".npy", ".mat", ".nii", ".nii.gz", ".hdr", ".zarr"))
-    return suffix if config.dtype == "auto" or holds_floats else ".tif"
+    return suffix if config.dtype == "auto" or by_products.holds_floats(f"a{suffix}") else ".tif"
 
 
-def check_answer(path: PathLike, inputs: Inputs) -> None:
-    """Raise InputError if the answer cannot be written there."""
-    if isinstance(inputs, LassoInputs):
-        io.check_matrix_output(path)
-    else:
-        io.check_output(path, inputs.target)
-
-
-def write_answer(path: PathLike, inputs: Inputs, result: Outcome) -> None:
-    """Write the restored image or vector."""
-    if isinstance(inputs, LassoInputs):
-        io.write_matrix(path, result.x)
-    else:
-        io.write_image(path, restored_image(inputs, result))
-
-
-def _files(config: Config, folder: PathLike, log: PathLike | None, report: bool) -> dict[str, Path]:
+def _record(config: Config, folder: PathLike) -> Files:
     suffix = answer_suffix(config)
-    names = [f"restored{suffix}", "log.csv", "summary.json", "curves.png", "config.yaml"]
-    names += [f"observed{suffix}"] * bool(config.simulate) + ["report.html"] * report
-    files = {name.partition(".")[0]: Path(folder, name) for name in names}
-    if log is not None and os.path.realpath(log) != os.path.realpath(files["log"]):
-        files["log copy"] = Path(log)
-    return files
+    names = {"restored": f"restored{suffix}", "full log": "log.csv", "summary": "summary.json", "config": "config.yaml"}
+    names |= {"observed": f"observed{suffix}"} if config.simulate else {}
+    return {kind: Path(folder, name) for kind, name in names.items()}
+
+
+def _run(
+    config: Config, files: Files, follower: Follower | None, given: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    stamps, original = Stamps(config), None
+    inputs = load(config, given)
+    if isinstance(inputs, LassoInputs):
+        io.check_matrix_output(files["restored"])
+    else:
+        io.check_output(files["restored"], inputs.target)
+        if "removed" in files:
+            by_products.check_removed(files["removed"], inputs.target)
+            original = _original(Sources(config, given), inputs)
+    job = decide(inputs, config, follower)
+    if "psf" in files and (used := _kernels(job)):
+        used.check(files["psf"])
+    # Logging slows a solve, so a page has curves only if there is a log anyway, or nothing else to show.
+    logged = bool(files.keys() & {"log", "full log"}) or ("report" in files and not config.is_image)
+    result = restore(job, log=logged, follower=follower)
+    if follower:
+        follower.writing()
+    summary = _write(files, job, result, original)
+    stamps.warn_if_changed()
+    warn_if_unfinished(summary)
+    return summary
+
+
+def _original(sources: Sources, inputs: ImageInputs) -> io.Image:
+    """The input as it is stored, with what lies under its mask."""
+    if sources.config.simulate:
+        return observed_image(inputs)
+    with by_products.unremarked():  # Loading has given its warnings.
+        image = sources.image("input")
+    return image if sources.config.nodata is None else replace(image, nodata=sources.config.nodata)
+
+
+def _kernels(job: Job) -> kernels.Kernels | None:
+    if isinstance(job.inputs, LassoInputs) or not job.config.forward.blurs:
+        return None
+    return kernels.kernels_of(map(job.task, range(len(job.choices))), job.inputs.layout, job.inputs.target)
+
+
+def _write(files: Files, job: Job, result: Outcome, original: io.Image | None = None) -> dict[str, Any]:
+    """Write all the files or none, and return the summary."""
+    inputs, config = job.inputs, result.config
+    summary = {**result.summary, "output": os.fspath(files["restored"])}
+    used = _kernels(job) if files.keys() & {"psf", "config", "report"} else None
+    if used and "config" in files and kernels.is_estimated(job.choices):
+        saved = files["config"].with_name(kernels.SAVED)
+        config = kernels.naming(config, used, saved)
+        if "psf" not in files or os.path.realpath(files["psf"]) != os.path.realpath(saved):
+            files = files | {"estimated psf": saved}
+            check_outputs(job.config, [saved])
+    with staged(*files.values()) as stand_ins:
+        paths = dict(zip(files, stand_ins, strict=True))
+        if isinstance(inputs, LassoInputs):
+            io.write_matrix(paths["restored"], result.x)
+        else:
+            io.write_image(paths["restored"], answer := restored_image(inputs, result))
+            if original:
+                with by_products.unremarked():
+                    io.write_image(paths["removed"], by_products.removed(original, answer))
+            if "observed" in paths:
+                io.write_image(paths["observed"], observed_image(inputs))
+        for kind in paths.keys() & {"psf", "estimated psf"}:
+            assert used
+            used.write(paths[kind])
+        for kind in paths.keys() & {"log", "full log"}:
+            write_text(paths[kind], log_text(result.history))
+        if "config" in paths:
+            write_text(paths["summary"], json_text(summary, indent=2) + "\n")
+            write_text(paths["config"], config_text(config))
+        if "curves" in paths:
+            from fairpd_cli.report.plots import write_curves
+
+            write_curves(result.history, paths["curves"])
+        if "report" in paths:
+            from fairpd_cli.pipeline.page import subject_of, write_run_page
+
+            write_run_page(paths["report"], subject_of(inputs), result.x[0], replace(result, config=config), used)
+    return summary

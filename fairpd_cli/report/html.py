@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
+from typing import Any
 
 from fairpd_cli._version import __version__
 from fairpd_cli.report import tables
@@ -17,7 +18,7 @@ class Card:
     title: str
     scores: str
     after: bytes
-    error: bytes
+    error: bytes | None
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,16 @@ class Strip:
     reference: bytes | None
     error_range: float
     cards: Sequence[Card]
+    removed: tuple[bytes, float] | None = None
+    """The input minus the only answer, and the value that is white in it."""
+
+
+@dataclass(frozen=True)
+class Blur:
+    """One view of a PSF, as PNG."""
+
+    title: str
+    picture: bytes
 
 
 @dataclass(frozen=True)
@@ -51,30 +62,43 @@ class Page:
     sections: Sequence[Section]
     config: str
     notes: Sequence[str] = ()
+    alone: bool = False
+    """Whether it shows a single run, whose pictures come first and large."""
+    blurs: Sequence[Blur] = ()
+    thumbnail: bytes | None = None
+    """A JPEG for a contact sheet."""
 
 
 def render_page(page: Page) -> str:
     """The page as HTML."""
+    script = _source("report.js")
+    return render(
+        "report.html",
+        page=page,
+        numeric={column for column in page.columns if tables.is_numeric(page.rows, column)},
+        script=script,
+        script_hash=_base64(hashlib.sha256(script.encode()).digest()),
+    )
+
+
+def render(template: str, **values: Any) -> str:
+    """One of the templates, filled in."""
     import jinja2
 
-    folder = resources.files(__package__) / "templates"
-    template, script, style = ((folder / f"report.{kind}").read_text("utf-8") for kind in ("html", "js", "css"))
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {
         "png": lambda content: f"data:image/png;base64,{_base64(content)}",
+        "jpeg": lambda content: f"data:image/jpeg;base64,{_base64(content)}",
         "line": tables.printable,
         "readable": tables.readable,
     }
-    return environment.from_string(template).render(
-        page=page,
-        numeric={column for column in page.columns if tables.is_numeric(page.rows, column)},
-        version=__version__,
-        style=style,
-        script=script,
-        script_hash=_base64(hashlib.sha256(script.encode()).digest()),
-    )
+    return environment.from_string(_source(template)).render(version=__version__, style=_source("report.css"), **values)
+
+
+def _source(name: str) -> str:
+    return (resources.files(__package__) / "templates" / name).read_text("utf-8")
 
 
 def _base64(content: bytes) -> str:

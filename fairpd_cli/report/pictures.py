@@ -1,8 +1,8 @@
 """Flat views of an image, a volume or a cube, and their PNG encodings for a page."""
 
 import io
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,44 +10,62 @@ from fairpd_cli._types import Array
 
 # Grey levels span these percentiles, so that a few hot pixels do not darken the rest.
 _PERCENTILES = (0.1, 99.9)
+_THUMBNAIL_SIDE, _THUMBNAIL_GAP = 220, 4
+
+
+class Plane(Protocol):
+    """Values along (channel, depth, row, column), in memory or on disk."""
+
+    def __getitem__(self, index: Any, /) -> Array:
+        """Those at a slice of channels and an open mesh of indices."""
 
 
 @dataclass(frozen=True)
 class View:
-    """One flat picture out of an array of shape (channel, depth, row, column)."""
+    """One flat picture out of a plane."""
 
     title: str
-    index: tuple[Any, ...]
+    channels: slice
+    spans: tuple[range | int, ...]
+    """Along depth, rows and columns: two ranges, and the place of the slice along the third."""
     aspect: float
     """Width over height, in physical units."""
 
-    def of(self, array: Array, side: int, factor: tuple[int, ...] = (1, 1, 1)) -> Array:
-        """The view as (row, column, channel), at most `side` pixels across, of an array `factor` times too coarse."""
-        channels, *spatial = self.index
-        coarse = [at // step if isinstance(at, int) else at for at, step in zip(spatial, factor, strict=True)]
-        flat = np.moveaxis(array[(channels, *coarse)], 0, -1)
-        for axis, step in enumerate(step for at, step in zip(spatial, factor, strict=True) if not isinstance(at, int)):
-            flat = np.repeat(flat, step, axis) if step > 1 else flat
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Its height and width in pixels."""
+        return tuple(len(span) for span in self.spans if isinstance(span, range))
+
+    def middle(self, side: int) -> "View":
+        """Its central part, at most `side` pixels across."""
+        spans = tuple(at[max(len(at) - side, 0) // 2 :][:side] if isinstance(at, range) else at for at in self.spans)
+        part = replace(self, title=f"{self.title}, " * bool(self.title) + "the middle, at full size", spans=spans)
+        return replace(part, aspect=self.aspect * part.shape[1] / self.shape[1] * self.shape[0] / part.shape[0])
+
+    def of(self, plane: Plane, side: int, factor: tuple[int, ...] = (1, 1, 1)) -> Array:
+        """The view as (row, column, channel), at most `side` pixels across, of a plane `factor` times too coarse."""
         # Every n-th pixel and not their mean, which would hide the noise.
-        stride = -(-max(flat.shape[:2]) // side)
-        return np.array(flat[::stride, ::stride], float)
+        stride = -(-max(self.shape) // side)
+        fine = [np.array(span[::stride] if isinstance(span, range) else [span]) for span in self.spans]
+        values = plane[(self.channels, *np.ix_(*(at // step for at, step in zip(fine, factor, strict=True))))]
+        flat = values.squeeze(1 + [isinstance(span, range) for span in self.spans].index(False))
+        return np.array(np.moveaxis(flat, 0, -1), float)
 
 
 def views_of(shape: tuple[int, ...], spacing: tuple[float, float, float], *, bands: bool) -> list[View]:
     """A picture as it is, the three middle slices of a volume, or three bands of a cube."""
     channels, depth, rows, columns = shape
     z, y, x = (size * step for size, step in zip(shape[1:], spacing, strict=True))
-    whole = slice(None)
+    whole, flat = slice(None), (depth // 2, range(rows), range(columns))
     if bands or channels not in (1, 3):
         chosen = sorted({channels * sixth // 6 for sixth in (1, 3, 5)})
-        name = "band" if bands else "channel"
-        return [View(f"{name} {at}", (slice(at, at + 1), depth // 2, whole, whole), x / y) for at in chosen]
+        return [View(f"{'band' if bands else 'channel'} {at}", slice(at, at + 1), flat, x / y) for at in chosen]
     if depth == 1:
-        return [View("", (whole, 0, whole, whole), x / y)]
+        return [View("", whole, flat, x / y)]
     return [
-        View(f"z = {depth // 2}", (whole, depth // 2, whole, whole), x / y),
-        View(f"y = {rows // 2}", (whole, whole, rows // 2, whole), x / z),
-        View(f"x = {columns // 2}", (whole, whole, whole, columns // 2), y / z),
+        View(f"z = {depth // 2}", whole, flat, x / y),
+        View(f"y = {rows // 2}", whole, (range(depth), rows // 2, range(columns)), x / z),
+        View(f"x = {columns // 2}", whole, (range(depth), range(rows), columns // 2), y / z),
     ]
 
 
@@ -75,6 +93,25 @@ def error_png(errors: Array, high: float) -> bytes:
     from matplotlib import colormaps
 
     return _png(_levels(errors, 0, high), colormaps["inferno"](np.arange(256), bytes=True)[:, :3].tobytes())
+
+
+def psf_png(psf: Array) -> bytes:
+    """The square root of a flat PSF, which brings out its faint parts."""
+    return _png(_levels(np.sqrt(psf.clip(0)), 0, float(np.sqrt(psf.max()))))
+
+
+def pair_jpeg(before: Array, after: Array, aspect: float, low: float, high: float) -> bytes:
+    """Two views side by side, small."""
+    from PIL import Image
+
+    width, height = (max(round(_THUMBNAIL_SIDE * min(ratio, 1)), 1) for ratio in (aspect, 1 / aspect))
+    sheet, buffer = Image.new("RGB", (2 * width + _THUMBNAIL_GAP, height), "white"), io.BytesIO()
+    for place, values in enumerate((before, after)):
+        levels = _levels(values, low, high)
+        picture = Image.fromarray(levels[..., 0] if levels.shape[-1] == 1 else levels)
+        sheet.paste(picture.resize((width, height), Image.Resampling.NEAREST), (place * (width + _THUMBNAIL_GAP), 0))
+    sheet.save(buffer, "JPEG", quality=80)
+    return buffer.getvalue()
 
 
 def _levels(values: Array, low: float, high: float) -> Array:

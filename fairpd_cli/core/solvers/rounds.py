@@ -62,6 +62,7 @@ class Rounds:
         cap = self._settings.max_iter or planned
         count = cap if self._settings.tol == 0 else min(cap, planned)
         previous = None
+        self._watch.stage("Restoring", 0, count)
         for done, answer in enumerate(islice(rounds, count), 1):
             objective, self._objective, seconds = self._objective * unit, 0.0, self._seconds()
             if self._watch.log:
@@ -71,6 +72,7 @@ class Rounds:
                 self._watch.log(Step(done, seconds, objective, change, None, x))
             if self._watch.progress:
                 self._watch.progress(done, None)
+            self._watch.stage("Restoring", done, count)
             self._origin += self._seconds() - seconds
         x = np.ascontiguousarray(answer()) if previous is None else previous
         finished = count >= planned

@@ -6,55 +6,81 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fairpd_cli import io
 from fairpd_cli.config import KEYS, Config, build_config
 from fairpd_cli.config.build import values_of
 from fairpd_cli.errors import FairpdWarning, InputError
-from fairpd_cli.io import atomic, windows
+from fairpd_cli.io import windows
 from fairpd_cli.io.windows.writers import PARTIAL
+from fairpd_cli.parallel.notes import kind_of
 from fairpd_cli.parallel.options import Observer, Options, Summary
 from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.records import Journal
 from fairpd_cli.parallel.replies import Reply
+from fairpd_cli.parallel.tiles import room
 from fairpd_cli.parallel.tiles.choices import Terms, choose, tile_sides, window_shape
+from fairpd_cli.parallel.tiles.extras import write_page, write_removed
 from fairpd_cli.parallel.tiles.geometry import Grid
 from fairpd_cli.parallel.tiles.scene import Scene, open_scene
 from fairpd_cli.parallel.tiles.scores import tiled_scores
 from fairpd_cli.parallel.tiles.solving import Tiling, fade_tile, solve_tile
 from fairpd_cli.parallel.tiles.summary import combined
-from fairpd_cli.parallel.tiles.workspace import clear, workspace
+from fairpd_cli.parallel.tiles.workspace import Vigil, clear, workspace
 from fairpd_cli.parallel.workers import Workers
-from fairpd_cli.pipeline import memory
+from fairpd_cli.pipeline import Outcome, memory
+from fairpd_cli.pipeline.extras import check_removed, removed_like
 from fairpd_cli.pipeline.job import written
+from fairpd_cli.pipeline.kernels import Kernels, is_estimated, kernels_of
 from fairpd_cli.pipeline.outcome import warn_if_unfinished
-from fairpd_cli.pipeline.outputs import protect
+from fairpd_cli.pipeline.outputs import check_outputs
 from fairpd_cli.pipeline.tasks import choice_of
 from fairpd_cli.report.log import strict
 
 _JOURNAL = "journal.jsonl"
+_FADING_BYTES = 4
+"""For each value that waits to be faded: at least a float of single precision."""
 
 
-def run_tiled(order: Order, workers: Workers, options: Options, observer: Observer) -> tuple[Summary, Config]:
-    """Restore in tiles, carrying on from where an interrupted run of it stopped. The config repeats it."""
+class Tiled(NamedTuple):
+    """What a tiled run gives back."""
+
+    summary: Summary
+    config: Config
+    """It repeats the run."""
+    estimated: Kernels | None
+    """The blur, if that was found from the picture."""
+
+
+def run_tiled(order: Order, workers: Workers, options: Options, observer: Observer) -> Tiled:
+    """Restore in tiles, carrying on from where an interrupted run of it stopped."""
     config = order.config
     if config.simulate:
         raise InputError("simulate does not work in tiles. Make the input with `fairpd degrade`, and give a reference.")
     if config.solver.init not in ("auto", "zeros", "observed"):
         raise InputError("solver.init takes auto, zeros or observed in tiles, and not a file.")
-    atomic.check_writable(order.output)
-    protect(config, [order.output])
+    check_outputs(config, [order.output, *order.extras.files.values()])
     with workspace(order.output) as scratch:
-        run = _Run(order, scratch, workers, options, observer)
-        summary = run.finish()
-    warn_if_unfinished(summary)
-    return summary, written(run.config, [terms.model for terms in run.choices])
+        vigil = Vigil(order, scratch)
+        try:
+            tiled = _Run(order, scratch, workers, options, observer, vigil).finish()
+        except InputError:
+            vigil.check()  # A file that is being rewritten reads as damaged.
+            raise
+    warn_if_unfinished(tiled.summary)
+    return tiled
 
 
 class _Run:
-    def __init__(self, order: Order, scratch: Path, workers: Workers, options: Options, observer: Observer) -> None:
+    def __init__(
+        self, order: Order, scratch: Path, workers: Workers, options: Options, observer: Observer, vigil: Vigil
+    ) -> None:
         self._order, self._scratch, self._workers, self._observer = order, scratch, workers, observer
+        self._vigil = vigil
+        observer.step("Reading")
         key, first_key = workers.call(partial(Order.keys, tile=options.tile), order)
         self._journal = Journal(scratch / _JOURNAL)
         plan = self._journal.get("plan")
@@ -69,13 +95,15 @@ class _Run:
             self._journal = Journal(scratch / _JOURNAL)
         self._whole: Scene = workers.call(partial(_checked_scene, scratch), order)
         scene = replace(self._whole, source=self._whole.source.slim())
-        planes, room = scene.layout.planes_shape[0], workers.room()
+        planes, at_most = scene.layout.planes_shape[0], workers.room()
         if fresh:
-            self.choices = workers.gather(partial(choose, scene, room), range(planes))
+            self._require_disk(fading=False)
+            observer.step("Choosing the model")
+            self.choices = workers.gather(partial(choose, scene, at_most), range(planes))
         else:
             self.choices = [Terms(**choice) for choice in plan["choices"]]
         overlap = [max(margins) for margins in zip(*(choice.overlap for choice in self.choices), strict=True)]
-        sides = tile_sides(scene, overlap, options.tile, room) if fresh else tuple(plan["sides"])
+        sides = tile_sides(scene, overlap, options.tile, at_most) if fresh else tuple(plan["sides"])
         self._needs = scene.needs(window_shape(scene.shape, sides, overlap))
         if not options.scheduler:
             fix = f"Its tiles overlap by {max(overlap)} pixels. Lower --tile, or the weight."
@@ -83,22 +111,46 @@ class _Run:
         if options.memory and self._needs > options.memory:
             size = f"{self._needs / 1e6:,.0f} MB"
             warnings.warn(f"One tile of {scene.name} needs {size}, which is more than --memory.", FairpdWarning, 2)
+        tasks = [scene.outline(terms.model) for terms in self.choices]
+        grid = Grid(planes, scene.shape, sides)
+        fading = grid.per_plane > 1 and not all(task.prior and task.prior.is_local(task) for task in tasks)
+        self._require_disk(fading, warn=True)
+        self._kernels = kernels_of(tasks, scene.layout, scene.target) if self.config.forward.blurs else None
+        if self._kernels and order.extras.psf:
+            self._kernels.check(order.extras.psf)
         fine = {axis: side * times for axis, side, times in zip("ZYX", sides, scene.factor, strict=True)}
         self._output = workers.call(partial(_open_output, scratch, order.output, fine, fresh), self._whole)
         if fresh:
             self._journal.add("plan", key=key, sides=sides, choices=list(map(asdict, self.choices)))
-        tasks = [scene.outline(terms.model) for terms in self.choices]
         self.choices = [replace(terms, model=choice_of(task)) for terms, task in zip(self.choices, tasks, strict=True)]
-        grid = Grid(planes, scene.shape, sides)
-        fading = grid.per_plane > 1 and not all(task.prior and task.prior.is_local(task) for task in tasks)
         fades = scratch / "tiles" if fading else None
-        self._tiling = Tiling(scene, grid, self._output, max(room, self._needs), fades)
+        self._tiling = Tiling(scene, grid, self._output, max(at_most, self._needs), fades)
 
-    def finish(self) -> Summary:
+    def _require_disk(self, fading: bool, warn: bool = False) -> None:
+        order, target, scratch = self._order, self._whole.target, self._scratch
+        packed = room.on_disk(io.companions(self._whole.name)) / room.bytes_of(self._whole.source.image)
+        sizes = [room.output_bytes(order.output, target, packed)]
+        if removed := order.extras.removed:
+            folder = next(parent for parent in removed.absolute().parents if parent.exists())
+            own = room.output_bytes(removed, removed_like(target), 1)
+            room.require_disk(removed, folder, own[0])
+            sizes += [own] * (folder.stat().st_dev == scratch.stat().st_dev)
+        waiting = _FADING_BYTES * target.data.size * fading - room.on_disk([scratch / PARTIAL, scratch / "tiles"])
+        least, most = (sum(ends) + waiting for ends in zip(*sizes, strict=True))
+        room.require_disk(order.output, scratch, least, most * warn)
+
+    def finish(self) -> Tiled:
         tiling, config = self._tiling, self._order.config
-        parts = self._each_tile("tile", solve_tile, shown=True)
+        entries = self._each_tile("tile", solve_tile, shown=True)
+        self._observer.step("Joining the tiles")
         if tiling.fades:
             self._each_tile("fade", fade_tile, shown=False)
+        parts = [entry["value"] for entry in entries]
+        # What holds for some tiles only, such as that an empty one is unchanged, says nothing of the image.
+        solved = [entry.get("notes", ()) for entry in entries if "method" in entry["value"]]
+        for note in solved[0] if solved else ():
+            if all(kind_of(note) in map(kind_of, notes) for notes in solved):
+                self._observer.note(note)
         summary = combined(tiling, self.choices, parts)
         if summary.get("missing"):
             self._observer.note(f"{100 * summary['missing']:.3g} % of the pixels of {config.input} are missing.")
@@ -108,12 +160,28 @@ class _Run:
             warnings.warn(f"The mask marks no pixel of {config.input}.", FairpdWarning, 2)
         if config.reference:
             summary |= tiled_scores(tiling, self._workers, self._needs)
+        summary = strict({**summary, "output": os.fspath(self._order.output)})
+        models = [terms.model for terms in self.choices]
+        repeating = written(self.config, models)
+        self._observer.step("Writing")
+        self._vigil.check()
+        self._write_extras(Outcome(np.zeros(0), summary, [], repeating))
         self._workers.call(partial(_finish_output, self._scratch, self._order.output, self._output), self._whole)
-        result: Summary = strict({**summary, "output": os.fspath(self._order.output)})
-        return result
+        return Tiled(summary, repeating, self._kernels if is_estimated(models) else None)
 
-    def _each_tile(self, step: str, task: Callable[..., Any], shown: bool) -> list[Any]:
-        """The task's value for every tile, from the journal where it is there."""
+    def _write_extras(self, result: Outcome) -> None:
+        extras = self._order.extras
+        if extras.removed:
+            with workspace(extras.removed) as folder:  # Its own, since it may be bound for another disk.
+                clear(folder)
+                write_removed(extras.removed, folder, self._tiling, self._whole, self._workers, self._needs)
+        if extras.psf and self._kernels:
+            self._kernels.write(extras.psf)
+        if extras.report:
+            self._workers.call(partial(write_page, extras.report, result, self._kernels), self._tiling)
+
+    def _each_tile(self, step: str, task: Callable[..., Any], shown: bool) -> list[dict[str, Any]]:
+        """An entry with the task's value for every tile, from the journal where it is there."""
         grid = self._tiling.grid
         entries = [self._journal.get(f"{step} {tile}") for tile in range(len(grid))]
         waiting = [tile for tile, entry in enumerate(entries) if not entry]
@@ -121,7 +189,9 @@ class _Run:
 
         def receive(position: int, reply: Reply) -> None:
             nonlocal done
-            entries[waiting[position]] = {"value": self._workers.value(reply)}
+            self._vigil.glance()
+            notes, reply.notes = reply.notes, []
+            entries[waiting[position]] = {"value": self._workers.value(reply)} | ({"notes": notes} if notes else {})
             self._journal.add(f"{step} {waiting[position]}", **entries[waiting[position]])
             done += 1
             if shown:
@@ -133,12 +203,14 @@ class _Run:
             self._observer.tiles(done, len(grid))
         work = [(tile, self.choices[grid.plane(tile)]) for tile in waiting]
         self._workers.run(partial(task, self._tiling), work, receive, self._needs)
-        return [entry["value"] for entry in entries]
+        return entries
 
 
 def _checked_scene(scratch: Path, order: Order) -> Scene:
     scene = open_scene(order, scratch)
     io.check_output(order.output, scene.target)
+    if order.extras.removed:
+        check_removed(order.extras.removed, scene.target)
     if order.config.forward.fills and not scene.mask:
         source = scene.source.sketch
         if source.data.dtype.kind != "f" and source.nodata is None and order.config.nodata is None:

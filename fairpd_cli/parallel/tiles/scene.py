@@ -20,6 +20,7 @@ from fairpd_cli.io.windows.base import hollow
 from fairpd_cli.io.windows.writers import open_array
 from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.tiles.geometry import Region, Window
+from fairpd_cli.parallel.tiles.room import bytes_of, require_disk
 from fairpd_cli.pipeline import ImageInputs, memory
 from fairpd_cli.pipeline.inputs import as_configured, as_floats, assemble, origin_of, read_noise_weights
 from fairpd_cli.pipeline.layout import Layout, layout_of
@@ -201,6 +202,7 @@ def _opened(key: str, order: Order, scratch: Path) -> Windowed:
         image = replace(image, data=image.data.view(np.uint8))
     path = scratch / f"{key}.npy"
     if not path.exists():
+        require_disk(order.output, scratch, bytes_of(image))
         unpacking = open_array(path.with_suffix(".partial"), name, image, fresh=True)
         unpacking.write(tuple(slice(0, size) for size in image.data.shape), image.data, image.alpha)
         os.replace(path.with_suffix(".partial"), path)

@@ -1,7 +1,8 @@
 """Restore one tile, on a worker."""
 
+import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -16,6 +17,7 @@ from fairpd_cli.errors import FairpdError, FairpdWarning
 from fairpd_cli.io.formats import npy
 from fairpd_cli.io.windows import Windowed
 from fairpd_cli.parallel.options import Summary
+from fairpd_cli.parallel.replies import Relay
 from fairpd_cli.parallel.tiles.choices import Terms
 from fairpd_cli.parallel.tiles.geometry import Grid, Region, Window, extent, plain, scaled, within
 from fairpd_cli.parallel.tiles.scene import Scene, box_of
@@ -59,12 +61,13 @@ def solve_tile(tiling: Tiling, work: tuple[int, Terms]) -> Summary:
             config, inputs = _with_open_cuts(config, replace(inputs, psf=task.psf), window, grid.shape)
         elif inputs.mask is None or not inputs.mask.any():  # Filling takes a mask, even where there is no hole.
             inputs = replace(inputs, mask=np.zeros((1, 1, 1, 1, 1), bool) if task.forward.fills else None)
-        result = pipeline.restore(pipeline.Job(config, inputs, [terms.model]))
+        result = pipeline.restore(pipeline.Job(config, inputs, [terms.model]), follower=Relay(part=True))
         x, summary = result.x, result.summary
         del result
     del inputs
     if tiling.fades:
-        npy.save(tiling.fades / f"{tile}.npy", x[within(window, kept, scene.factor)])
+        with storing(tiling.output.name):
+            npy.save(tiling.fades / f"{tile}.npy", x[within(window, kept, scene.factor)])
     else:
         _store(tiling, tile, x[within(window, core, scene.factor)])
     return {name: value for name, value in summary.items() if not isinstance(value, dict | list)} | {"missing": missing}
@@ -107,7 +110,20 @@ def _store(tiling: Tiling, tile: int, x: Array) -> None:
         x = x.astype(inputs.observed.dtype, copy=False)
     image = restored_image(inputs, Outcome(x, {}, [], scene.config))
     box = box_of(scene.layout.scaled(scene.factor), plane, scaled(core, scene.factor))
-    tiling.output.write(box, image.data, image.alpha)
+    with storing(tiling.output.name):
+        tiling.output.write(box, image.data, image.alpha)
+
+
+@contextlib.contextmanager
+def storing(name: str) -> Iterator[None]:
+    """Name the output in an error of the hidden files that stand for it."""
+    try:
+        yield
+    except (OSError, FairpdError) as error:
+        if not isinstance(cause := error.__cause__ if isinstance(error, FairpdError) else error, OSError):
+            raise
+        reason = (cause.strerror or str(cause)).lower()
+        raise FairpdError(f"Cannot write {name}: {reason}. Mend that, and run this again to carry on.") from error
 
 
 def _window(tiling: Tiling, plane: int, core: Region, overlap: Sequence[int]) -> tuple[Window, ImageInputs]:

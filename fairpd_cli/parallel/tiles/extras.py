@@ -1,0 +1,104 @@
+"""What was removed, and the report, from a tiled result that is still on disk."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fairpd_cli import io
+from fairpd_cli._types import Array
+from fairpd_cli.io import Image, windows
+from fairpd_cli.parallel.tiles.geometry import Region, plain
+from fairpd_cli.parallel.tiles.scene import Scene, box_of
+from fairpd_cli.parallel.tiles.solving import Tiling, storing
+from fairpd_cli.parallel.workers import Workers
+from fairpd_cli.pipeline import Outcome
+from fairpd_cli.pipeline.extras import removed, removed_like, unremarked
+from fairpd_cli.pipeline.inputs import as_configured
+from fairpd_cli.pipeline.kernels import Kernels
+from fairpd_cli.pipeline.pixels import planes_of
+
+
+def write_removed(path: Path, scratch: Path, tiling: Tiling, whole: Scene, workers: Workers, needs: int) -> None:
+    """Write the input minus the result, a tile at a time. `whole` is the scene with all its metadata."""
+    sides = dict(zip("ZYX", tiling.grid.sides, strict=True))
+    file = workers.call(partial(_open, path, scratch, sides), whole)
+    workers.gather(partial(_subtract, tiling, file), range(len(tiling.grid)), needs)
+    workers.call(partial(_finish, path, scratch, file), whole)
+
+
+def _open(path: Path, scratch: Path, sides: dict[str, int], scene: Scene) -> windows.Windowed:
+    with unremarked():
+        return windows.open_output(scratch, path, removed_like(scene.target), sides, True).slim()
+
+
+def _subtract(tiling: Tiling, file: windows.Windowed, tile: int) -> None:
+    scene = tiling.scene
+    box = box_of(scene.layout, tiling.grid.plane(tile), tiling.grid.core(tile))
+    original = as_configured(scene.source.read(box), scene.layout, scene.config)
+    data = removed(original, tiling.output.read(box)).data
+    with storing(file.name):
+        file.write(box, data, None)
+
+
+def _finish(path: Path, scratch: Path, file: windows.Windowed, scene: Scene) -> None:
+    with unremarked():
+        windows.finish_output(scratch, path, file, removed_like(scene.target))
+
+
+def write_page(path: Path, result: Outcome, used: Kernels | None, tiling: Tiling) -> None:
+    """The page of an untiled run, but for its curves."""
+    from fairpd_cli.pipeline.page import Subject, write_run_page
+
+    scene, sides = tiling.scene, tiling.grid.sides
+    layout, target = scene.layout.scaled(scene.factor), scene.target
+
+    def fine(read: Callable[[Any], Array]) -> _OnDisk:
+        def planes(region: Region) -> Array:
+            data = read(box_of(layout, 0, region))
+            return planes_of(data, replace(layout, shape=data.shape), np.float64)
+
+        return _OnDisk(planes, sides)
+
+    def missing(region: Region) -> Array:
+        inputs = scene.load(0, plain(region))
+        return np.broadcast_to(False if inputs.mask is None else inputs.mask, inputs.observed.shape)
+
+    subject = Subject(
+        layout,
+        Image(target.data, layout.axes, spacing=target.spacing).voxel_size,
+        scene.factor,
+        io.default_bounds(scene.source.sketch),
+        _OnDisk(lambda region: scene.load(0, plain(region)).observed, sides),
+        _OnDisk(missing, sides),
+        fine(scene.reference.read) if scene.reference else None,
+    )
+    write_run_page(path, subject, fine(lambda box: tiling.output.read(box).data), result, used)
+
+
+@dataclass(frozen=True)
+class _OnDisk:
+    """A plane that takes a slice of channels and an open mesh of rising indices, and reads a block at a time."""
+
+    read: Callable[[Region], Array]
+    sides: tuple[int, ...]
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Array:
+        channels, *mesh = index
+        wanted = [axis.ravel() for axis in mesh]
+        blocks = [
+            np.split(np.arange(len(at)), np.flatnonzero(np.diff(at // side)) + 1)
+            for at, side in zip(wanted, self.sides, strict=True)
+        ]
+        out: Any = None
+        for places in itertools.product(*blocks):
+            own = [at[place] for at, place in zip(wanted, places, strict=True)]
+            block = self.read(tuple((int(at[0]), int(at[-1]) + 1) for at in own))[0]
+            part = block[(channels, *np.ix_(*(at - at[0] for at in own)))]
+            out = np.empty((len(part), *map(len, wanted))) if out is None else out
+            out[(slice(None), *np.ix_(*places))] = part
+        return np.asarray(out)
