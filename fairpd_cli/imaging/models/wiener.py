@@ -1,0 +1,100 @@
+"""The local Wiener model: a quadratic penalty on the DCTs of overlapping blocks, whose weights come from a pilot.
+
+With A the tight frame of all the blocks' DCTs, the unknown is a set of coefficients c, the picture is x = Aᵀc, and
+
+    F(c) = ½‖Aᵀc − b‖² + ½‖c − AAᵀc‖² + ½ Σ λ c²,    λ = 1/(0.7ρ + 0.25ρ²),
+
+where ρ is the pilot's power over the noise's variance.
+This is the balanced form of Cai, Chan and Shen (2008). Once the pilot is fixed it is strictly convex, and since its first
+two terms add up to ½‖c − Ab‖², its minimiser is c = Ab/(1 + λ). Past its frame the picture is taken to be its reflection.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.core.solvers.settings import Settings, Solution, Step, Watch
+from fairpd_cli.imaging.models.local_spectra import Noise, Shape, margins, removed, smoothed
+from fairpd_cli.imaging.models.start import fill_holes
+from fairpd_cli.imaging.noise.profile import OPPONENT, Profile
+from fairpd_cli.imaging.task import Task
+
+# All constants were chosen on the tuning halves of the fluorescence and CT sets.
+# The sides of the blocks: small ones where the picture has detail up to this frequency, and large ones elsewhere.
+_SMALL, _LARGE, _SHARP_FROM = (4, 8), (8, 16), 0.3
+# Half as many shifts lose 0.15 dB, and twice as many gain 0.05 dB.
+_SHIFTS = 8
+# The pilot drops whatever has less than this many times the power of the noise, over neighbouring frequencies.
+_THRESHOLD = 2.3
+# Wiener's own λ is 1/ρ, which takes 5 % of the flux of a narrow star ten times as bright as the noise. The square spares
+# what is surely signal, at a cost of under 0.1 dB. Its limit keeps it within single precision.
+_LINEAR, _SQUARE, _CERTAIN = 0.7, 0.25, 1e8
+# Three channels are turned into opponent colours unless their noise differs by more than this factor.
+_ALIKE = 2.0
+_ROUNDING_ERRORS = 8
+
+
+def solve(task: Task, profile: Profile, settings: Settings, watch: Watch) -> Solution:
+    """Minimise F. The task's weight is the level of noise to remove, where the profile's own is its `sigma`."""
+    began = time.perf_counter()
+    b = task.observed if task.mask is None or not task.mask.any() else fill_holes(task.observed, task.mask)
+    x, objective, gap = b.copy(), 0.0, 0.0
+    if task.weight and b.max() > b.min():
+        x, objective, gap = _minimise(b, profile if profile.sigma else Profile.white(task.weight), task.weight)
+    if task.bounds:
+        np.clip(x, *task.bounds, out=x)
+    seconds = time.perf_counter() - began
+    if watch.log:
+        watch.log(Step(1, seconds, objective, 0.0, gap, x))
+    details = {"algorithm": "closed form"}
+    return Solution(x, 1, True, "gap", objective, gap, seconds, 2, replace(settings), details)
+
+
+def blocks_of(sizes: Shape, profile: Profile) -> list[Shape]:
+    """The shapes of the blocks. In a volume they are half as deep as they are wide, but at least 4."""
+    sides = _SMALL if profile.detail >= _SHARP_FROM else _LARGE
+    wanted = [(max(side // 2, 4), side, side) for side in sides]
+    # Powers of two keep the grids of neighbouring tiles in step.
+    return [
+        tuple(min(side, 1 << size.bit_length() - 1) for side, size in zip(one, sizes, strict=True)) for one in wanted
+    ]
+
+
+def _minimise(b: Array, profile: Profile, weight: float) -> tuple[Array, float, float]:
+    """The picture, F at the minimiser, and the duality gap."""
+    centre, unit = float(b.min()), float(b.max()) - float(b.min())
+    levels = [max(part.level) for part in profile.components]
+    rotated = len(b) == 3 and (profile.opponent or max(levels) <= _ALIKE * min(levels))
+    noise = Noise(profile, centre, unit, weight / profile.sigma, rotated)
+    sizes, blocks = b.shape[1:], blocks_of(b.shape[1:], profile)
+    widths = [(0, 0), *((margin, margin) for margin in margins(blocks))]
+    inside = tuple(slice(margin, margin + size) for (margin, _), size in zip(widths, b.shape, strict=True))
+    rotation = OPPONENT.astype(b.dtype)
+    padded = (b - centre) / unit
+    padded = np.pad(np.tensordot(rotation, padded, 1) if rotated else padded, widths, "symmetric")
+
+    taken, _ = removed(padded, padded, sizes, blocks, _SHIFTS, noise, _pilot_shares)
+    pilot = np.pad(padded[inside] - taken[inside], widths, "symmetric")
+    del taken
+    taken, energy = removed(padded, pilot, sizes, blocks, _SHIFTS, noise, _shares)
+    del pilot
+    # The dual point y = Ab − c gives the bound ⟨Aᵀy, b⟩ − ½ Σ (1 + 1/λ) y², in which Aᵀy is what was taken.
+    objective = energy / 2
+    lower = float(np.einsum("ijkl,ijkl->", taken, padded, dtype=np.float64)) - objective
+    gap = abs(objective - lower) + _ROUNDING_ERRORS * float(np.finfo(b.dtype).eps) * objective
+    taken = np.tensordot(rotation.T, taken[inside], 1) if rotated else taken[inside]
+    return np.ascontiguousarray(b - unit * taken), objective * unit**2, gap * unit**2
+
+
+def _pilot_shares(power: Array) -> Array:
+    return np.asarray(_THRESHOLD / np.maximum(smoothed(power), _THRESHOLD))
+
+
+def _shares(power: Array) -> Array:
+    """λ/(1 + λ)."""
+    np.minimum(power, _CERTAIN, out=power)
+    power *= _LINEAR + _SQUARE * power
+    power += 1
+    return np.asarray(np.reciprocal(power, out=power))

@@ -1,0 +1,102 @@
+"""Measure white noise against brightness, and name the law that it follows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.imaging.noise.blocks import Blocks, by_brightness, mean_in
+
+# Bands, in 32nds of a cycle per pixel. Texture has about four times as much power in the middle one as in the high one.
+_LOW, _MIDDLE, _HIGH, _TEXTURE_SLOPE = (1, 6), (6, 11), (11, np.inf), 4.0
+# A group of blocks shows white noise if its middle band has at most this many times the power of its high band.
+_WHITE = 1.5
+# Clipping more than this share of the values lowers the variance by a tenth or more.
+_CLIPPED = 0.04
+# The level follows brightness if the variances span this factor. Texture under weak white noise reaches 1.6.
+_VARIES = 1.8
+# A law holds if the logarithm of the variance strays from it by less than this, as a root mean square.
+_FITS = 0.2
+# Speckle has one parameter fewer than photon noise, so it wins unless it strays further by more than this.
+_SIMPLER = 0.03
+
+
+@dataclass(frozen=True)
+class Law:
+    """The variance of one channel at some levels of brightness, on the picture's own scale."""
+
+    kind: str
+    brightness: Array
+    variance: Array
+    slope: float = 0.0
+    """The gain of photon noise, or the variance of speckle over the squared brightness."""
+    intercept: float = 0.0
+    """The variance of photon noise at the value 0, by extension of its line."""
+
+
+def measure(blocks: Blocks, energies: Array, means: Array, clipped: Array) -> Law | None:
+    """The law of one channel, or `None` if it shows no white noise. `clipped` is each block's share at the extremes."""
+    high = blocks.band(*_HIGH)
+    low, middle = (mean_in(energies, blocks.band(*band)) for band in (_LOW, _MIDDLE))
+    halves = [mean_in(energies, high & half) + 1e-14 for half in (blocks.even, ~blocks.even)]
+    rows = []
+    for group in by_brightness(means, blocks.overlap):
+        # The ranking is blind to the level, or it would favour the blocks that happen to have few photons.
+        picks = [group[np.argsort(low[group] / half[group], kind="stable")[: len(group) // 2]] for half in halves]
+        both = np.concatenate(picks)
+        power = (_mean(halves[1][picks[0]]) + _mean(halves[0][picks[1]])) / 2
+        rows.append((means[both].mean(), power, _mean(middle[both]) / power, clipped[both].mean(), len(group)))
+    brightness, variance, excess, lost, counts = np.array(rows, np.float64).T
+    variance *= 1 - np.clip(excess - 1, 0, _WHITE - 1) / (_TEXTURE_SLOPE - 1)
+    kept = (excess < _WHITE) & (variance > 1e-12)
+    if not kept.any():
+        return None
+    brightness, variance = blocks.low + blocks.span * brightness, blocks.span**2 * variance
+    weights = np.sqrt(counts)
+    whole = kept & (lost < _CLIPPED)
+    law = fit(brightness[whole], variance[whole], weights[whole]) if whole.any() else None
+    if law is None or (law.kind == "white" and counts[whole].sum() < counts[kept].sum()):
+        # What looks clipped may be counts of zero. Their line meets no noise at the least value.
+        counted = fit(brightness[kept], variance[kept], weights[kept])
+        at_least = counted.slope * blocks.low + counted.intercept
+        if counted.kind == "photon" and abs(at_least) < counted.variance[0] / 2 and _is_close(law, counted):
+            return counted
+    return law or Law("white", brightness[kept], variance[kept])
+
+
+def _mean(values: Array) -> float:
+    """The mean, with little say for the few blocks that hold an edge or a hot pixel."""
+    return float(np.minimum(values, 4 * np.median(values)).mean())
+
+
+def _is_close(law: Law | None, line: Law) -> bool:
+    if law is None:
+        return True
+    return bool(np.abs((line.slope * law.brightness + line.intercept) / law.variance - 1).max() < _FITS / 2)
+
+
+def fit(brightness: Array, variance: Array, weights: Array) -> Law:
+    """Choose between one level, a line, a square and none of those, for variances at rising levels of brightness."""
+    if len(variance) < 2 or variance.max() < _VARIES * variance.min() or not np.ptp(brightness):
+        return Law("white", brightness, variance)
+
+    def stray(model: Array) -> float:
+        if model.min() <= 0:
+            return math.inf
+        return math.sqrt(np.average(np.log(variance / model) ** 2, weights=weights))
+
+    unit, centre, extent = variance.max(), brightness[0], np.ptp(brightness)
+    design = np.stack([(brightness - centre) / extent, np.ones_like(brightness)], axis=1)
+    scale = np.sqrt(weights) * unit / variance
+    rise, base = unit * np.linalg.lstsq(design * scale[:, None], variance / unit * scale)[0]
+    line = design @ (rise, base)
+    by_line = stray(line) if rise > 0 and line[-1] > _VARIES * line[0] else math.inf
+    if brightness[0] > 0:
+        ratio = math.exp(np.average(np.log(variance / brightness**2), weights=weights))
+        if stray(ratio * brightness**2) < min(_FITS, by_line + _SIMPLER):
+            return Law("speckle", brightness, ratio * brightness**2, ratio)
+    if by_line < _FITS:
+        return Law("photon", brightness, line, rise / extent, base - rise / extent * centre)
+    level = math.exp(np.average(np.log(variance), weights=weights))
+    return Law("camera" if stray(np.full_like(variance, level)) > 2 * _FITS else "white", brightness, variance)

@@ -1,0 +1,205 @@
+"""Measure the noise profile of a picture, and tell its kind. docs/noise.md has the method and its limits."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.imaging.noise import correlated, detail, laws
+from fairpd_cli.imaging.noise.blocks import Blocks, mean_in, sample, transform, unspoilt
+from fairpd_cli.imaging.noise.correlated import Flats
+from fairpd_cli.imaging.noise.isolated import impulses
+from fairpd_cli.imaging.noise.profile import OPPONENT, Component, Profile, rounded
+from fairpd_cli.imaging.noise.white import estimate_sigma
+
+# Bands, in 32nds of a cycle per pixel.
+_COARSE, _LOW, _MIDDLE, _UPPER, _HIGH, _TOP = (1, 2.5), (2.5, 4.5), (4.5, 7), (7, 11), (11, 99), (13, 99)
+# Noise is not white if the amplitude falls by these factors from the middle to the high band, or the upper to the top.
+_FALLS = (1.38, 1.24)
+# The first factor is 2.6 or more in the colour differences of any camera, so those get this much more room.
+_COLOUR_SLACK = 1.35
+# Noise is flat at low frequencies and as strong in one block as in the next; texture is neither. Each row is the most
+# that noise shows of (low/middle amplitude, coarse/middle amplitude, spread). They were read off the tuning halves of
+# the real sets, against clean photographs and textures.
+_PLAINLY_NOISE = (1.22, 3.4, 2.2)
+_LIKELY_NOISE = (1.42, 3.4, 1.6)
+_LIKELY_IN_COLOUR = (1.7, 6.0, 2.6)
+_POSSIBLE_IN_COLOUR = (2.0, 8.0, 12.0)
+# What is only likely noise is taken for texture if it is over this share of the picture's standard deviation.
+_MOST_OF_PICTURE = 0.25
+_LEAST_BELIEVED = 0.3
+# Fine colour differences of this strength, relative to luma, come from a sensor and not from a scene.
+_COLOUR_NOISE = 0.45
+# Coarse colour differences are at least this strong in all real noise that was tried. In fur and foliage they are less.
+_COLOUR_BLOTCHES = 1.0
+# Correlated noise under this share of the range is that of any clean photograph.
+_FAINT = 0.005
+# With these few independent blocks, chance passes for a spectrum or a law.
+_FEWEST = 12
+# Up to this many channels are measured each by itself. Their levels are the same if within this factor.
+_MOST_CHANNELS, _SAME_LEVEL = 4, 1.6
+_DEPTH_CORRELATIONS = (0.1, 0.8)
+
+
+def measure(image: Array, mask: Array | None = None) -> Profile:
+    """The profile of a (channel, depth, row, column) image, from a fixed sample. `mask` is true at missing values."""
+    blocks = sample(image, mask)
+    profile = (blocks and _unless_white(blocks)) or Profile.white(*rounded([estimate_sigma(image, mask)]))
+    if blocks is None or profile.kind == "impulse":
+        return profile
+    return replace(profile, detail=detail.finest(blocks, profile), soft=detail.is_soft(blocks, profile))
+
+
+def _unless_white(everywhere: Blocks) -> Profile | None:
+    """The profile, or `None` if the noise is white and of one level, or too faint to tell otherwise."""
+    if found := impulses(everywhere):
+        share, sigma = rounded(found, 3)
+        return replace(Profile.white(sigma), kind="impulse", share=share)
+    blocks = unspoilt(everywhere)
+    if blocks.count < _FEWEST * blocks.overlap:
+        return None
+    channels = len(blocks.pixels)
+    if channels == 3 and not (blocks.pixels == blocks.pixels[0]).all():
+        profile = _in_colour(blocks)
+    elif channels > _MOST_CHANNELS or (blocks.pixels == blocks.pixels[0]).all():
+        profile = _by_channel([_pooled(blocks) if channels > _MOST_CHANNELS else blocks.channel(0)])
+        if profile and channels == 3:
+            profile = _grey_in_colour(profile)
+    else:
+        profile = _by_channel([blocks.channel(index) for index in range(channels)])
+    return profile and replace(profile, depth_correlation=_depth_correlation(blocks))
+
+
+def _pooled(blocks: Blocks) -> Blocks:
+    pixels = blocks.pixels.reshape(1, -1, *blocks.pixels.shape[2:])
+    return replace(blocks, pixels=np.ascontiguousarray(pixels[:, :: math.isqrt(len(blocks.pixels))]), behind=None)
+
+
+def _grey_in_colour(profile: Profile) -> Profile:
+    """The profile of three equal channels, whose noise is all in the luma."""
+    grey = profile.components[0]
+    luma = replace(grey, level=rounded(math.sqrt(3) * np.array(grey.level)))
+    return replace(profile, components=(luma, *Profile.white(0.0).components * 2), opponent=True)
+
+
+def _in_colour(blocks: Blocks) -> Profile | None:
+    energies = np.square(np.tensordot(OPPONENT.astype(np.float32), blocks.coefficients, 1))
+    means = blocks.means.mean(axis=0)
+    found = correlated.flats(blocks, energies, means)
+    coarse, fine = (math.hypot(found.amplitude(1, at), found.amplitude(2, at)) / 2**0.5 for at in (_COARSE, _MIDDLE))
+    components = tuple(correlated.component(found, index) for index in range(3))
+    brightness = [blocks.low + blocks.span * means]
+    luma, colour = (_typical([part], brightness) / blocks.span for part in components[:2])
+    white_colour = _is_white(found, 1, _COLOUR_SLACK) or _is_white(found, 2, _COLOUR_SLACK)
+    if white_colour and (colour > _FAINT or fine > _COLOUR_NOISE):
+        return _by_channel([blocks.channel(index) for index in range(3)], white=True)
+    if luma < _FAINT or (_is_white(found, 0) and fine < _COLOUR_NOISE / 2):
+        return None
+    profile = Profile("camera", _typical(components, brightness * 3), components, opponent=True)
+    if fine > _COLOUR_NOISE and found.ratio(1, _LOW, _MIDDLE) < _LIKELY_IN_COLOUR[0]:
+        if found.ratio(0, _COARSE, _MIDDLE) < _LIKELY_IN_COLOUR[1]:
+            return profile
+    if coarse < _COLOUR_BLOTCHES:  # Colour gives no sign of noise, so luma must, as in a grey picture.
+        return profile if _shows_in_grey(found, luma / math.sqrt(3)) else None
+    if _within(found, _LIKELY_IN_COLOUR):
+        return profile
+    return replace(profile, doubtful=True) if _within(found, _POSSIBLE_IN_COLOUR) else None
+
+
+def _is_white(found: Flats, index: int, slack: float = 1.0) -> bool:
+    chance = 1 + 2 * math.sqrt(found.blocks.overlap / found.blocks.count)
+    return (
+        found.ratio(index, _MIDDLE, _HIGH) < _FALLS[0] * chance * slack
+        and found.ratio(index, _UPPER, _TOP) < _FALLS[1] * chance
+    )
+
+
+def _shows_in_grey(found: Flats, level: float) -> bool:
+    """Whether the first component, at this share of the range, cannot well be texture."""
+    if found.counts[found.believed].sum() < _LEAST_BELIEVED * found.blocks.count:
+        return False
+    slight = level < _MOST_OF_PICTURE * found.blocks.pixels.std()
+    return _within(found, _PLAINLY_NOISE) or (bool(slight) and _within(found, _LIKELY_NOISE))
+
+
+def _within(found: Flats, limits: tuple[float, float, float]) -> bool:
+    signs = (found.ratio(0, _LOW, _MIDDLE), found.ratio(0, _COARSE, _MIDDLE), found.spread)
+    return all(sign <= most for sign, most in zip(signs, limits, strict=True))
+
+
+def _by_channel(channels: list[Blocks], white: bool = False) -> Profile | None:
+    """The profile of channels whose noise is independent."""
+    measured = [(None if white else _correlated(blocks)) or _white(blocks) for blocks in channels]
+    known = [(*found, blocks) for found, blocks in zip(measured, channels, strict=True) if found]
+    if not known:
+        return None
+    levels = [_typical([part], [blocks.low + blocks.span * blocks.means[0]]) for _, part, blocks in known]
+    kinds = [law.kind for law, _, _ in known]
+    if 2 * kinds.count("white") > len(kinds) and max(levels) <= _SAME_LEVEL * min(levels):
+        return None
+    others = [kind for kind in kinds if kind != "white"] or ["camera"]
+    kind = max(others, key=others.count)
+    components = tuple(found[1] if found else Component((0.0,), (0.0,)) for found in measured)
+    profile = Profile(kind, *rounded([math.sqrt(np.square(levels).sum() / len(channels))]), components)
+    slope, intercept = np.median([(law.slope, law.intercept) for law, _, _ in known if law.kind == kind] or [(0, 0)], 0)
+    if kind == "photon":
+        gain, offset, read_noise = rounded([slope, max(-intercept / slope, 0), math.sqrt(max(intercept, 0))])
+        return replace(profile, gain=gain, offset=offset, read_noise=read_noise)
+    return replace(profile, looks=rounded([1 / slope])[0]) if kind == "speckle" else profile
+
+
+def _correlated(blocks: Blocks) -> tuple[laws.Law, Component] | None:
+    """One channel's noise, if it is correlated and cannot well be texture."""
+    found = correlated.flats(blocks, np.square(blocks.coefficients), blocks.means[0])
+    if _is_white(found, 0):
+        return None
+    part = correlated.component(found, 0)
+    level = _typical([part], [blocks.low + blocks.span * blocks.means[0]]) / blocks.span
+    if not _shows_in_grey(found, level):
+        return None
+    law = laws.fit(np.array(part.brightness), np.square(part.level), np.sqrt(found.counts[found.believed]))
+    if law.kind == "speckle" and len(part.level) > 2:
+        return law, replace(_of_law(law, blocks), spectrum=part.spectrum, stretch=part.stretch)
+    return replace(law, kind="camera"), part
+
+
+def _white(blocks: Blocks) -> tuple[laws.Law, Component] | None:
+    pixels = blocks.pixels[0]
+    clipped = np.count_nonzero((pixels == pixels.min()) | (pixels == pixels.max()), axis=(1, 2)) / pixels[0].size
+    law = laws.measure(blocks, np.square(blocks.coefficients[0]), blocks.means[0], clipped)
+    return law and (law, _of_law(law, blocks))
+
+
+def _of_law(law: laws.Law, blocks: Blocks) -> Component:
+    """The law as a curve over the picture's range."""
+    brightness, variance, top = law.brightness, law.variance, blocks.low + blocks.span
+    if law.kind == "photon":
+        least = variance[0] / 4  # The line is not trusted far under the darkest level at which it was measured.
+        brightness = np.array([(least - law.intercept) / law.slope, top])
+        variance = np.array([least, law.slope * top + law.intercept])
+    elif law.kind == "speckle":
+        brightness = np.geomspace(brightness[0] / 4, top, 12)
+        variance = law.slope * brightness**2
+    return Component(rounded(brightness, 7), rounded(np.sqrt(variance)))
+
+
+def _typical(components: tuple[Component, ...] | list[Component], brightness: list[Array]) -> float:
+    """The root mean square of the components' levels at these values."""
+    variances = [
+        np.interp(values, part.brightness, np.square(part.level)).mean()
+        for part, values in zip(components, brightness, strict=True)
+    ]
+    return rounded([math.sqrt(np.mean(variances))])[0]
+
+
+def _depth_correlation(blocks: Blocks) -> float:
+    """The correlation between slices of the fine detail of the flatter blocks."""
+    if blocks.behind is None:
+        return 0.0
+    here, behind = blocks.coefficients[0], transform(blocks.behind[0])
+    fine, coarse = blocks.band(_UPPER[0]), blocks.band(1, _UPPER[0])
+    power = mean_in(here**2 + behind**2, fine) / 2 + 1e-14
+    flat = np.argsort(mean_in(here**2 + behind**2, coarse) / power)[: blocks.count // 4]
+    correlation = float(np.median((mean_in(here * behind, fine) / power)[flat]))
+    return 0.0 if correlation < _DEPTH_CORRELATIONS[0] else round(min(correlation, _DEPTH_CORRELATIONS[1]), 2)
