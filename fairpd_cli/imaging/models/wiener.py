@@ -4,9 +4,9 @@ With A the tight frame of all the blocks' DCTs, the unknown is a set of coeffici
 
     F(c) = ½‖Aᵀc − b‖² + ½‖c − AAᵀc‖² + ½ Σ λ c²,    λ = 1/(0.7ρ + 0.25ρ²),
 
-where ρ is the pilot's power over the noise's variance.
-This is the balanced form of Cai, Chan and Shen (2008). Once the pilot is fixed it is strictly convex, and since its first
-two terms add up to ½‖c − Ab‖², its minimiser is c = Ab/(1 + λ). Past its frame the picture is taken to be its reflection.
+where ρ is the pilot's power over the noise's variance. This is the balanced form of Cai, Chan and Shen (2008). Once the
+pilot is fixed it is strictly convex, and since its first two terms add up to ½‖c − Ab‖², its minimiser is Ab/(1 + λ).
+Past its frame the picture is taken to be its reflection. Bounds are no part of F: they clip the picture afterwards.
 """
 
 import time
@@ -28,8 +28,8 @@ _SMALL, _LARGE, _SHARP_FROM = (4, 8), (8, 16), 0.3
 _SHIFTS = 8
 # The pilot drops whatever has less than this many times the power of the noise, over neighbouring frequencies.
 _THRESHOLD = 2.3
-# Wiener's own λ is 1/ρ, which takes 5 % of the flux of a narrow star ten times as bright as the noise. The square spares
-# what is surely signal, at a cost of under 0.1 dB. Its limit keeps it within single precision.
+# Wiener's own λ is 1/ρ, which takes 5 % of the flux of a narrow star ten times as bright as the noise. The square
+# spares what is surely signal, at a cost of under 0.1 dB. Its limit keeps it within single precision.
 _LINEAR, _SQUARE, _CERTAIN = 0.7, 0.25, 1e8
 # Three channels are turned into opponent colours unless their noise differs by more than this factor.
 _ALIKE = 2.0

@@ -4,7 +4,7 @@ Blocks are ranked by one half of their frequencies and measured in the other, so
 whose noise happens to be weak. Frequencies here are in 32nds of a cycle per pixel.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _LEAST_NOISE, _WIDEST_RANGE = 0.6, 8.0
 # The amplitude of noise rises by at most this factor from one stated frequency to the next lower, in luma and in colour
 # differences. These are the greatest in the differences between real photographs and their means.
 _STEEPEST = (1.25, 2.4)
+# A bell-shaped spectrum may rise more: by this power of its rise one step further out.
+_BELL_POWER = 0.7
 # Less of a difference between the directions than this is chance.
 _LEAST_STRETCH = 0.1
 _TINY = 1e-14
@@ -43,6 +45,11 @@ class Flats:
     """The power over the believed groups, relative to the first component's middle band: (component, frequency)."""
     spread: float
     """How much more power the flatter blocks have than the very flattest. For noise alone it is 1."""
+
+    def quietest(self) -> "Flats":
+        """The same with the shape of the groups that hold the least noise, and a third of the blocks."""
+        chosen = self.noise <= _quantile(self.noise, self.counts, 1 / 3)
+        return replace(self, shape=np.average(self.spectra[:, chosen], axis=1, weights=self.counts[chosen]))
 
     def ratio(self, index: int, upper: tuple[float, float], lower: tuple[float, float]) -> float:
         """A component's amplitude in one band over that in another."""
@@ -67,8 +74,9 @@ def flats(blocks: Blocks, energies: Array, means: Array) -> Flats:
     counts = np.array([len(group) for group in groups])
     low, middle = (mean_in(spectra[0], blocks.band(*band)) + _TINY for band in (_LOW, _MIDDLE))
     slopes = low / middle
-    own = min(_quantile(slopes, counts, 0.25), _TEXTURE_SLOPE / 2)
-    share = np.minimum((_TEXTURE_SLOPE - slopes) / (_TEXTURE_SLOPE - own), 1)
+    own = _quantile(slopes, counts, 0.25)
+    texture = max(_TEXTURE_SLOPE, 2 * own)
+    share = np.minimum((texture - slopes) / (texture - own), 1)
     believed = share >= min(_LEAST_NOISE, share.max())
     noise = middle * np.maximum(share, _LEAST_NOISE)
     believed &= noise <= _WIDEST_RANGE * _quantile(noise[believed], counts[believed], 0.25)
@@ -114,6 +122,6 @@ def _radial(blocks: Blocks, power: Array, steepest: float) -> tuple[Array, tuple
             stretch[knot] = direction[ring] @ logarithm[ring] / max(direction[ring] @ direction[ring], 1)
         spectrum[knot] = np.sqrt(np.mean(np.exp(2 * (logarithm[ring] - stretch[knot] * direction[ring]))))
     # The lowest frequencies hold the picture even where it is flat, so there the spectrum only goes on as it came.
-    spectrum[1] = min(spectrum[1], steepest * spectrum[2])
+    spectrum[1] = min(spectrum[1], spectrum[2] * max(steepest, (spectrum[2] / spectrum[3]) ** _BELL_POWER))
     spectrum[0] = min(spectrum[0], spectrum[1] * max(spectrum[1] / spectrum[2], 1))
     return spectrum, rounded(np.round(stretch, 2)) if abs(stretch[2:].mean()) > _LEAST_STRETCH else ()

@@ -1,4 +1,4 @@
-"""What a picture holds besides its noise: how fine its detail is, and whether a lens has left it without sharp edges."""
+"""What a picture holds besides its noise: how fine its detail is, and whether it has sharp edges."""
 
 import numpy as np
 

@@ -11,7 +11,7 @@ from fairpd_cli.imaging.noise.blocks import Blocks, by_brightness, mean_in
 # Bands, in 32nds of a cycle per pixel. Texture has about four times as much power in the middle one as in the high one.
 _LOW, _MIDDLE, _HIGH, _TEXTURE_SLOPE = (1, 6), (6, 11), (11, np.inf), 4.0
 # A group of blocks shows white noise if its middle band has at most this many times the power of its high band.
-_WHITE = 1.5
+_WHITE, _PLAINLY_WHITE = 1.5, 1.15
 # Clipping more than this share of the values lowers the variance by a tenth or more.
 _CLIPPED = 0.04
 # The level follows brightness if the variances span this factor. Texture under weak white noise reaches 1.6.
@@ -56,6 +56,10 @@ def measure(blocks: Blocks, energies: Array, means: Array, clipped: Array) -> La
     weights = np.sqrt(counts)
     whole = kept & (lost < _CLIPPED)
     law = fit(brightness[whole], variance[whole], weights[whole]) if whole.any() else None
+    if law and law.kind == "camera":  # With no law to vouch for the levels, only plainly white groups count.
+        plain = whole & (excess < _PLAINLY_WHITE)
+        if not plain.any() or fit(brightness[plain], variance[plain], weights[plain]).kind == "white":
+            return Law("white", law.brightness, law.variance)
     if law is None or (law.kind == "white" and counts[whole].sum() < counts[kept].sum()):
         # What looks clipped may be counts of zero. Their line meets no noise at the least value.
         counted = fit(brightness[kept], variance[kept], weights[kept])

@@ -26,6 +26,9 @@ _PLAINLY_NOISE = (1.22, 3.4, 2.2)
 _LIKELY_NOISE = (1.42, 3.4, 1.6)
 _LIKELY_IN_COLOUR = (1.7, 6.0, 2.6)
 _POSSIBLE_IN_COLOUR = (2.0, 8.0, 12.0)
+# Noise that was smoothed over a pixel or so is steep, but levels off where texture rises on: the most of (low/middle
+# amplitude, coarse/low amplitude, spread). Grass and gravel have 1.8 and more for the second.
+_BELL = (2.1, 1.6, 1.3)
 # What is only likely noise is taken for texture if it is over this share of the picture's standard deviation.
 _MOST_OF_PICTURE = 0.25
 _LEAST_BELIEVED = 0.3
@@ -39,7 +42,8 @@ _FAINT = 0.005
 _FEWEST = 12
 # Up to this many channels are measured each by itself. Their levels are the same if within this factor.
 _MOST_CHANNELS, _SAME_LEVEL = 4, 1.6
-_DEPTH_CORRELATIONS = (0.1, 0.8)
+# Less correlation between slices than the first is that of the picture, and so is more than the second.
+_DEPTH_CORRELATIONS = (0.2, 0.8)
 
 
 def measure(image: Array, mask: Array | None = None) -> Profile:
@@ -97,9 +101,9 @@ def _in_colour(blocks: Blocks) -> Profile | None:
     if luma < _FAINT or (_is_white(found, 0) and fine < _COLOUR_NOISE / 2):
         return None
     profile = Profile("camera", _typical(components, brightness * 3), components, opponent=True)
-    if fine > _COLOUR_NOISE and found.ratio(1, _LOW, _MIDDLE) < _LIKELY_IN_COLOUR[0]:
-        if found.ratio(0, _COARSE, _MIDDLE) < _LIKELY_IN_COLOUR[1]:
-            return profile
+    flat_colour = fine > _COLOUR_NOISE and found.ratio(1, _LOW, _MIDDLE) < _LIKELY_IN_COLOUR[0]
+    if _is_bell(found) or (flat_colour and found.ratio(0, _COARSE, _MIDDLE) < _LIKELY_IN_COLOUR[1]):
+        return profile
     if coarse < _COLOUR_BLOTCHES:  # Colour gives no sign of noise, so luma must, as in a grey picture.
         return profile if _shows_in_grey(found, luma / math.sqrt(3)) else None
     if _within(found, _LIKELY_IN_COLOUR):
@@ -120,7 +124,12 @@ def _shows_in_grey(found: Flats, level: float) -> bool:
     if found.counts[found.believed].sum() < _LEAST_BELIEVED * found.blocks.count:
         return False
     slight = level < _MOST_OF_PICTURE * found.blocks.pixels.std()
-    return _within(found, _PLAINLY_NOISE) or (bool(slight) and _within(found, _LIKELY_NOISE))
+    return _within(found, _PLAINLY_NOISE) or _is_bell(found) or (bool(slight) and _within(found, _LIKELY_NOISE))
+
+
+def _is_bell(found: Flats) -> bool:
+    signs = (found.ratio(0, _LOW, _MIDDLE), found.ratio(0, _COARSE, _LOW), found.spread)
+    return all(sign <= most for sign, most in zip(signs, _BELL, strict=True))
 
 
 def _within(found: Flats, limits: tuple[float, float, float]) -> bool:
@@ -152,7 +161,7 @@ def _by_channel(channels: list[Blocks], white: bool = False) -> Profile | None:
 def _correlated(blocks: Blocks) -> tuple[laws.Law, Component] | None:
     """One channel's noise, if it is correlated and cannot well be texture."""
     found = correlated.flats(blocks, np.square(blocks.coefficients), blocks.means[0])
-    if _is_white(found, 0):
+    if _is_white(found, 0) or _is_white(found.quietest(), 0):  # Elsewhere texture may give it a slope.
         return None
     part = correlated.component(found, 0)
     level = _typical([part], [blocks.low + blocks.span * blocks.means[0]]) / blocks.span
@@ -200,6 +209,6 @@ def _depth_correlation(blocks: Blocks) -> float:
     here, behind = blocks.coefficients[0], transform(blocks.behind[0])
     fine, coarse = blocks.band(_UPPER[0]), blocks.band(1, _UPPER[0])
     power = mean_in(here**2 + behind**2, fine) / 2 + 1e-14
-    flat = np.argsort(mean_in(here**2 + behind**2, coarse) / power)[: blocks.count // 4]
+    flat = np.argsort(mean_in(here**2 + behind**2, coarse))[: blocks.count // 4]
     correlation = float(np.median((mean_in(here * behind, fine) / power)[flat]))
     return 0.0 if correlation < _DEPTH_CORRELATIONS[0] else round(min(correlation, _DEPTH_CORRELATIONS[1]), 2)

@@ -125,8 +125,8 @@ class Profile:
 def effective_sigma(profile: Profile, psf: Array | None = None) -> float:
     """The level of white noise that disturbs a restoration as much as this noise does. For white noise it is `sigma`.
 
-    A variation acts on gradients, and only on those that the (depth, row, column) PSF lets through. So the noise's power
-    is averaged with the weight |gradient|² · |PSF|².
+    A variation acts on gradients, and only on those that the (depth, row, column) PSF lets through. So the noise's
+    power is averaged with the weight |gradient|² · |PSF|².
     """
     if not profile.is_correlated or not profile.sigma:
         return profile.sigma
