@@ -52,6 +52,14 @@ def _key(default: Any, help: str, expects: str, *problems: str, read: Callable[[
     return field
 
 
+def _profile(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    from fairpd_cli.imaging.noise.record import checked
+
+    return checked(value)
+
+
 def _either(*words: str) -> str:
     return f"{', '.join(words[:-1])} or {words[-1]}"
 
@@ -106,8 +114,15 @@ class Model(_Section):
         "auto", "The strength of the low-rank term.", f"{_NUMBER}, or auto", "upscale", "hsi"
     )
     sigma: Number | Auto = _key("auto", "The noise level, if you know it.", f"{_NUMBER}, or auto", *IMAGES)
-    noise_model: Literal[(*NOISE_MODELS,)] = _key(  # type: ignore[valid-type]
-        "gaussian", "The kind of noise.", _either(*NOISE_MODELS), *RESTORING
+    noise_model: Literal[("auto", *NOISE_MODELS)] = _key(  # type: ignore[valid-type]
+        "auto", "The kind of noise.", _either("auto", *NOISE_MODELS), *RESTORING
+    )
+    noise_profile: dict[str, Any] | Auto = _key(
+        "auto",
+        "The noise against brightness and frequency.",
+        "the noise_profile of a summary or of `fairpd inspect --json`, or auto",
+        *RESTORING,
+        read=_profile,
     )
     bounds: tuple[float, float] | Literal["auto", "none"] = _key(
         "auto",

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fairpd_cli.core.solvers.settings import Watch
 from fairpd_cli.errors import FairpdWarning, InputError
-from fairpd_cli.imaging.catalogue import PRIORS
+from fairpd_cli.imaging.catalogue import NOISE_MODELS, PRIORS
 from fairpd_cli.imaging.priors.tv import TV
 from fairpd_cli.imaging.priors.wnlratv import WNLRATV
 from fairpd_cli.imaging.task import Prior, Task
@@ -15,11 +15,26 @@ def resolve(task: Task, watch: Watch | None = None) -> Task:
     """Refuse a task whose model has no meaning, and fill in whatever it leaves automatic."""
     if task.decided:
         return task
+    task = _with_noise(task)
     priors = candidates(task)
     task.noise.check(task)
     task = task.forward.identified(task, watch or Watch())
     prior = next(prior for prior in priors if prior is priors[-1] or prior.suits(task))
     return replace(_strengthened(task, prior.tuned(replace(task, prior=prior))), decided=True)
+
+
+def _with_noise(task: Task) -> Task:
+    """The task with its profile and its noise model."""
+    is_open, task = task.finds_noise, task.noise.measured(replace(task, finds_noise=False))
+    # A weight, a sigma, a method and a gap that name no noise model are those of least squares.
+    stated = task.named_method or task.wants_gap or (task.weight, task.rank_weight, task.sigma) != (None, None, None)
+    if not is_open or task.classic or (stated and not (task.prior and task.prior.profiled)):
+        return task
+    for noise in NOISE_MODELS.values():
+        other = replace(task, noise=noise)
+        if noise.suits(other) and not (task.prior and task.prior.refusal(other)):
+            return other
+    return task
 
 
 def _strengthened(stated: Task, tuned: Task) -> Task:

@@ -1,5 +1,7 @@
 """From a task to its answer."""
 
+from dataclasses import replace
+
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.imaging.resolve import resolve
 from fairpd_cli.imaging.task import Task
@@ -9,4 +11,14 @@ def restore(task: Task, settings: Settings, watch: Watch | None = None) -> Solut
     """Solve a task, after deciding whatever it leaves open."""
     task = resolve(task, watch)
     assert task.prior
-    return task.prior.restore(task.noise.prepared(task), settings, watch or Watch())
+    prior, watch = task.prior, watch or Watch()
+    if prior.profiled:
+        return prior.restore(task, settings, watch)
+    task, shift = task.noise.moved(task.noise.prepared(task))
+    if not shift:
+        return prior.restore(task, settings, watch)
+    log = watch.log
+    moved = replace(watch, log=log and (lambda step: log(replace(step, x=step.x - shift))))
+    init = settings.init if isinstance(settings.init, str) else settings.init + shift
+    solution = prior.restore(task, replace(settings, init=init), moved)
+    return replace(solution, x=solution.x - shift, settings=replace(solution.settings, init=settings.init))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
     from fairpd_cli.core.terms.base import Proximable
+    from fairpd_cli.imaging.profile import Profile
 
 Copies = tuple[int, int]
 """Arrays of one restored plane's size that a run holds at its peak, for a flat picture and for a volume. They are
@@ -59,6 +60,10 @@ class Task:
     """With holes to fill, 0 is the limit of small weights: known pixels stay as they are, whatever the bounds."""
     rank_weight: float | None = None
     sigma: float | None = None
+    profile: Profile | None = None
+    """The noise as it was measured. It is `None` where no choice needs it."""
+    finds_noise: bool = False
+    """Whether the noise model is still to be chosen. Until then `noise` is the Gaussian."""
     noise_weights: Array | None = None
     """The W of a cube, if the user has one; it broadcasts against `observed`."""
     strength: float = 1.0
@@ -141,6 +146,8 @@ class NoiseModel(ABC):
     """Whether the data term is least squares."""
     finds_holes = False
     """Whether it takes some values as missing that no mask marks."""
+    profiled = False
+    """Whether a noise profile describes it."""
     copies: Copies = (5, 6)
     """More than least squares takes."""
     steps: tuple[float, float]
@@ -148,6 +155,18 @@ class NoiseModel(ABC):
     problems. On Set12 each reaches a given objective soonest, of values a factor of 3 apart."""
     tolerances: tuple[float, float]
     """At these residuals, running on moves PSNR on Set12 crops by about 0.05 dB. The second is for deblurring."""
+
+    def suits(self, task: Task) -> bool:
+        """Whether it is the automatic choice for a task whose profile was measured. If none is, the Gaussian is."""
+        return False
+
+    def measured(self, task: Task) -> Task:
+        """The task with its profile, if any choice needs one."""
+        return task
+
+    def moved(self, task: Task) -> tuple[Task, float]:
+        """The task on values that the data term can take, and the constant that was added to get them."""
+        return task, 0.0
 
     def check(self, task: Task) -> None:  # noqa: B027
         """Refuse data that this noise cannot have made."""
@@ -193,6 +212,8 @@ class Prior(ABC):
     name: str
     summary: str
     convex = True
+    profiled = False
+    """Whether it works from the noise profile, and not from the noise model's data term."""
     classic = False
     """Whether it can be the default in a config of format version 1."""
 

@@ -10,7 +10,9 @@ from fairpd_cli._types import Array
 from fairpd_cli.config import Config
 from fairpd_cli.config.schema import NAMED_METHOD_KEYS
 from fairpd_cli.imaging.catalogue import NOISE_MODELS, PRIORS, make_task
+from fairpd_cli.imaging.noise.record import from_record, to_record
 from fairpd_cli.imaging.priors.wnlratv import WNLRATV
+from fairpd_cli.imaging.profile import Profile
 from fairpd_cli.imaging.task import Task
 
 Choice = dict[str, Any]
@@ -22,7 +24,8 @@ NUMBERS = ("weight", "rank_weight", "sigma")
 def stated(config: Config, observed: Array, **fields: Any) -> Task:
     """The task as the config states it, with its automatic choices open."""
     model, solver = config.model, config.solver
-    given = {name: value for name in ("prior", "noise_model", *NUMBERS) if (value := getattr(model, name)) != "auto"}
+    given = {name: value for name in ("prior", *NUMBERS) if (value := getattr(model, name)) != "auto"}
+    given |= {"noise_model": model.noise_model, "profile": _profile(model.noise_profile)}
     named = any(getattr(solver, name) != "auto" for name in ("method", *NAMED_METHOD_KEYS))
     given |= {"boundary": config.boundary, "named_method": named, "wants_gap": solver.stop == "gap"}
     given |= {"strength": model.strength, "network": model.network, "classic": config.format_version == 1}
@@ -37,7 +40,8 @@ def choice_of(task: Task) -> Choice:
     assert task.prior
     numbers = {name: getattr(task, name) for name in NUMBERS}
     blur = {"psf": task.psf.tolist()} if task.estimates_psf and task.psf is not None else {}
-    return {"prior": task.prior.name or None, **numbers, "noise_model": task.noise.name, **blur}
+    noise = {"noise_model": task.noise.name, "noise_profile": task.profile and to_record(task.profile)}
+    return {"prior": task.prior.name or None, **numbers, **noise, **blur}
 
 
 def model_of(choice: Choice) -> Choice:
@@ -50,4 +54,9 @@ def with_choice(task: Task, choice: Mapping[str, Any]) -> Task:
     prior = PRIORS[choice["prior"]] if choice["prior"] else WNLRATV()
     noise = NOISE_MODELS.get(choice.get("noise_model", ""), task.noise)
     psf = np.array(choice["psf"]) if "psf" in choice else task.psf
-    return replace(task, prior=prior, noise=noise, psf=psf, **{name: choice[name] for name in NUMBERS}, decided=True)
+    task = replace(task, noise=noise, finds_noise=False, profile=_profile(choice.get("noise_profile")))
+    return replace(task, prior=prior, psf=psf, **{name: choice[name] for name in NUMBERS}, decided=True)
+
+
+def _profile(record: Any) -> Profile | None:
+    return from_record(record) if isinstance(record, Mapping) else None

@@ -9,7 +9,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import threads
 from fairpd_cli.imaging.noise.blocks import cosines
-from fairpd_cli.imaging.noise.profile import OPPONENT, Profile
+from fairpd_cli.imaging.profile import OPPONENT, Profile
 
 Shape = tuple[int, ...]
 Shrink = Callable[[Array], Array]
@@ -51,44 +51,52 @@ class Noise:
         return np.asarray(np.maximum(self.factor**2 * levels, _LEAST_VARIANCE).astype(powers.dtype) * powers)
 
 
-def margins(blocks: list[Shape]) -> list[int]:
-    """How far a picture must go on past both its ends, along each axis."""
-    return [0 if side == 1 else side for side in map(max, zip(*blocks, strict=True))]
+@dataclass(frozen=True)
+class Grids:
+    """Blocks of each shape, at this many shifts, over a picture of these sizes."""
+
+    sizes: Shape
+    corner: Shape
+    """Where the picture starts within a larger one, whose grids it shares."""
+    blocks: list[Shape]
+    shifts: int
+
+    @property
+    def margins(self) -> list[int]:
+        """How far the picture must go on past both its ends, along each axis."""
+        return [0 if side == 1 else side for side in map(max, zip(*self.blocks, strict=True))]
+
+    def pieces(self, block: Shape, shift: int, channels: int) -> Iterator[tuple[slice, ...]]:
+        """Boxes of whole blocks, within the margins, that cover the picture once."""
+        spans = []
+        for size, start, margin, side, step in zip(self.sizes, self.corner, self.margins, block, _LATTICE, strict=True):
+            lead = (shift * step * side // self.shifts + start) % side
+            spans.append((margin - lead, margin - lead + side * math.ceil((size + lead) / side)))
+        (front, back), (top, bottom), (left, right) = spans
+        high = block[1] * max(1, _PIECE // (channels * block[0] * block[1] * (right - left)))
+        for depth in range(front, back, block[0]):
+            for row in range(top, bottom, high):
+                yield np.s_[:, depth : depth + block[0], row : min(row + high, bottom), left:right]
 
 
-def removed(
-    padded: Array, guide: Array, sizes: Shape, blocks: list[Shape], shifts: int, noise: Noise, shrink: Shrink
-) -> tuple[Array, float]:
-    """What is taken from a picture of these `sizes` within its `margins`, and Σ share · coefficient².
+def removed(padded: Array, guide: Array, grids: Grids, noise: Noise, shrink: Shrink) -> tuple[Array, float]:
+    """What is taken from a picture within its margins, and Σ share · coefficient².
 
     Both are means over the grids. The shares come from the coefficients of `guide`. No block's mean is touched.
     """
     total, energy = np.zeros_like(padded), 0.0
-    for block in blocks:
+    for block in grids.blocks:
         powers = np.stack([noise.profile.block_power(index, block) for index in range(len(padded))])
         powers = powers.astype(padded.dtype)[:, None, :, None, :, None, :]
-        for shift in range(shifts):
-            pieces = list(_pieces(sizes, margins(blocks), block, shift / shifts, len(padded)))
+        for shift in range(grids.shifts):
+            pieces = list(grids.pieces(block, shift, len(padded)))
             energies = np.zeros(len(pieces))
             arguments = (pieces, padded, guide, total, energies, block, noise, powers, shrink)
             threads.spread(_shrink_pieces, len(pieces), _PASSES * padded.size, *arguments)
             energy += float(energies.sum())
-    grids = len(blocks) * shifts
-    total /= grids
-    return total, energy / grids
-
-
-def _pieces(sizes: Shape, before: list[int], block: Shape, turn: float, channels: int) -> Iterator[tuple[slice, ...]]:
-    """Boxes of whole blocks that cover the picture once."""
-    spans = []
-    for size, margin, side, step in zip(sizes, before, block, _LATTICE, strict=True):
-        lead = int(turn * step % 1 * side)
-        spans.append((margin - lead, margin - lead + side * math.ceil((size + lead) / side)))
-    (front, back), (top, bottom), (left, right) = spans
-    high = block[1] * max(1, _PIECE // (channels * block[0] * block[1] * (right - left)))
-    for depth in range(front, back, block[0]):
-        for row in range(top, bottom, high):
-            yield np.s_[:, depth : depth + block[0], row : min(row + high, bottom), left:right]
+    count = len(grids.blocks) * grids.shifts
+    total /= count
+    return total, energy / count
 
 
 def _shrink_pieces(

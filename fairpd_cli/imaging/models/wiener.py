@@ -16,9 +16,10 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.settings import Settings, Solution, Step, Watch
-from fairpd_cli.imaging.models.local_spectra import Noise, Shape, margins, removed, smoothed
+from fairpd_cli.core.solvers.stopping import DEFAULT_TOLERANCES
+from fairpd_cli.imaging.models.local_spectra import Grids, Noise, Shape, removed, smoothed
 from fairpd_cli.imaging.models.start import fill_holes
-from fairpd_cli.imaging.noise.profile import OPPONENT, Profile
+from fairpd_cli.imaging.profile import OPPONENT, Profile
 from fairpd_cli.imaging.task import Task
 
 # All constants were chosen on the tuning halves of the fluorescence and CT sets.
@@ -33,23 +34,25 @@ _THRESHOLD = 2.3
 _LINEAR, _SQUARE, _CERTAIN = 0.7, 0.25, 1e8
 # Three channels are turned into opponent colours unless their noise differs by more than this factor.
 _ALIKE = 2.0
-_ROUNDING_ERRORS = 8
+_ROUNDING_ERRORS, _TOLERANCE = 8, DEFAULT_TOLERANCES["gap"]
 
 
-def solve(task: Task, profile: Profile, settings: Settings, watch: Watch) -> Solution:
+def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     """Minimise F. The task's weight is the level of noise to remove, where the profile's own is its `sigma`."""
-    began = time.perf_counter()
+    began, profile = time.perf_counter(), task.profile
+    assert profile
     b = task.observed if task.mask is None or not task.mask.any() else fill_holes(task.observed, task.mask)
     x, objective, gap = b.copy(), 0.0, 0.0
     if task.weight and b.max() > b.min():
-        x, objective, gap = _minimise(b, profile if profile.sigma else Profile.white(task.weight), task.weight)
+        x, objective, gap = _minimise(b, profile if profile.sigma else Profile.white(task.weight), task)
     if task.bounds:
         np.clip(x, *task.bounds, out=x)
     seconds = time.perf_counter() - began
     if watch.log:
         watch.log(Step(1, seconds, objective, 0.0, gap, x))
     details = {"algorithm": "closed form"}
-    return Solution(x, 1, True, "gap", objective, gap, seconds, 2, replace(settings), details)
+    settings = replace(settings, stop=settings.stop or "gap", tol=_TOLERANCE if settings.tol is None else settings.tol)
+    return Solution(x, 1, True, str(settings.stop), objective, gap, seconds, 2, settings, details)
 
 
 def blocks_of(sizes: Shape, profile: Profile) -> list[Shape]:
@@ -62,23 +65,23 @@ def blocks_of(sizes: Shape, profile: Profile) -> list[Shape]:
     ]
 
 
-def _minimise(b: Array, profile: Profile, weight: float) -> tuple[Array, float, float]:
+def _minimise(b: Array, profile: Profile, task: Task) -> tuple[Array, float, float]:
     """The picture, F at the minimiser, and the duality gap."""
     centre, unit = float(b.min()), float(b.max()) - float(b.min())
     levels = [max(part.level) for part in profile.components]
     rotated = len(b) == 3 and (profile.opponent or max(levels) <= _ALIKE * min(levels))
-    noise = Noise(profile, centre, unit, weight / profile.sigma, rotated)
-    sizes, blocks = b.shape[1:], blocks_of(b.shape[1:], profile)
-    widths = [(0, 0), *((margin, margin) for margin in margins(blocks))]
+    noise = Noise(profile, centre, unit, (task.weight or 0.0) / profile.sigma, rotated)
+    grids = Grids(b.shape[1:], task.origin.corner, blocks_of(b.shape[1:], profile), _SHIFTS)
+    widths = [(0, 0), *((margin, margin) for margin in grids.margins)]
     inside = tuple(slice(margin, margin + size) for (margin, _), size in zip(widths, b.shape, strict=True))
     rotation = OPPONENT.astype(b.dtype)
     padded = (b - centre) / unit
     padded = np.pad(np.tensordot(rotation, padded, 1) if rotated else padded, widths, "symmetric")
 
-    taken, _ = removed(padded, padded, sizes, blocks, _SHIFTS, noise, _pilot_shares)
+    taken, _ = removed(padded, padded, grids, noise, _pilot_shares)
     pilot = np.pad(padded[inside] - taken[inside], widths, "symmetric")
     del taken
-    taken, energy = removed(padded, pilot, sizes, blocks, _SHIFTS, noise, _shares)
+    taken, energy = removed(padded, pilot, grids, noise, _shares)
     del pilot
     # The dual point y = Ab − c gives the bound ⟨Aᵀy, b⟩ − ½ Σ (1 + 1/λ) y², in which Aᵀy is what was taken.
     objective = energy / 2

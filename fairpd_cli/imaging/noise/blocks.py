@@ -8,7 +8,7 @@ import numpy as np
 from fairpd_cli._types import Array
 
 # Blocks of 16 pixels resolve the spectrum of camera noise. A small picture has too few that are flat, and gets 8.
-_SIDE, _SMALL_SIDE, _SMALL_PICTURE, _SMALLEST_PICTURE = 16, 8, 96, 24
+_SIDE, _SMALL_SIDE, _SMALL_PICTURE, _SMALLEST_PICTURE = 16, 8, 96, 16
 # With this many values, two draws of the same noise give levels about 2 % apart.
 _VALUES = 400_000
 _FEWEST = 32

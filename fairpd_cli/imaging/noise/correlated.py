@@ -10,7 +10,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.noise.blocks import Blocks, by_brightness, mean_in
-from fairpd_cli.imaging.noise.profile import FREQUENCIES, Component, rounded
+from fairpd_cli.imaging.profile import FREQUENCIES, Component, rounded
 
 _FLAT_SHARE, _FEWEST_FLAT = 0.15, 3
 # Texture has about this many times as much power in the low band as in the middle one. Noise has 1 to 3 times.
@@ -45,6 +45,8 @@ class Flats:
     """The power over the believed groups, relative to the first component's middle band: (component, frequency)."""
     spread: float
     """How much more power the flatter blocks have than the very flattest. For noise alone it is 1."""
+    crowd: float
+    """The share of all blocks that have little more power than the flattest twelfth."""
 
     def quietest(self) -> "Flats":
         """The same with the shape of the groups that hold the least noise, and a third of the blocks."""
@@ -85,7 +87,9 @@ def flats(blocks: Blocks, energies: Array, means: Array) -> Flats:
     inside = np.concatenate([group for group, good in zip(groups, believed, strict=True) if good])
     expected = np.interp(means[inside], brightness[believed], noise[believed])
     spread = _spread(*(half[inside] / expected for half in halves))
-    return Flats(blocks, brightness, counts, spectra, noise, believed, shape, spread)
+    powers = mean_in(energies[0], blocks.band(*_MIDDLE))
+    crowd = float(np.mean(powers < 1.5 * np.sort(powers)[len(powers) // 12]))
+    return Flats(blocks, brightness, counts, spectra, noise, believed, shape, spread, crowd)
 
 
 def _quantile(values: Array, weights: Array, share: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.noise.blocks import Blocks, cosines, mean_in
-from fairpd_cli.imaging.noise.profile import FREQUENCIES, Profile
+from fairpd_cli.imaging.profile import FREQUENCIES, Profile
 
 # Bands, in 32nds of a cycle per pixel.
 _LOW, _HIGH, _SPOT = (2.5, 4.5), (8, 12), (1.5, 7)

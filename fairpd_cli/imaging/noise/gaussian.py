@@ -1,6 +1,25 @@
 """Gaussian noise, under least squares."""
 
+from dataclasses import replace
+
 from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
+
+MOST_CHANNELS = 4
+"""Up to this many channels have a profile each. More share one, and TV gains from restoring them together."""
+# In a picture with edges and detail past this frequency, probes find the weight even if the level follows brightness.
+_SHARP_FROM = 0.12
+# Noise that may be texture counts for at most this share of the range, which keeps a clean picture above 38 dB.
+_MOST_IN_DOUBT = 0.008
+
+
+def with_profile(task: Task) -> Task:
+    """The task with a measured profile, unless it has one, or states all that one would decide."""
+    needed = task.prior is not None and task.prior.profiled
+    if task.profile or (not needed and (task.classic or task.weight is not None or task.sigma is not None)):
+        return task
+    from fairpd_cli.imaging.noise.measure import measure
+
+    return replace(task, profile=measure(task.observed, task.mask))
 
 
 class Gaussian(NoiseModel):
@@ -8,15 +27,49 @@ class Gaussian(NoiseModel):
 
     name, misfit, summary = "gaussian", "squared", "added noise, as from a sensor"
     squared, copies, steps, tolerances = True, (0, 0), (0.05, 0.25), (1e-2, 3e-3)
+    profiled = True
+
+    def measured(self, task: Task) -> Task:
+        if task.forward.spectral or (task.forward.fills and not task.profile):  # There the known pixels are exact.
+            return task
+        found = with_profile(task)
+        if found.profile is task.profile or found.profile is None or task.sigma is None:
+            return found
+        white = type(found.profile).white(task.sigma)
+        return replace(found, profile=replace(white, detail=found.profile.detail))
 
     def weighing(self, task: Task) -> Weighing:
+        from fairpd_cli.imaging import crops, rules
+        from fairpd_cli.imaging.profile import effective_sigma
+
+        profile, blurred = task.profile, task.forward.blurs
+        if profile is None or profile.kind in ("white", "impulse") or (blurred and profile.doubtful):
+            return self._for_white(task)
+        sample, sigma = crops.sample(task), task.sigma
+        if blurred:
+            sigma = effective_sigma(profile, task.forward.psf(task)) if sigma is None else sigma
+            return Weighing(rules.gaussian_weight(sample, sigma), sigma)
+        if sigma is None:
+            values = crops.known_values(sample)
+            most = _MOST_IN_DOUBT * float(values.max() - values.min()) if profile.doubtful else profile.sigma
+            sigma = min(profile.sigma, most)
+        if profile.is_correlated:
+            return Weighing(rules.correlated_weight(sample, sigma), sigma)
+        if profile.detail > _SHARP_FROM and not profile.soft:
+            return Weighing(rules.gaussian_weight(sample, sigma), sigma, 1.0)
+        return Weighing(rules.uneven_weight(sample, sigma), sigma)
+
+    def _for_white(self, task: Task) -> Weighing:
         from fairpd_cli.imaging import crops, rules
         from fairpd_cli.imaging.noise.white import between_channels, estimate_sigma
 
         sample, sigma, blurred = crops.sample(task), task.sigma, task.forward.blurs
         share, correlation = (1.0, 0.0) if blurred else between_channels(sample.observed, sample.mask)
         if sigma is None:
-            sigma = share * estimate_sigma(task.observed, task.mask)
+            is_white = task.profile and task.profile.kind == "white"
+            sigma = share * (
+                task.profile.sigma if task.profile and is_white else estimate_sigma(task.observed, task.mask)
+            )
             channels, depth = task.observed.shape[:2]
             if not blurred and depth == 1 and (channels == 1 or correlation > 0.5):  # A grey picture, however saved.
                 sigma = rules.without_texture(sample, sigma)

@@ -11,6 +11,9 @@ class Impulse(NoiseModel):
     name, misfit, summary = "impulse", "absolute", "salt and pepper, or hot pixels"
     finds_holes, steps, tolerances = True, (0.08, 0.04), (1e-3, 1e-3)
 
+    def suits(self, task: Task) -> bool:
+        return task.profile is not None and task.profile.kind == "impulse" and not task.forward.enlarges
+
     def prepared(self, task: Task) -> Task:
         from fairpd_cli.imaging.noise.spikes import salt_and_pepper
 

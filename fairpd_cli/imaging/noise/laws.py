@@ -20,6 +20,7 @@ _VARIES = 1.8
 _FITS = 0.2
 # Speckle has one parameter fewer than photon noise, so it wins unless it strays further by more than this.
 _SIMPLER = 0.03
+_FEW_PHOTONS = 10
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,20 @@ def measure(blocks: Blocks, energies: Array, means: Array, clipped: Array) -> La
     return law or Law("white", brightness[kept], variance[kept])
 
 
+def unless_counts(law: Law, blocks: Blocks) -> Law:
+    """Photon noise, where the brightness varies too little to show it, but each step between values is one photon."""
+    if law.kind != "white" or not len(steps := np.diff(np.unique(blocks.pixels[0, :, 0]))):
+        return law
+    gain = blocks.span * float(steps.min())
+    expected = gain * law.brightness
+    if expected.min() <= 0 or np.abs(np.log(law.variance / expected)).max() > _FITS:
+        return law
+    # White noise can have that variance by chance at one brightness, so a few counts or a rise must vouch for it.
+    is_few = law.brightness.max() < _FEW_PHOTONS * gain
+    rises = np.std(np.log(law.variance / expected)) < np.std(np.log(law.variance)) / 2
+    return Law("photon", law.brightness, expected, gain) if is_few or rises else law
+
+
 def _mean(values: Array) -> float:
     """The mean, with little say for the few blocks that hold an edge or a hot pixel."""
     return float(np.minimum(values, 4 * np.median(values)).mean())
@@ -101,6 +116,10 @@ def fit(brightness: Array, variance: Array, weights: Array) -> Law:
         if stray(ratio * brightness**2) < min(_FITS, by_line + _SIMPLER):
             return Law("speckle", brightness, ratio * brightness**2, ratio)
     if by_line < _FITS:
+        if brightness[0] > 0:
+            gain = math.exp(np.average(np.log(variance / brightness), weights=weights))
+            if stray(gain * brightness) < by_line + _SIMPLER / 2:  # Plain counts.
+                return Law("photon", brightness, gain * brightness, gain)
         return Law("photon", brightness, line, rise / extent, base - rise / extent * centre)
     level = math.exp(np.average(np.log(variance), weights=weights))
     return Law("camera" if stray(np.full_like(variance, level)) > 2 * _FITS else "white", brightness, variance)

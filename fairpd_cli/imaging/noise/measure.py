@@ -9,12 +9,14 @@ from fairpd_cli._types import Array
 from fairpd_cli.imaging.noise import correlated, detail, laws
 from fairpd_cli.imaging.noise.blocks import Blocks, mean_in, sample, transform, unspoilt
 from fairpd_cli.imaging.noise.correlated import Flats
+from fairpd_cli.imaging.noise.gaussian import MOST_CHANNELS
 from fairpd_cli.imaging.noise.isolated import impulses
-from fairpd_cli.imaging.noise.profile import OPPONENT, Component, Profile, rounded
-from fairpd_cli.imaging.noise.white import estimate_sigma
+from fairpd_cli.imaging.noise.white import estimate_sigma, estimate_speckle
+from fairpd_cli.imaging.profile import OPPONENT, Component, Profile, rounded
 
 # Bands, in 32nds of a cycle per pixel.
 _COARSE, _LOW, _MIDDLE, _UPPER, _HIGH, _TOP = (1, 2.5), (2.5, 4.5), (4.5, 7), (7, 11), (11, 99), (13, 99)
+_COARSE_BUT_RAMPS = (1.3, 2.5)
 # Noise is not white if the amplitude falls by these factors from the middle to the high band, or the upper to the top.
 _FALLS = (1.38, 1.24)
 # The first factor is 2.6 or more in the colour differences of any camera, so those get this much more room.
@@ -23,14 +25,14 @@ _COLOUR_SLACK = 1.35
 # that noise shows of (low/middle amplitude, coarse/middle amplitude, spread). They were read off the tuning halves of
 # the real sets, against clean photographs and textures.
 _PLAINLY_NOISE = (1.22, 3.4, 2.2)
-_LIKELY_NOISE = (1.42, 3.4, 1.6)
 _LIKELY_IN_COLOUR = (1.7, 6.0, 2.6)
 _POSSIBLE_IN_COLOUR = (2.0, 8.0, 12.0)
 # Noise that was smoothed over a pixel or so is steep, but levels off where texture rises on: the most of (low/middle
-# amplitude, coarse/low amplitude, spread). Grass and gravel have 1.8 and more for the second.
-_BELL = (2.1, 1.6, 1.3)
-# What is only likely noise is taken for texture if it is over this share of the picture's standard deviation.
-_MOST_OF_PICTURE = 0.25
+# amplitude, coarse/low amplitude, spread). Grass has (1.57, 1.6, 1.58).
+_EVEN_BELL, _STEEPENING_BELL = (2.1, 1.55, 1.35), (1.55, 1.75, 1.85)
+# The second holds if the fall from the middle to the high band is over this power of that from the low to the middle
+# (2.6 for a power law, 5 for a bell), and if this share of the blocks are about as flat as the flattest.
+_STEEPENING, _CROWD = 3.3, 0.17
 _LEAST_BELIEVED = 0.3
 # Fine colour differences of this strength, relative to luma, come from a sensor and not from a scene.
 _COLOUR_NOISE = 0.45
@@ -40,34 +42,82 @@ _COLOUR_BLOTCHES = 1.0
 _FAINT = 0.005
 # With these few independent blocks, chance passes for a spectrum or a law.
 _FEWEST = 12
-# Up to this many channels are measured each by itself. Their levels are the same if within this factor.
-_MOST_CHANNELS, _SAME_LEVEL = 4, 1.6
+# Channels have the same level of noise if it is within this factor.
+_SAME_LEVEL = 1.6
+_VALUES = 30_000
+# The share that is noise, against the fall from the upper band to the top one. In a small MRI volume with a fall of 1.6,
+# its repeats show the noise to be 0.3 of the finest detail.
+_NO_FLOOR = ((1.3, 1.5), (1.0, 0.3))
 # Less correlation between slices than the first is that of the picture, and so is more than the second.
 _DEPTH_CORRELATIONS = (0.2, 0.8)
 
 
 def measure(image: Array, mask: Array | None = None) -> Profile:
     """The profile of a (channel, depth, row, column) image, from a fixed sample. `mask` is true at missing values."""
-    blocks = sample(image, mask)
-    profile = (blocks and _unless_white(blocks)) or Profile.white(*rounded([estimate_sigma(image, mask)]))
-    if blocks is None or profile.kind == "impulse":
+    everywhere = sample(image, mask)
+    blocks = everywhere and unspoilt(everywhere)
+    if blocks and blocks.count < _FEWEST * blocks.overlap:
+        blocks = None
+    profile = (everywhere and _impulses(everywhere)) or (blocks and _unless_white(blocks))
+    if not profile:
+        share = _share_of_noise(blocks) if blocks and len(image) == 1 else 1.0
+        profile = Profile.white(*rounded([share * estimate_sigma(image, mask)], 7))
+    least = _least(image, mask)
+    profile = replace(profile, least=least if least < 0 or profile.gain else 0.0)
+    if everywhere is None or profile.kind == "impulse":
         return profile
-    return replace(profile, detail=detail.finest(blocks, profile), soft=detail.is_soft(blocks, profile))
+    return replace(profile, detail=detail.finest(everywhere, profile), soft=detail.is_soft(everywhere, profile))
 
 
-def _unless_white(everywhere: Blocks) -> Profile | None:
-    """The profile, or `None` if the noise is white and of one level, or too faint to tell otherwise."""
-    if found := impulses(everywhere):
+def taken_for_speckle(profile: Profile, image: Array, mask: Array | None) -> Profile:
+    """The profile of a picture that is said to have speckle, though its brightness may vary too little to show it."""
+    values = _some_values(image, mask).clip(0)
+    if profile.kind == "speckle" or not values.any():
+        return profile
+    ratio = (
+        estimate_speckle(image, mask) if not profile.is_correlated else profile.sigma / math.sqrt(np.mean(values**2))
+    )
+    if not ratio:
+        return profile
+    brightness = np.geomspace(values.max() / 1000, values.max(), 16)
+    part = replace(profile.components[0], brightness=rounded(brightness, 7), level=rounded(ratio * brightness))
+    sigma, looks = rounded([ratio * math.sqrt(np.mean(values**2) / (1 + ratio**2)), ratio**-2])
+    return Profile("speckle", sigma, (part,), looks=looks, detail=profile.detail)
+
+
+def _some_values(image: Array, mask: Array | None) -> Array:
+    places = slice(None, None, image.size // _VALUES | 1)
+    values = image.flat[places].astype(np.float64)
+    return values if mask is None else values[~np.broadcast_to(mask, image.shape).flat[places]]
+
+
+def _least(image: Array, mask: Array | None) -> float:
+    """A low quantile, which a few dead pixels do not move."""
+    values = _some_values(image, mask)
+    return rounded([np.partition(values, values.size // 1000)[values.size // 1000]], 7)[0] if values.size else 0.0
+
+
+def _impulses(blocks: Blocks) -> Profile | None:
+    if found := impulses(blocks):
         share, sigma = rounded(found, 3)
         return replace(Profile.white(sigma), kind="impulse", share=share)
-    blocks = unspoilt(everywhere)
-    if blocks.count < _FEWEST * blocks.overlap:
-        return None
+    return None
+
+
+def _share_of_noise(blocks: Blocks) -> float:
+    """How much of the finest detail is noise. Where its spectrum falls to the very end, the noise lies far under it."""
+    found = correlated.flats(blocks, np.square(blocks.coefficients), blocks.means[0])
+    fall = min(found.ratio(0, _UPPER, _TOP), found.quietest().ratio(0, _UPPER, _TOP))
+    return float(np.interp(fall, *_NO_FLOOR))
+
+
+def _unless_white(blocks: Blocks) -> Profile | None:
+    """The profile, or `None` if the noise is white and of one level, or too faint to tell otherwise."""
     channels = len(blocks.pixels)
     if channels == 3 and not (blocks.pixels == blocks.pixels[0]).all():
         profile = _in_colour(blocks)
-    elif channels > _MOST_CHANNELS or (blocks.pixels == blocks.pixels[0]).all():
-        profile = _by_channel([_pooled(blocks) if channels > _MOST_CHANNELS else blocks.channel(0)])
+    elif channels > MOST_CHANNELS or (blocks.pixels == blocks.pixels[0]).all():
+        profile = _by_channel([_pooled(blocks) if channels > MOST_CHANNELS else blocks.channel(0)])
         if profile and channels == 3:
             profile = _grey_in_colour(profile)
     else:
@@ -105,7 +155,7 @@ def _in_colour(blocks: Blocks) -> Profile | None:
     if _is_bell(found) or (flat_colour and found.ratio(0, _COARSE, _MIDDLE) < _LIKELY_IN_COLOUR[1]):
         return profile
     if coarse < _COLOUR_BLOTCHES:  # Colour gives no sign of noise, so luma must, as in a grey picture.
-        return profile if _shows_in_grey(found, luma / math.sqrt(3)) else None
+        return profile if _shows_in_grey(found) else None
     if _within(found, _LIKELY_IN_COLOUR):
         return profile
     return replace(profile, doubtful=True) if _within(found, _POSSIBLE_IN_COLOUR) else None
@@ -119,17 +169,18 @@ def _is_white(found: Flats, index: int, slack: float = 1.0) -> bool:
     )
 
 
-def _shows_in_grey(found: Flats, level: float) -> bool:
-    """Whether the first component, at this share of the range, cannot well be texture."""
+def _shows_in_grey(found: Flats) -> bool:
+    """Whether the first component cannot well be texture."""
     if found.counts[found.believed].sum() < _LEAST_BELIEVED * found.blocks.count:
         return False
-    slight = level < _MOST_OF_PICTURE * found.blocks.pixels.std()
-    return _within(found, _PLAINLY_NOISE) or _is_bell(found) or (bool(slight) and _within(found, _LIKELY_NOISE))
+    return _within(found, _PLAINLY_NOISE) or _is_bell(found)
 
 
 def _is_bell(found: Flats) -> bool:
-    signs = (found.ratio(0, _LOW, _MIDDLE), found.ratio(0, _COARSE, _LOW), found.spread)
-    return all(sign <= most for sign, most in zip(signs, _BELL, strict=True))
+    slope = found.ratio(0, _LOW, _MIDDLE)
+    signs = np.array([slope, found.ratio(0, _COARSE_BUT_RAMPS, _LOW), found.spread])
+    steepens = found.ratio(0, _MIDDLE, _HIGH) > slope**_STEEPENING and found.crowd > _CROWD
+    return bool((signs <= _EVEN_BELL).all() or (steepens and (signs <= _STEEPENING_BELL).all()))
 
 
 def _within(found: Flats, limits: tuple[float, float, float]) -> bool:
@@ -150,7 +201,7 @@ def _by_channel(channels: list[Blocks], white: bool = False) -> Profile | None:
     others = [kind for kind in kinds if kind != "white"] or ["camera"]
     kind = max(others, key=others.count)
     components = tuple(found[1] if found else Component((0.0,), (0.0,)) for found in measured)
-    profile = Profile(kind, *rounded([math.sqrt(np.square(levels).sum() / len(channels))]), components)
+    profile = Profile(kind, *rounded([math.sqrt(np.square(levels).sum() / len(channels))], 7), components)
     slope, intercept = np.median([(law.slope, law.intercept) for law, _, _ in known if law.kind == kind] or [(0, 0)], 0)
     if kind == "photon":
         gain, offset, read_noise = rounded([slope, max(-intercept / slope, 0), math.sqrt(max(intercept, 0))])
@@ -165,7 +216,7 @@ def _correlated(blocks: Blocks) -> tuple[laws.Law, Component] | None:
         return None
     part = correlated.component(found, 0)
     level = _typical([part], [blocks.low + blocks.span * blocks.means[0]]) / blocks.span
-    if not _shows_in_grey(found, level):
+    if not _shows_in_grey(found) or (level < _FAINT and not _within(found, _PLAINLY_NOISE)):
         return None
     law = laws.fit(np.array(part.brightness), np.square(part.level), np.sqrt(found.counts[found.believed]))
     if law.kind == "speckle" and len(part.level) > 2:
@@ -177,6 +228,7 @@ def _white(blocks: Blocks) -> tuple[laws.Law, Component] | None:
     pixels = blocks.pixels[0]
     clipped = np.count_nonzero((pixels == pixels.min()) | (pixels == pixels.max()), axis=(1, 2)) / pixels[0].size
     law = laws.measure(blocks, np.square(blocks.coefficients[0]), blocks.means[0], clipped)
+    law = law and laws.unless_counts(law, blocks)
     return law and (law, _of_law(law, blocks))
 
 
@@ -199,7 +251,7 @@ def _typical(components: tuple[Component, ...] | list[Component], brightness: li
         np.interp(values, part.brightness, np.square(part.level)).mean()
         for part, values in zip(components, brightness, strict=True)
     ]
-    return rounded([math.sqrt(np.mean(variances))])[0]
+    return rounded([math.sqrt(np.mean(variances))], 7)[0]
 
 
 def _depth_correlation(blocks: Blocks) -> float:

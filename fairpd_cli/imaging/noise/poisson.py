@@ -4,17 +4,40 @@ import math
 from dataclasses import replace
 
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.noise.gaussian import MOST_CHANNELS, with_profile
 from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
+
+# Under a blur, photon noise weaker than this share of the picture's standard deviation is left to least squares, which
+# is quicker and has a certificate.
+_STRONG = 0.03
 
 
 class Poisson(NoiseModel):
     """Σ Φx − b − b · log(Φx/b), with x ≥ 0."""
 
     name, misfit, summary = "poisson", "divergence", "photon counts"
-    steps, tolerances = (0.04, 0.1), (1e-2, 5e-3)
+    profiled, steps, tolerances = True, (0.04, 0.1), (1e-2, 5e-3)
+
+    def suits(self, task: Task) -> bool:
+        profile = task.profile
+        if profile is None or profile.kind != "photon" or task.forward.enlarges:
+            return False
+        if not task.forward.blurs:
+            # In denoising, a variation does better under least squares, and there it keeps the mean brightness.
+            return task.prior.profiled if task.prior else len(task.observed) <= MOST_CHANNELS
+        from fairpd_cli.imaging import crops
+
+        is_strong = profile.sigma > _STRONG * crops.known_values(crops.sample(task)).std()
+        return bool(is_strong) and (task.psf is None or task.psf.min() >= 0)
+
+    def measured(self, task: Task) -> Task:
+        found = with_profile(task)
+        if found.profile is None and not task.classic and _least(task) < 0:  # The profile says how far to lift it.
+            return replace(task, profile=with_profile(replace(task, weight=None, sigma=None)).profile)
+        return found
 
     def check(self, task: Task) -> None:
-        if (least := float(task.observed.min(where=True if task.mask is None else ~task.mask, initial=0))) < 0:
+        if task.profile is None and (least := _least(task)) < 0:
             raise InputError(
                 f"The poisson noise model needs counts, but the image has values down to {least:.4g}. "
                 "Use the counts before any background was subtracted, or the gaussian noise model."
@@ -27,6 +50,17 @@ class Poisson(NoiseModel):
     def prepared(self, task: Task) -> Task:
         low, high = task.bounds or (0.0, math.inf)
         return replace(task, bounds=(max(low, 0.0), high))
+
+    def moved(self, task: Task) -> tuple[Task, float]:
+        """With an offset or read noise, b + read_noise²/gain − offset has the mean and variance of counts."""
+        profile = task.profile
+        if profile is None:
+            return task, 0.0
+        shift = max(-profile.least, 0.0)
+        if profile.gain:
+            shift = max((profile.read_noise or 0.0) ** 2 / profile.gain - (profile.offset or 0.0), -profile.least)
+        bounds = task.bounds and (max(task.bounds[0] + shift, 0.0), max(task.bounds[1] + shift, 0.0))
+        return replace(task, observed=(task.observed + shift).clip(0), bounds=bounds, profile=None), shift
 
     def weighing(self, task: Task) -> Weighing:
         from fairpd_cli.imaging import crops, rules
@@ -43,3 +77,7 @@ class Poisson(NoiseModel):
         sigma = math.sqrt(gain * level) if task.sigma is None else task.sigma
         # Near the value `level`, the divergence is the squared error over `level`.
         return Weighing(rules.gaussian_weight(sample, sigma) / level, sigma, level)
+
+
+def _least(task: Task) -> float:
+    return float(task.observed.min(where=True if task.mask is None else ~task.mask, initial=0))

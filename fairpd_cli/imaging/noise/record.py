@@ -1,12 +1,13 @@
 """A noise profile as plain values, for summaries, configs and records."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from itertools import pairwise
 from typing import Any
 
-from fairpd_cli.imaging.noise.profile import FREQUENCIES, KINDS, Component, Profile
+from fairpd_cli.imaging.profile import FREQUENCIES, KINDS, Component, Profile
 
 _FLAGS = ("opponent", "doubtful", "soft")
 _MOST_STRETCH = 20
@@ -16,6 +17,14 @@ def to_record(profile: Profile) -> dict[str, Any]:
     """The fields that differ from their defaults."""
     record = _plain(profile)
     return record | {"components": [_plain(part) for part in record.pop("components")]}
+
+
+def checked(value: Any) -> dict[str, Any]:
+    """A record, or its JSON, with every value in its own type."""
+    try:
+        return to_record(from_record(json.loads(value) if isinstance(value, str) else value))
+    except (RecursionError, OverflowError):
+        raise ValueError("this is not a noise profile") from None
 
 
 def _plain(thing: Profile | Component) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.noise.blocks import cosines
 
 _SIDE = 7
 _PATCHES = 6000  # The estimate then varies by under 1 % between noise draws.
@@ -37,6 +38,11 @@ def estimate_sigma(image: Array, mask: Array | None = None) -> float:
 def estimate_gain(counts: Array, mask: Array | None = None) -> float:
     """The value of one photon in an image with Poisson noise, which is the ratio of its variance to its mean."""
     return _estimate(counts, mask, _per_photon) ** 2
+
+
+def estimate_speckle(image: Array, mask: Array | None = None) -> float:
+    """The standard deviation of noise that multiplies an image, as a share of the brightness."""
+    return _estimate(image, mask, _per_brightness)
 
 
 def between_channels(image: Array, mask: Array | None = None) -> tuple[float, float]:
@@ -111,13 +117,14 @@ def _per_photon(patches: Array, shape: tuple[int, int]) -> Array:
     return np.asarray(patches / np.sqrt(patches.mean(1, keepdims=True)))
 
 
-def _cosines(size: int) -> Array:
-    basis = np.cos(np.pi / size * np.outer(np.arange(size), np.arange(size) + 0.5))
-    return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))
+def _per_brightness(patches: Array, shape: tuple[int, int]) -> Array:
+    patches = _unspoilt(patches, shape)
+    patches = patches[patches.mean(1) > 0]
+    return np.asarray(patches / patches.mean(1, keepdims=True))
 
 
 def _noise_floor(patches: Array, shape: tuple[int, int]) -> float:
-    spectra = patches @ np.kron(_cosines(shape[0]), _cosines(shape[1])).T
+    spectra = patches @ np.kron(cosines(shape[0]), cosines(shape[1])).T
     frequency = np.add.outer(np.arange(shape[0]), np.arange(shape[1])).ravel()
     low = frequency <= max(1, frequency.max() // 3)
     activity = np.square(spectra[:, low & (frequency > 0)]).sum(1)

@@ -8,6 +8,8 @@ from fairpd_cli.imaging.task import Prior, Task
 
 # Beyond those of the forward model, for denoising and for inpainting. Undoing a blur takes no more than TV does.
 _COPIES, _COPIES_TO_FILL = (9, 8), (8, 5)
+# Correlated noise gathers in a few components, and needs the threshold of this much stronger white noise.
+_FOR_CORRELATED = 1.8
 
 
 class NonLocal(Prior):
@@ -22,9 +24,17 @@ class NonLocal(Prior):
 
     def tuned(self, task: Task) -> Task:
         from fairpd_cli.imaging.noise.white import estimate_sigma
+        from fairpd_cli.imaging.profile import effective_sigma
 
         is_open = task.sigma is None and not task.forward.fills
-        return replace(task, sigma=estimate_sigma(task.observed, task.mask)) if is_open else task
+        if not is_open:
+            return task
+        profile = task.profile
+        if profile is None or profile.kind in ("white", "impulse") or profile.doubtful:
+            return replace(task, sigma=estimate_sigma(task.observed, task.mask))
+        if task.forward.blurs:
+            return replace(task, sigma=effective_sigma(profile, task.forward.psf(task)))
+        return replace(task, sigma=profile.sigma * (_FOR_CORRELATED if profile.is_correlated else 1))
 
     def copies(self, task: Task) -> int:
         more = (0, 0) if task.forward.blurs else _COPIES_TO_FILL if task.forward.fills else _COPIES

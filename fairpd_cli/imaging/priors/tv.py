@@ -68,9 +68,10 @@ def weighted(task: Task) -> Task:
     task = replace(task, rank_weight=task.rank_weight or 0.0)
     if task.weight is not None or is_noise_free(task):
         return replace(task, weight=task.weight or 0.0)
-    first = task.noise.weighing(task)
+    moved, _ = task.noise.moved(task)
+    first = task.noise.weighing(moved)
     if task.forward.blurs or first.level is None:
         return replace(task, weight=first.weight, sigma=first.sigma)
     from fairpd_cli.imaging.models.probes import refine
 
-    return replace(task, weight=refine(task, first), sigma=first.sigma)
+    return replace(task, weight=refine(moved, first), sigma=first.sigma)

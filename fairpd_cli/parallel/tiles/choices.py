@@ -60,7 +60,8 @@ def choose(scene: Scene, room: int, plane: int) -> Terms:
         )
     kinds = [(choice["prior"], choice["noise_model"]) for choice in choices]
     choices = [choice for choice, kind in zip(choices, kinds, strict=True) if kind == max(kinds, key=kinds.count)]
-    model = choices[0] | {name: median([choice[name] for choice in choices]) for name in NUMBERS}
+    middle = sorted(choices, key=lambda choice: choice["sigma"] or 0)[len(choices) // 2]  # Its profile stands for all.
+    model = middle | {name: median([choice[name] for choice in choices]) for name in NUMBERS}
     return Terms(model, _overlap(scene.outline(model), scene.shape, float(np.ptp(ranges))))
 
 

@@ -8,8 +8,8 @@ from scipy import ndimage
 from skimage import data
 
 from fairpd_cli.imaging.noise.measure import measure
-from fairpd_cli.imaging.noise.profile import Profile, effective_sigma
 from fairpd_cli.imaging.noise.record import from_record, to_record
+from fairpd_cli.imaging.profile import Profile, effective_sigma
 
 GREY = data.camera().reshape(1, 1, 256, 2, 256, 2).mean(axis=(3, 5)) / 255
 COLOUR = data.astronaut().transpose(2, 0, 1).reshape(3, 1, 256, 2, 256, 2).mean(axis=(3, 5)) / 255
@@ -90,12 +90,13 @@ def test_texture_and_print_are_not_noise(name):
 
 def test_padding_masks_and_highlights_do_not_count(random):
     noisy = GREY + smooth_noise(random, GREY.shape, 0.05)
-    spoilt = np.pad(np.minimum(noisy, 0.8), [(0, 0), (0, 0), (90, 90), (90, 90)])
+    overexposed = np.minimum(noisy.max() + smooth_noise(random, GREY.shape, 0.05) + 0.05, noisy.max())
+    spoilt = np.pad(np.concatenate([noisy, overexposed], axis=3), [(0, 0), (0, 0), (90, 90), (90, 90)])
     mask = np.zeros(spoilt.shape, bool)
     mask[..., 100:140, 100:300] = True
     spoilt[mask] = random.normal(0, 50, mask.sum())
     profile = measure(spoilt, mask)
-    assert profile.kind == "camera" and profile.sigma == pytest.approx(0.05, rel=0.2)
+    assert profile.kind == "camera" and profile.sigma == pytest.approx(measure(noisy).sigma, rel=0.1)
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-20, 0), (1e20, 0), (100, -1e5)])

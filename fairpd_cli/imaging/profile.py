@@ -75,6 +75,8 @@ class Profile:
     """For speckle, the squared brightness over the variance."""
     share: float | None = None
     """For impulses, the share of values that stand out. `sigma` is then that of the others."""
+    least: float = 0.0
+    """Nearly the least value of the picture, if it has photon noise or negative values."""
     detail: float = 0.5
     """The frequency, in cycles per pixel, up to which the picture is stronger than its noise."""
     soft: bool = False
@@ -89,6 +91,11 @@ class Profile:
     def is_correlated(self) -> bool:
         """Whether neighbouring pixels share noise."""
         return any(component.spectrum for component in self.components)
+
+    @property
+    def is_colour_camera(self) -> bool:
+        """Whether it is correlated noise in three colours, as a camera's processing leaves it."""
+        return self.kind == "camera" and self.opponent and any(self.components[1].level)
 
     def component(self, index: int) -> Component:
         """That of a channel or an opponent colour."""

@@ -1,0 +1,60 @@
+"""Speckle, which multiplies the picture, under the I-divergence (Steidl and Teuber 2010)."""
+
+import math
+from dataclasses import replace
+
+from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
+
+# The weight is that for Gaussian noise of the same level, times 1.4/looks^0.2: the best on Set12 with 1 to 64 looks.
+_GAIN, _LOOKS_POWER = 1.4, -0.2
+
+
+class Speckle(NoiseModel):
+    """Σ Φx − b − b · log(Φx/b), with x ≥ 0. With TV, its minimiser is that of the gamma likelihood in log x."""
+
+    name, misfit, summary = "speckle", "divergence", "noise in proportion to brightness, as in radar and ultrasound"
+    profiled, steps, tolerances = True, (0.04, 0.1), (1e-2, 5e-3)
+
+    def suits(self, task: Task) -> bool:
+        return task.profile is not None and task.profile.kind == "speckle" and not task.forward.blurs
+
+    def check(self, task: Task) -> None:
+        if task.prior and task.prior.profiled:
+            return
+        if task.psf is not None and task.psf.min() < 0:
+            raise InputError("The speckle noise model needs a PSF with no negative values. Clip them at 0.")
+        if task.bounds and (top := task.bounds[1]) <= 0:
+            raise InputError(f"The speckle noise model needs positive values, but model.bounds ends at {top:g}.")
+        if task.observed.mean(where=True if task.mask is None else ~task.mask) < 0:
+            raise InputError("The speckle noise model needs intensities, but the mean is negative. Undo any dB scale.")
+
+    def measured(self, task: Task) -> Task:
+        if task.profile or (task.weight is not None and not (task.prior and task.prior.profiled)):
+            return task
+        from fairpd_cli.imaging.noise.measure import measure, taken_for_speckle
+
+        return replace(task, profile=taken_for_speckle(measure(task.observed, task.mask), task.observed, task.mask))
+
+    def prepared(self, task: Task) -> Task:
+        low, high = task.bounds or (0.0, math.inf)
+        return replace(task, bounds=(max(low, 0.0), high))
+
+    def moved(self, task: Task) -> tuple[Task, float]:
+        return replace(task, observed=task.observed.clip(0)), 0.0
+
+    def weighing(self, task: Task) -> Weighing:
+        from fairpd_cli.imaging import crops, rules
+
+        assert task.profile
+        sample, sigma = crops.sample(task), task.profile.sigma if task.sigma is None else task.sigma
+        values = crops.known_values(sample)
+        if not values.any():
+            return Weighing(0.0, sigma)
+        # Near the value `level`, the divergence is the squared error over `level`.
+        level = float(values.mean())
+        weigh = (
+            rules.correlated_weight if task.profile.is_correlated and not task.forward.blurs else rules.gaussian_weight
+        )
+        gain = _GAIN * max(task.profile.looks or 1, 1) ** _LOOKS_POWER
+        return Weighing(gain * weigh(sample, sigma) / level, sigma)
