@@ -19,6 +19,11 @@ def test_clean_print_is_not_taken_for_noise(size):
     assert np.array_equal(result.image, page(size))
 
 
+@pytest.mark.parametrize("size", [10, 14, 24])
+def test_light_print_on_black_is_not_taken_for_photons(size):
+    assert np.array_equal(fairpd_cli.denoise(255 - page(size)).image, 255 - page(size))
+
+
 def test_noisy_print_is_still_denoised():
     clean = page(14)
     noisy = np.clip(np.rint(clean + np.random.default_rng(0).normal(0, 25, clean.shape)), 0, 255).astype(np.uint8)

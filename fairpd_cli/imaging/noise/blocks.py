@@ -17,6 +17,8 @@ _MOST_AT_TOP, _MOST_AT_BOTTOM = 0.1, 0.5
 _CELL = 4
 # A picture with no more distinct values than this holds a few photons in each pixel, and is often constant by chance.
 _FEW_COUNTS = 12
+# Counts seldom reach their greatest value.
+_RARE_TOP = 0.002
 
 
 @cache
@@ -130,21 +132,27 @@ def sample(image: Array, mask: Array | None) -> Blocks | None:
     return Blocks(scaled(pixels), behind, low, span, 1 + count / room)
 
 
-def unspoilt(blocks: Blocks) -> Blocks:
-    """Without the blocks that reach into padding or clipped areas, unless nearly all do, as among sparse counts."""
+def unspoilt(blocks: Blocks) -> Blocks | None:
+    """Without the blocks that reach into padding or clipped areas. If nearly all seem to, they are sparse counts, or
+    else print, and then there are none."""
     pixels = blocks.pixels
     channels, count, side, _ = pixels.shape
-    if len(np.unique(pixels[..., 0, ::_CELL])) <= _FEW_COUNTS:
+    at_top, at_bottom = (
+        np.count_nonzero(pixels == level, axis=(0, 2, 3)) / (channels * side**2) for level in (pixels.max(), 0)
+    )
+    may_be_counts = at_top.mean() < _RARE_TOP
+    if may_be_counts and len(np.unique(pixels[..., 0, ::_CELL])) <= _FEW_COUNTS:
         return blocks
     # A cell is constant if its diagonals are, which noise hardly ever brings about.
     corner, constant = pixels[..., ::_CELL, ::_CELL], np.ones((), bool)
     for step in range(_CELL):
         for column in (step, _CELL - 1 - step):
             constant = constant & (pixels[..., step::_CELL, column::_CELL] == corner)
-    kept = ~constant.all(axis=0).any(axis=(1, 2))
-    for level, most in ((pixels.max(), _MOST_AT_TOP), (0, _MOST_AT_BOTTOM)):
-        kept &= np.count_nonzero(pixels == level, axis=(0, 2, 3)) <= most * channels * side**2
-    return blocks.only(kept) if max(_FEWEST, count // 20) <= kept.sum() < count else blocks
+    padded = constant.reshape(channels, count, -1).min(axis=0).max(axis=1)
+    kept = ~padded & (at_top <= _MOST_AT_TOP) & (at_bottom <= _MOST_AT_BOTTOM)
+    if kept.sum() >= max(_FEWEST, count // 20):
+        return blocks if kept.all() else blocks.only(kept)
+    return blocks if may_be_counts else None
 
 
 def by_brightness(means: Array, overlap: float, bins: int = 10) -> list[Array]:

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
 
-MOST_CHANNELS = 4
-"""Up to this many channels have a profile each. More share one, and TV gains from restoring them together."""
 # In a picture with edges and detail past this frequency, probes find the weight even if the level follows brightness.
 _SHARP_FROM = 0.12
 # Noise that may be texture counts for at most this share of the range, which keeps a clean picture above 38 dB.

@@ -11,7 +11,11 @@ from fairpd_cli.imaging.noise.blocks import Blocks, by_brightness, mean_in
 # Bands, in 32nds of a cycle per pixel. Texture has about four times as much power in the middle one as in the high one.
 _LOW, _MIDDLE, _HIGH, _TEXTURE_SLOPE = (1, 6), (6, 11), (11, np.inf), 4.0
 # A group of blocks shows white noise if its middle band has at most this many times the power of its high band.
-_WHITE, _PLAINLY_WHITE = 1.5, 1.15
+_WHITE = 1.5
+# With no law to vouch for the levels, half of all blocks must be under this.
+_PLAIN = 1.2
+# Or if the two parts of the high band differ by less than this factor. For texture it is 1.8.
+_UPPER, _TOP, _LEVEL = (11, 14.5), (14.5, np.inf), 1.12
 # Clipping more than this share of the values lowers the variance by a tenth or more.
 _CLIPPED = 0.04
 # The level follows brightness if the variances span this factor. Texture under weak white noise reaches 1.6.
@@ -21,6 +25,8 @@ _FITS = 0.2
 # Speckle has one parameter fewer than photon noise, so it wins unless it strays further by more than this.
 _SIMPLER = 0.03
 _FEW_PHOTONS = 10
+# Texture only adds. A law is one of texture if some blocks in its brighter part have under this share of its variance.
+_BRIGHT, _CONTRADICTS = 0.6, 0.5
 
 
 @dataclass(frozen=True)
@@ -38,8 +44,9 @@ class Law:
 
 def measure(blocks: Blocks, energies: Array, means: Array, clipped: Array) -> Law | None:
     """The law of one channel, or `None` if it shows no white noise. `clipped` is each block's share at the extremes."""
-    high = blocks.band(*_HIGH)
-    low, middle = (mean_in(energies, blocks.band(*band)) for band in (_LOW, _MIDDLE))
+    slanted = blocks.frequencies.all(axis=0)  # What is smooth leaks from a block's sides into the other frequencies.
+    high, low = blocks.band(*_HIGH) & slanted, mean_in(energies, blocks.band(*_LOW))
+    middle, upper, top = (mean_in(energies, blocks.band(*band) & slanted) for band in (_MIDDLE, _UPPER, _TOP))
     halves = [mean_in(energies, high & half) + 1e-14 for half in (blocks.even, ~blocks.even)]
     rows = []
     for group in by_brightness(means, blocks.overlap):
@@ -47,7 +54,12 @@ def measure(blocks: Blocks, energies: Array, means: Array, clipped: Array) -> La
         picks = [group[np.argsort(low[group] / half[group], kind="stable")[: len(group) // 2]] for half in halves]
         both = np.concatenate(picks)
         power = (_mean(halves[1][picks[0]]) + _mean(halves[0][picks[1]])) / 2
-        rows.append((means[both].mean(), power, _mean(middle[both]) / power, clipped[both].mean(), len(group)))
+        # A lens may pass the middle band, and leave the high one to the noise.
+        level = _mean(upper[both]) < _LEVEL * _mean(top[both])
+        ratio = _mean(middle[both]) / power
+        rows.append(
+            (means[both].mean(), power, _PLAIN if level and ratio > _WHITE else ratio, clipped[both].mean(), len(group))
+        )
     brightness, variance, excess, lost, counts = np.array(rows, np.float64).T
     variance *= 1 - np.clip(excess - 1, 0, _WHITE - 1) / (_TEXTURE_SLOPE - 1)
     kept = (excess < _WHITE) & (variance > 1e-12)
@@ -57,17 +69,27 @@ def measure(blocks: Blocks, energies: Array, means: Array, clipped: Array) -> La
     weights = np.sqrt(counts)
     whole = kept & (lost < _CLIPPED)
     law = fit(brightness[whole], variance[whole], weights[whole]) if whole.any() else None
-    if law and law.kind == "camera":  # With no law to vouch for the levels, only plainly white groups count.
-        plain = whole & (excess < _PLAINLY_WHITE)
-        if not plain.any() or fit(brightness[plain], variance[plain], weights[plain]).kind == "white":
-            return Law("white", law.brightness, law.variance)
     if law is None or (law.kind == "white" and counts[whole].sum() < counts[kept].sum()):
         # What looks clipped may be counts of zero. Their line meets no noise at the least value.
         counted = fit(brightness[kept], variance[kept], weights[kept])
         at_least = counted.slope * blocks.low + counted.intercept
         if counted.kind == "photon" and abs(at_least) < counted.variance[0] / 2 and _is_close(law, counted):
-            return counted
-    return law or Law("white", brightness[kept], variance[kept])
+            law = counted
+    if law is None or (law.kind == "camera" and np.average(excess < _PLAIN, weights=counts) < 0.5):
+        return Law("white", brightness[kept], variance[kept])
+    if law.kind != "white":
+        values = blocks.low + blocks.span * means.astype(np.float64)
+        bright = (values > np.interp(_BRIGHT, np.linspace(0, 1, len(law.brightness)), law.brightness)) & (clipped < 0.5)
+        expected = np.interp(values[bright], law.brightness, law.variance) / blocks.span**2
+        if _quietest(*(half[bright] / expected for half in halves)) < _CONTRADICTS:
+            return Law("white", brightness[kept], variance[kept])
+    return law
+
+
+def _quietest(first: Array, second: Array) -> float:
+    """The power of the quietest few blocks, each measured in the half of its frequencies that did not rank it."""
+    count = max(len(first) // 20, 4)
+    return float(np.median([*second[np.argsort(first)[:count]], *first[np.argsort(second)[:count]]] or [1.0]))
 
 
 def unless_counts(law: Law, blocks: Blocks) -> Law:
@@ -96,7 +118,7 @@ def _is_close(law: Law | None, line: Law) -> bool:
 
 
 def fit(brightness: Array, variance: Array, weights: Array) -> Law:
-    """Choose between one level, a line, a square and none of those, for variances at rising levels of brightness."""
+    """Choose between one level, a line, a square and another rise, for variances at rising levels of brightness."""
     if len(variance) < 2 or variance.max() < _VARIES * variance.min() or not np.ptp(brightness):
         return Law("white", brightness, variance)
 
@@ -121,5 +143,6 @@ def fit(brightness: Array, variance: Array, weights: Array) -> Law:
             if stray(gain * brightness) < by_line + _SIMPLER / 2:  # Plain counts.
                 return Law("photon", brightness, gain * brightness, gain)
         return Law("photon", brightness, line, rise / extent, base - rise / extent * centre)
-    level = math.exp(np.average(np.log(variance), weights=weights))
-    return Law("camera" if stray(np.full_like(variance, level)) > 2 * _FITS else "white", brightness, variance)
+    rising = np.minimum.accumulate(variance[::-1])[::-1]
+    steady = stray(rising) < _FITS / 2 and len(variance) > 3 and rising[-2] > 2 * _VARIES * rising[0]
+    return Law("camera" if steady else "white", brightness, variance)

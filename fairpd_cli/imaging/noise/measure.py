@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.noise import correlated, detail, laws
+from fairpd_cli.imaging.noise import MOST_CHANNELS, correlated, detail, laws
 from fairpd_cli.imaging.noise.blocks import Blocks, mean_in, sample, transform, unspoilt
 from fairpd_cli.imaging.noise.correlated import Flats
-from fairpd_cli.imaging.noise.gaussian import MOST_CHANNELS
 from fairpd_cli.imaging.noise.isolated import impulses
 from fairpd_cli.imaging.noise.white import estimate_sigma, estimate_speckle
 from fairpd_cli.imaging.profile import OPPONENT, Component, Profile, rounded
@@ -45,7 +44,7 @@ _FEWEST = 12
 # Channels have the same level of noise if it is within this factor.
 _SAME_LEVEL = 1.6
 _VALUES = 30_000
-# The share that is noise, against the fall from the upper band to the top one. In a small MRI volume with a fall of 1.6,
+# The share that is noise, against the fall from the upper band to the top one. In an MRI volume with a fall of 1.6,
 # its repeats show the noise to be 0.3 of the finest detail.
 _NO_FLOOR = ((1.3, 1.5), (1.0, 0.3))
 # Less correlation between slices than the first is that of the picture, and so is more than the second.
@@ -201,7 +200,7 @@ def _by_channel(channels: list[Blocks], white: bool = False) -> Profile | None:
     others = [kind for kind in kinds if kind != "white"] or ["camera"]
     kind = max(others, key=others.count)
     components = tuple(found[1] if found else Component((0.0,), (0.0,)) for found in measured)
-    profile = Profile(kind, *rounded([math.sqrt(np.square(levels).sum() / len(channels))], 7), components)
+    profile = Profile(kind, rounded([math.sqrt(np.square(levels).sum() / len(channels))], 7)[0], components)
     slope, intercept = np.median([(law.slope, law.intercept) for law, _, _ in known if law.kind == kind] or [(0, 0)], 0)
     if kind == "photon":
         gain, offset, read_noise = rounded([slope, max(-intercept / slope, 0), math.sqrt(max(intercept, 0))])
@@ -228,8 +227,10 @@ def _white(blocks: Blocks) -> tuple[laws.Law, Component] | None:
     pixels = blocks.pixels[0]
     clipped = np.count_nonzero((pixels == pixels.min()) | (pixels == pixels.max()), axis=(1, 2)) / pixels[0].size
     law = laws.measure(blocks, np.square(blocks.coefficients[0]), blocks.means[0], clipped)
-    law = law and laws.unless_counts(law, blocks)
-    return law and (law, _of_law(law, blocks))
+    if law is None:
+        return None
+    law = laws.unless_counts(law, blocks)
+    return (law, _of_law(law, blocks))
 
 
 def _of_law(law: laws.Law, blocks: Blocks) -> Component:

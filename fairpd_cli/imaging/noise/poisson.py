@@ -1,22 +1,31 @@
 """Photon noise, under the Kullback-Leibler divergence."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.noise.gaussian import MOST_CHANNELS, with_profile
+from fairpd_cli.imaging.noise import MOST_CHANNELS
+from fairpd_cli.imaging.noise.gaussian import with_profile
 from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
+
+if TYPE_CHECKING:
+    from fairpd_cli.imaging.profile import Profile
 
 # Under a blur, photon noise weaker than this share of the picture's standard deviation is left to least squares, which
 # is quicker and has a certificate.
 _STRONG = 0.03
+# In standard deviations of the noise in the dark.
+_DEEPEST = 5
 
 
 class Poisson(NoiseModel):
     """Σ Φx − b − b · log(Φx/b), with x ≥ 0."""
 
     name, misfit, summary = "poisson", "divergence", "photon counts"
-    profiled, steps, tolerances = True, (0.04, 0.1), (1e-2, 5e-3)
+    profiled, copies, steps, tolerances = True, (6, 7), (0.04, 0.1), (1e-2, 5e-3)
 
     def suits(self, task: Task) -> bool:
         profile = task.profile
@@ -28,7 +37,7 @@ class Poisson(NoiseModel):
         from fairpd_cli.imaging import crops
 
         is_strong = profile.sigma > _STRONG * crops.known_values(crops.sample(task)).std()
-        return bool(is_strong) and (task.psf is None or task.psf.min() >= 0)
+        return bool(is_strong) and _dips_by_noise(profile) and (task.psf is None or task.psf.min() >= 0)
 
     def measured(self, task: Task) -> Task:
         found = with_profile(task)
@@ -37,7 +46,11 @@ class Poisson(NoiseModel):
         return found
 
     def check(self, task: Task) -> None:
-        if task.profile is None and (least := _least(task)) < 0:
+        profile = task.profile
+        unbounded = task.prior.profiled if task.prior else not (task.forward.blurs or task.forward.fills)
+        if profile and profile.kind == "photon" and unbounded and (task.prior or task.weight is None):
+            return
+        if not (profile and _dips_by_noise(profile)) and (least := _least(task)) < 0:
             raise InputError(
                 f"The poisson noise model needs counts, but the image has values down to {least:.4g}. "
                 "Use the counts before any background was subtracted, or the gaussian noise model."
@@ -59,6 +72,8 @@ class Poisson(NoiseModel):
         shift = max(-profile.least, 0.0)
         if profile.gain:
             shift = max((profile.read_noise or 0.0) ** 2 / profile.gain - (profile.offset or 0.0), -profile.least)
+        if not shift and _least(task) >= 0:
+            return task, 0.0
         bounds = task.bounds and (max(task.bounds[0] + shift, 0.0), max(task.bounds[1] + shift, 0.0))
         return replace(task, observed=(task.observed + shift).clip(0), bounds=bounds, profile=None), shift
 
@@ -77,6 +92,12 @@ class Poisson(NoiseModel):
         sigma = math.sqrt(gain * level) if task.sigma is None else task.sigma
         # Near the value `level`, the divergence is the squared error over `level`.
         return Weighing(rules.gaussian_weight(sample, sigma) / level, sigma, level)
+
+
+def _dips_by_noise(profile: Profile) -> bool:
+    """Whether noise explains the negative values, so that the picture itself has none."""
+    darkest = max(min(part.level) for part in profile.components)
+    return profile.least >= -_DEEPEST * (2 * darkest if profile.gain else profile.sigma)
 
 
 def _least(task: Task) -> float:

@@ -14,7 +14,7 @@ class Speckle(NoiseModel):
     """Σ Φx − b − b · log(Φx/b), with x ≥ 0. With TV, its minimiser is that of the gamma likelihood in log x."""
 
     name, misfit, summary = "speckle", "divergence", "noise in proportion to brightness, as in radar and ultrasound"
-    profiled, steps, tolerances = True, (0.04, 0.1), (1e-2, 5e-3)
+    profiled, copies, steps, tolerances = True, (6, 7), (0.04, 0.1), (1e-2, 5e-3)
 
     def suits(self, task: Task) -> bool:
         return task.profile is not None and task.profile.kind == "speckle" and not task.forward.blurs
@@ -41,7 +41,7 @@ class Speckle(NoiseModel):
         return replace(task, bounds=(max(low, 0.0), high))
 
     def moved(self, task: Task) -> tuple[Task, float]:
-        return replace(task, observed=task.observed.clip(0)), 0.0
+        return replace(task, observed=task.observed.clip(0)) if task.observed.min() < 0 else task, 0.0
 
     def weighing(self, task: Task) -> Weighing:
         from fairpd_cli.imaging import crops, rules

@@ -111,7 +111,7 @@ def _unspoilt(patches: Array, shape: tuple[int, int]) -> Array:
 
 def _per_photon(patches: Array, shape: tuple[int, int]) -> Array:
     """Patches over the root of their mean, which evens out the noise at any count. Zeros are counts, not clipping."""
-    lit = np.ptp(patches, axis=1) > 0
+    lit = (np.ptp(patches, axis=1) > 0) & (patches.mean(1) > 0)
     unclipped = lit & ((patches == patches.max()).mean(1) <= _CLIPPED_SHARE)
     patches = patches[unclipped if unclipped.sum() >= _FEWEST else lit]
     return np.asarray(patches / np.sqrt(patches.mean(1, keepdims=True)))

@@ -68,7 +68,10 @@ def weighted(task: Task) -> Task:
     task = replace(task, rank_weight=task.rank_weight or 0.0)
     if task.weight is not None or is_noise_free(task):
         return replace(task, weight=task.weight or 0.0)
-    moved, _ = task.noise.moved(task)
+    from fairpd_cli.imaging import crops
+
+    moved, _ = task.noise.moved(sample := crops.sample(task))
+    moved = task if moved is sample else moved  # Moving the whole would copy it.
     first = task.noise.weighing(moved)
     if task.forward.blurs or first.level is None:
         return replace(task, weight=first.weight, sigma=first.sigma)

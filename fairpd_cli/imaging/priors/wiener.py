@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
-from fairpd_cli.imaging.noise.gaussian import MOST_CHANNELS
+from fairpd_cli.imaging.noise import MOST_CHANNELS
 from fairpd_cli.imaging.priors.tv import without_rank
 from fairpd_cli.imaging.task import Prior, Task
 
