@@ -16,7 +16,7 @@ from fairpd_cli.io.image import (
 )
 from fairpd_cli.io.masks import read_mask
 from fairpd_cli.io.matrices import check_matrix_output, read_matrix, read_psf, read_vector, write_matrix
-from fairpd_cli.io.nodata import with_nodata
+from fairpd_cli.io.nodata import check_nodata, with_nodata
 from fairpd_cli.io.origins import is_photograph, may_be_magnitude_mri
 from fairpd_cli.io.paths import (
     companions,
@@ -40,6 +40,7 @@ __all__ = [
     "arranged",
     "atomic",
     "check_matrix_output",
+    "check_nodata",
     "check_output",
     "companions",
     "default_bounds",

@@ -29,6 +29,8 @@ def read_image(path: PathLike | Sequence[PathLike], *, variable: str | None = No
         image: Image = nodata.unified(found.module.read(*arguments))
         if found.name in _WITH_WORLD_FILES and paths.map_files(name):
             image = _placed(name, image, found)
+    if "_mask_band" not in image.meta and os.path.isfile(f"{name}.msk"):
+        image = replace(image, holds={**image.holds, "mask": "mask band"})
     if (
         (named := registry.by_suffix(name)) not in (None, found, FORMATS["ENVI"], registry.OTHER)
         and named

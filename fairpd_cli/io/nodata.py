@@ -48,27 +48,46 @@ def unified(image: Image) -> Image:
     value = image.nodata
     if value is None or image.data.dtype.kind != "f" or not _HUGE < abs(value) < math.inf:
         return image
-    value, marked = in_type(value, image.data.dtype), matches(image.data, value)
-    if (marked & (image.data != value)).any():
-        image = replace(image, data=np.where(marked, image.data.dtype.type(value), image.data))
-    return replace(image, nodata=value)
+    return _remarked(image, value, in_type(value, image.data.dtype))
 
 
-def with_nodata(image: Image, value: float, name: object) -> Image:
-    """The image with the no-data value that a user gave: a physical one, or else a stored one. It should be there."""
-    meanings = [value]
-    if scaling := image.meta.get("scaling"):
-        meanings.append(float(rescaled(np.array([value], image.data.dtype), *scaling[1:])[0]))
-    found = next((meaning for meaning in meanings if matches(image.data, meaning).any()), None)
-    if found is None:
-        known = image.data[np.isfinite(image.data)] if image.data.dtype.kind == "f" else image.data
-        span = f" Its values run from {known.min():g} to {known.max():g}." if known.size else ""
-        guard.warn(f"--nodata {value:g} matches no pixel of {name}.{span}")
-    elif "_mask_band" in image.meta and image.nodata is not None:  # The band's pixels still have no data.
-        masked = matches(image.data, image.nodata)
-        image = replace(image, data=np.where(masked, image.data.dtype.type(found), image.data))
+def _remarked(image: Image, old: float, new: float) -> Image:
+    data = image.data
+    is_blank = not any(data.strides)  # It may be as large as the disk.
+    if not is_blank and ((marked := matches(data, old)) & (data != new)).any():
+        data = np.where(marked, data.dtype.type(new), data)
+    return replace(image, data=data, nodata=new)
+
+
+def with_nodata(image: Image, value: float) -> Image:
+    """The image, or a tile of it, with the no-data value that a user gave. A mask band's pixels still have no data."""
+    if "_mask_band" in image.meta and image.nodata is not None:
+        with np.errstate(all="ignore"):
+            fits = image.data.dtype.kind == "f" or np.array(value).astype(image.data.dtype) == value
+        if not fits:
+            return image
+        image = _remarked(image, image.nodata, in_type(value, image.data.dtype))
         image = replace(image, meta={**image.meta, "_mask_band": None})
-    return unified(replace(image, nodata=value if found is None else found))
+    return unified(replace(image, nodata=value))
+
+
+def check_nodata(image: Image, value: float | None, name: object) -> None:
+    """Warn if the no-data value that a user gave is nowhere in the image."""
+    data = image.data
+    if (
+        value is None
+        or matches(data, value).any()
+        or ("_mask_band" in image.meta and image.meta["_mask_band"] == value)
+    ):
+        return
+    known = data[np.isfinite(data)] if data.dtype.kind == "f" else data
+    hint = f" Its values run from {known.min():g} to {known.max():g}." if known.size else ""
+    if scaling := image.meta.get("scaling"):
+        physical = float(rescaled(np.array([value], data.dtype), *scaling[1:])[0])
+        hint = (
+            f" After the file's slope and intercept, that is {physical:.9g}." if matches(data, physical).any() else hint
+        )
+    guard.warn(f"--nodata {value:g} matches no pixel of {name}.{hint}")
 
 
 def marker_for(dtype: np.dtype[Any]) -> float:

@@ -182,6 +182,8 @@ def output_suffix(path: PathLike) -> str:
     except (InputError, OSError):  # Reading it will say why.
         found = named or FORMATS["TIFF"]
     if found.written_as:
+        if file.suffix.lower() == ".npz":
+            return ".npy"
         return found.written_as
     if file.suffix.lower() == ".nhdr":
         return ".nrrd"

@@ -81,7 +81,9 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
     factor = factor_of(config.factor if enlarging else None, layout, (), name)  # As far as the header tells.
     _check_memory(header, layout.scaled(factor), sources, solving)
 
-    image = as_configured(sources.image("input"), layout, config)
+    image = sources.image("input")
+    io.check_nodata(image, config.nodata, name)
+    image = as_configured(image, layout, config)
     factor = factor_of(config.factor, layout, image.spacing, name)
     if config.simulate:
         image, layout = _cropped(image, layout, factor, name)
@@ -149,7 +151,7 @@ def _check_memory(header: io.Header, restored: Layout, sources: Sources, solving
 def as_configured(image: Image, layout: Layout, config: Config) -> Image:
     """The image with the config's no-data value, and its axes where the file only let them be guessed."""
     if config.nodata is not None:
-        image = replace(image, nodata=config.nodata)
+        image = io.with_nodata(image, config.nodata)
     if not image.axes_stated and image.alpha is None and layout.axes != image.axes:
         image = replace(image, axes=layout.axes, axes_stated=True)
     return image

@@ -43,7 +43,8 @@ def score_file(config: Config, peak: float | None = None) -> dict[str, Any]:
     memory.require_room(header, name)
     image = sources.image("input")
     if config.nodata is not None:
-        image = replace(image, nodata=config.nodata)
+        io.check_nodata(image, config.nodata, name)
+        image = io.with_nodata(image, config.nodata)
     image, absent = missing_values(image, layout, None, config.forward, name)
     dtype = working_type(layout.to_planes(image.data), absent, "auto", name)
     planes = planes_of(image.data, layout, dtype, zero=absent)

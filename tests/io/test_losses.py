@@ -216,7 +216,13 @@ def test_matlab_7_3_cells_still_find_their_contents(copy):
 def test_a_no_data_value_that_is_typed_short_or_is_not_there():
     image = io.from_array(np.float32([[1, 2], [3, np.finfo("f4").min]]))
     for typed in (-3.4e38, -3.40282e38, -3.402824e38):
-        found = io.with_nodata(image, typed, "a.tif")
+        found = io.with_nodata(image, typed)
+        io.check_nodata(image, typed, "a.tif")
         assert (found.data == found.nodata).tolist() == [[False, False], [False, True]]
     with pytest.warns(FairpdWarning, match="-9999 matches no pixel of a.tif"):
-        io.with_nodata(image, -9999, "a.tif")
+        io.check_nodata(image, -9999, "a.tif")
+
+
+def test_a_command_warns_of_a_no_data_value_that_is_not_there(fairpd):
+    np.save("a.npy", GREY)
+    assert "--nodata 99 matches no pixel" in fairpd("denoise a.npy -o b.npy --prior tv --weight 0.1 --nodata 99").stderr

@@ -146,3 +146,21 @@ def test_gdal_reads_a_long_list_of_wavelengths():
     with rasterio.open("a.img") as result:
         assert float(result.tags(900)["wavelength"]) == 2500
     assert io.read_image("a.hdr").meta["wavelengths"] == wavelengths
+
+
+def test_the_no_data_value_of_a_palette_is_an_index(copy):
+    with create("a.tif", np.uint8([np.where(VALID, 1, 7)]), nodata=7, photometric="palette") as raster:
+        raster.write_colormap(1, {1: (7, 90, 0), 7: (20, 30, 40)})
+    copy("a.tif", "b.tif")
+    with rasterio.open("b.tif") as result:
+        assert_array_equal(result.dataset_mask() > 0, VALID)
+        assert result.read()[:, -1, -1].tolist() == [7, 90, 0]
+
+
+def test_the_bands_keep_their_colours(copy):
+    colours = tuple(rasterio.enums.ColorInterp[name] for name in ("blue", "green", "red", "undefined"))
+    with create("a.tif", np.zeros((4, 16, 16), np.uint16)) as raster:
+        raster.colorinterp = colours
+    copy("a.tif", "b.tif")
+    with rasterio.open("b.tif") as result:
+        assert result.colorinterp == colours

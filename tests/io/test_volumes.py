@@ -197,7 +197,8 @@ def test_padding_is_no_data(padding):
     save("a.dcm", np.int16([[-2000, -1600, 0]]), RescaleSlope=2, RescaleIntercept=-24, padding=padding)
     image = io.read_image("a.dcm")
     assert (image.nodata, (image.data == -4024).tolist()) == (-4024, [[True, len(padding) > 1, False]])
-    assert io.with_nodata(image, 0, "a.dcm").nodata == -24
+    with pytest.warns(FairpdWarning, match="that is -4024"):
+        io.check_nodata(image, -2000, "a.dcm")
 
 
 def test_monochrome1_in_twelve_bits(copy):

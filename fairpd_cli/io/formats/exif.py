@@ -14,7 +14,8 @@ from fairpd_cli.io.formats import orientation
 MARK = b"Exif\0\0"
 DETAILS, GPS = 34665, 34853
 """The tags that point to the directories of camera settings and of position."""
-TEXT_TAGS = (269, 270, 271, 272, 306, 315, 33432)
+DESCRIPTION = 270
+TEXT_TAGS = (269, DESCRIPTION, 271, 272, 306, 315, 33432)
 """Document name, description, make, model, date, artist and copyright."""
 _WIDTH, _HEIGHT, _INTEROPERABILITY, _MAKER_NOTE = 40962, 40963, 40965, 37500
 _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT, _THUMBNAIL, _THUMBNAIL_BYTES = 282, 283, 296, 513, 514
@@ -125,7 +126,7 @@ def from_tiff(path: Path, page: Any) -> tuple[bytes | None, dict[str, str]]:
         with path.open("rb") as file:
             source.load_from_fp(file, page.offset)
             inner = {tag: source.get_ifd(tag) for tag in (DETAILS, GPS) if tag in source}
-            block.update({tag: source[tag] for tag in TEXT_TAGS if tag in source and tag != 270})
+            block.update({tag: source[tag] for tag in TEXT_TAGS if tag in source and tag != DESCRIPTION})
         block.update({tag: _movable(tags) for tag, tags in inner.items() if _movable(tags)})
         stuck = _MAKER_NOTE in inner.get(DETAILS, ()) and _MAKER_NOTE not in _movable(inner[DETAILS])
         return block.tobytes() if len(block) else None, {"maker note": "camera maker's notes"} if stuck else {}
@@ -136,7 +137,7 @@ def from_tiff(path: Path, page: Any) -> tuple[bytes | None, dict[str, str]]:
 def placeholders(raw: bytes) -> dict[int, tuple[int, Any]]:
     """Tags for tifffile, which writes no pointers: the text, and a stand-in for each, one below its own code."""
     found = directories(raw)
-    texts = {tag: found[0][tag] for tag in TEXT_TAGS if tag != 270 and isinstance(found.get(0, {}).get(tag), str)}
+    texts = {tag: found[0][tag] for tag in TEXT_TAGS if isinstance(found.get(0, {}).get(tag), str)}
     tags: dict[int, tuple[int, Any]] = {tag: (2, text.encode("latin-1", "replace")) for tag, text in texts.items()}
     return tags | {tag - 1: (_LONG, (0,)) for tag in (DETAILS, GPS) if _movable(found.get(tag, {}))}
 

@@ -84,6 +84,8 @@ def read(path: Path, name: str | None) -> Image:
                 f"{path} holds {len(rest) + 1} images, and only HDU {index} was restored. "
                 f"Name another as in {path}:{units.index(rest[0])}."
             )
+    if cards.get("BAYERPAT") and header.axes == "YX":
+        guard.warn(f"{path} is a colour sensor's mosaic (BAYERPAT), whose colours restoring mixes. Debayer it first.")
     if _is_telling(cards):
         holds = {"_fits": "FITS header" + " and WCS" * ("CRVAL1" in cards)} | holds
     slope, intercept = _scaling(cards)
@@ -98,7 +100,7 @@ def read(path: Path, name: str | None) -> Image:
         data, marker = _other_sign(stored), None if blank is None else blank + intercept
     if data.dtype.kind == "f" and np.isnan(data.min()):  # The standard's mark for an undefined pixel.
         marker = math.nan
-    return Image(data, header.axes, header.axes_stated, nodata=marker, meta=meta, holds=holds)
+    return Image(data, header.axes, nodata=marker, meta=meta, holds=holds)
 
 
 @contextlib.contextmanager
@@ -158,16 +160,15 @@ def _header(path: Path, unit: Any) -> Header:
         dtype = _other_sign(np.zeros(1, dtype)).dtype
     elif _scaling(cards) != (1, 0):
         dtype = np.result_type(dtype, np.float32)
-    axes, stated = "YX", True
+    axes = "YX"
     for number in range(3, len(shape) + 1):
         kind = str(cards.get(f"CTYPE{number}", "")).upper()
         letters = [letter for letter, starts in _AXIS_TYPES.items() if kind.startswith(starts)]
-        stated &= bool(letters)
         letters += "S" if shape[:-2] == (3,) else "ZTCB"
         if not (free := [letter for letter in letters if letter not in axes]):
             raise InputError(f"{path} has the shape {shape}, with more axes than can be restored at once. Split it.")
         axes = free[0] + axes
-    return Header(shape, dtype, axes, stated or axes == "SYX")
+    return Header(shape, dtype, axes)
 
 
 def write(path: Path, image: Image) -> set[str]:

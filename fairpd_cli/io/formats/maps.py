@@ -55,6 +55,7 @@ def described(path: Path, image: Image, format_name: str) -> Image:
     try:
         with _gdal(), rasterio.open(path.absolute(), driver=_DRIVERS[format_name]) as raster:
             meta = _position(raster) | (_bands(raster, image) if format_name == "TIFF" else {})
+            nodata = raster.nodata if image.nodata is None and image.alpha is None else image.nodata
     except rasterio.errors.RasterioError:
         return replace(image, holds={**image.holds, "unread map": "map position, which GDAL cannot read"})
     beside = paths.map_files(path)
@@ -66,7 +67,6 @@ def described(path: Path, image: Image, format_name: str) -> Image:
                 meta["geo"] = replace(meta["geo"], crs=CRS.from_wkt(projection.read_text()).to_wkt())
     gdal = meta.get("_gdal", {})
     noted = any(gdal.get("tags", {}).values()) or any(gdal.get("bands", ())) or any(gdal.get("units", ()))
-    nodata = gdal.get("nodata") if image.nodata is None else image.nodata
     holds = {**image.holds, **({"_gdal": "GDAL metadata"} if noted else {})}
     return replace(image, meta=meta | dict(image.meta), holds=holds, nodata=nodata)
 
@@ -100,7 +100,7 @@ def _bands(raster: Any, image: Image) -> dict[str, Any]:
             "tags": {domain: plain(raster.tags(ns=domain)) for domain in domains},
             "bands": list(map(plain, bands)),
             "units": raster.units[:count],
-            "nodata": raster.nodata,
+            "colours": [colour.name for colour in raster.colorinterp[:count]] if "B" in image.axes else [],
         }
     }
     if any(raster.descriptions[:count]):
@@ -139,12 +139,14 @@ def tiff_tags(image: Image, codes: tuple[int, ...]) -> dict[int, tuple[int, Any]
     import tifffile
 
     (place, rpc), meta, count = current(image), image.meta, image.size("S") * image.size("B")
-    options = _options(place) | ({"rpcs": rasterio.rpc.RPC(**rpc)} if rpc else {})
+    options = {"photometric": "MINISBLACK"} | _options(place) | ({"rpcs": rasterio.rpc.RPC(**rpc)} if rpc else {})
     with _gdal(), rasterio.MemoryFile() as memory:
         with memory.open(driver="GTiff", width=1, height=1, count=count, dtype="float32", **options) as raster:
             own = meta.get("_gdal", {})
             for domain, tags in own.get("tags", {}).items():
                 raster.update_tags(ns=domain, **tags)
+            if len(colours := own.get("colours", ())) == count and set(colours) - {"gray", "undefined"}:
+                raster.colorinterp = [rasterio.enums.ColorInterp[colour] for colour in colours]
             if place and place.pixel_is_point:
                 raster.update_tags(AREA_OR_POINT="Point")
             for band, tags, unit in zip(raster.indexes, own.get("bands", ()), own.get("units", ()), strict=False):

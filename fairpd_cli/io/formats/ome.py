@@ -96,7 +96,7 @@ def holds(xml: str) -> dict[str, str]:
     parts = [*root, *root.iterfind("{*}Image/*"), *root.iterfind("{*}Image/{*}Pixels/*")]
     names = [name for part in parts if (name := part.tag.rpartition("}")[2]) not in _STRUCTURE and "Ref" not in name]
     found = {"_ome_rois": "OME ROIs"} if "ROI" in names else {}
-    others = [name for name in names if name != "ROI"]
+    others = [name for name in names if name != "ROI"] + ["channel colours"] * any(part.get("Color") for part in parts)
     return found | ({"_ome": f"OME metadata ({losses.listed(others)})"} if others else {})
 
 

@@ -92,6 +92,10 @@ def read(path: Path) -> Image:
             from fairpd_cli.io.formats import maps
 
             image = nodata.from_mask_band(image, maps.valid_pixels(path))
+        elif palette is not None and image.nodata is not None and header.axes.rstrip("S") == "YX":
+            # The value is an index, and says nothing of the colours.
+            valid = orientation.upright(Image(stored.reshape(page.shape) != image.nodata, "YX"), orientation_of(page))
+            image = nodata.from_mask_band(replace(image, nodata=None), valid.data)
     if stack.note:
         guard.warn(f"{path} {stack.note}.")
     return image
@@ -113,6 +117,10 @@ def find_stack(path: Path, file: tifffile.TiffFile) -> Stack:
         stack = _own_part(file, stack)
     elif len(main) > 1:
         stack = replace(stack, note=f"holds {len(main)} separate images, and only the first was read")
+    if any(_is_mask(one.keyframe) for one in own) and (
+        stack.letters.strip("S") != "YX" or orientation_of(stack.page) > 1
+    ):
+        stack = replace(stack, note=stack.note or "has a mask page, which was not applied and is not kept")
     if file.is_ome and series.kind != "ome" and (name := ome.companion_name(file.ome_metadata or "")):
         stack = replace(stack, note=f"has its axes and pixel size in {name}, which is missing or does not fit it")
     _check_complete(path, stack)

@@ -80,12 +80,13 @@ def plan(path: Path, image: Image, *, offset: bool = False) -> Plan:
     planar = image.meta.get("_planar") or image.axes.endswith("SYX")
     image = orientation.stored(_ordered(image, flavour), turn)
     written = {"alpha", "icc", "xmp", "iptc", "nodata", "min_is_white", "_text"}
-    tags, block = _extra_tags(image, turn, written), None
+    tags, block, caption = _extra_tags(image, turn, written), None, None
     if "exif" in image.meta and not (flavour == "imagej" and image.data.nbytes > _CLASSIC_BYTES):
         from fairpd_cli.io.formats import exif
 
         block = exif.resized(image.meta["exif"], image.size("X"), image.size("Y"), None)
         tags = exif.placeholders(block) | tags
+        caption = tags.pop(exif.DESCRIPTION, (2, b""))[1].strip() or None
         written.add("exif")
     extra = [(code, kind, len(value), _encoded(value), True) for code, (kind, value) in tags.items()]
     options = {"byteorder": "<", "ome": False, "software": "fairpd", "extratags": extra}
@@ -105,7 +106,7 @@ def plan(path: Path, image: Image, *, offset: bool = False) -> Plan:
         bare = axes.strip("S") == "YX" and any(key in image.meta for key in (*_FOR_GDAL, "_mask_band"))
         bare &= "_shaped" not in image.holds
         options["metadata"] = None if bare else _shaped_metadata(image, axes, options, written)
-        options["description"] = image.meta.get("_description", "").encode() or None
+        options["description"] = image.meta.get("_description", "").encode() or caption
         written |= {"_description", *["spacing"] * (options.get("resolutionunit", "NONE") != "NONE")}
     return Plan(image, options, written, block)
 

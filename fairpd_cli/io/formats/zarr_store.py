@@ -118,9 +118,11 @@ def _holds(path: Path, place: Path, image: Image, group: Mapping[str, Any] | Non
         found["_zarr"] = f"attributes ({losses.listed(own)})"
     if unread := [key for key in {**(group or {}), **ome} if key not in (_OWN, *ome_zarr.READ)]:
         found["attributes"] = f"attributes ({losses.listed(unread)})"
-    if any(image.meta.get("_ome_zarr", {}).get("origin", {}).values()):
-        found["_ome_zarr"] = "position on the stage"
-    return found
+    present = {
+        "position on the stage": any(image.meta.get("_ome_zarr", {}).get("origin", {}).values()),
+        "channel colours": any(one.get("color") != "FFFFFF" for one in (ome.get("omero") or {}).get("channels", ())),
+    }
+    return found | ({"_ome_zarr": words} if (words := " and ".join(filter(present.get, present))) else {})
 
 
 def _located(path: Path) -> tuple[Path, dict[str, Any] | None]:
