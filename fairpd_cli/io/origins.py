@@ -8,7 +8,7 @@ _SCIENTIFIC = ("_imagej", "_ome", "geo")
 
 
 def is_photograph(image: Image) -> bool:
-    """Whether it is stored as photographs are: in a picture format, or as a plain RGB TIFF or the like. It may be grey."""
+    """Whether it is stored as photographs are: in a picture format, grey or not, or as a plain RGB TIFF."""
     if image.format not in ("TIFF", "imageio"):
         return image.format in _PICTURES
     measured = any(key in image.meta for key in _SCIENTIFIC) or any(units.voxel_micrometres(image))

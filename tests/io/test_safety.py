@@ -19,11 +19,11 @@ from fairpd_cli.io import atomic
 
 PICTURES = [".png", ".jpg", ".webp", ".bmp", ".gif", ".pgm"]
 STACKS = [".tif", ".ome.tif", ".nii", ".nii.gz", ".npy", ".mat", ".img", ".mrc", ".nrrd"]
-PADDED = [".fits", ".avif", ".heic"]
+NEWER = [".fits", ".avif", ".heic"]
 
 
 def noise(suffix, seed=0):
-    shape = (40, 50) if suffix in PICTURES + PADDED else (5, 20, 25)
+    shape = (40, 50) if suffix in PICTURES + NEWER else (5, 20, 25)
     return io.Image(np.random.default_rng(seed).integers(0, 256, shape, np.uint8), "ZYX"[-len(shape) :])
 
 
@@ -50,7 +50,7 @@ def disk_with_room_for(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-@pytest.mark.parametrize("suffix", PICTURES + STACKS)
+@pytest.mark.parametrize("suffix", [*PICTURES, *STACKS, ".avif", ".heic"])
 def test_a_cut_file_gives_one_line_and_no_noise(suffix, capfd, caplog):
     file = Path("scan" + suffix)
     io.write_image(file, noise(suffix))
@@ -73,9 +73,7 @@ def test_a_cut_stack_is_never_read_as_a_shorter_one(options):
             assert np.array_equal(io.read_image("scan.tif").data, data)
 
 
-@pytest.mark.parametrize(
-    "suffix", [*PICTURES, *STACKS, *PADDED, ".czi", ".nd2", ".lif", ".tga", ".dcm", ".hdr", ".xyz"]
-)
+@pytest.mark.parametrize("suffix", [*PICTURES, *STACKS, *NEWER, ".czi", ".nd2", ".lif", ".tga", ".dcm", ".hdr", ".xyz"])
 def test_text_under_an_image_name_is_refused(suffix):
     Path("scan" + suffix).write_text("Just some words.\n" * 40)
     refusal("scan" + suffix)
@@ -149,7 +147,7 @@ def test_headers_that_promise_too_much_are_refused_before_any_allocation():
         refusal(file, io.probe)
 
 
-@pytest.mark.parametrize("suffix", PICTURES + STACKS + PADDED)
+@pytest.mark.parametrize("suffix", PICTURES + STACKS + NEWER)
 def test_a_full_disk_leaves_the_earlier_output(suffix):
     io.write_image("out" + suffix, noise(suffix, 1))
     size = max(map(len, contents().values()))
@@ -172,7 +170,7 @@ def test_a_disk_that_fills_in_the_last_bytes_of_a_plain_tiff(shape):
     assert contents() == before
 
 
-@pytest.mark.parametrize("suffix", PICTURES + STACKS + PADDED)
+@pytest.mark.parametrize("suffix", PICTURES + STACKS + NEWER)
 def test_equal_results_are_equal_files(suffix):
     io.write_image("out" + suffix, noise(suffix))
     before = contents()

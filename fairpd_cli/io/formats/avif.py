@@ -8,7 +8,7 @@ import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
 
 from fairpd_cli.io import atomic
-from fairpd_cli.io.formats import display, pillow
+from fairpd_cli.io.formats import boxes, display, pillow
 from fairpd_cli.io.image import Header, Image, quantise, with_alpha
 
 _QUALITY, _SPEED = 92, 10
@@ -21,14 +21,14 @@ _ATTACHED = {b"tmap": "HDR gain map", b"auxiliary:depth": "depth map", b"clap": 
 
 def probe(path: Path) -> Header:
     with AvifImageFile(path) as picture:
-        return pillow.probe(_header(path, picture, _depth(_boxes(path.read_bytes()))), picture.info)
+        return pillow.probe(_header(path, picture, _depth(boxes.describing(path.read_bytes()))), picture.info)
 
 
 def read(path: Path) -> Image:
-    boxes = _boxes(raw := path.read_bytes())
+    described = boxes.describing(raw := path.read_bytes())
     timing: dict[str, Any] = {}
     with AvifImageFile(path) as picture:
-        header = _header(path, picture, depth := _depth(boxes))
+        header = _header(path, picture, depth := _depth(described))
         if depth == 8 or "T" in header.axes:
             pixels, timing = pillow.decode(picture, header)
         if depth > 8:
@@ -38,27 +38,14 @@ def read(path: Path) -> Image:
             if "S" in header.axes and pixels.size < np.prod(header.shape):  # Pillow gives grey with alpha as RGBA.
                 pixels = pixels.reshape(*header.shape[:-1], -1)
                 pixels = pixels[..., [0, 0, 0, 1][: 2 + pixels.shape[-1]]]
-        at = boxes.find(_COLOUR_BOX)
-        cicp = pillow.cicp(*struct.unpack_from(">HH", boxes, at + len(_COLOUR_BOX))) if at >= 0 else None
+        at = described.find(_COLOUR_BOX)
+        cicp = pillow.cicp(*struct.unpack_from(">HH", described, at + len(_COLOUR_BOX))) if at >= 0 else None
         image = pillow.assemble(pixels, header, picture.info, cicp=cicp, lossy=True, _depth=depth, **timing)
-    return pillow.holding(image, {words: words for sign, words in _ATTACHED.items() if sign in boxes})
+    return pillow.holding(image, {words: words for sign, words in _ATTACHED.items() if sign in described})
 
 
-def _boxes(raw: bytes) -> bytes:
-    """The boxes that describe the pictures: all but the coded data."""
-    at, found = 0, b""
-    while at + 8 <= len(raw):
-        length, kind = struct.unpack_from(">I4s", raw, at)
-        length = int.from_bytes(raw[at + 8 : at + 16]) if length == 1 else length or len(raw) - at
-        if at + length > len(raw):
-            raise ValueError("it ends inside a box")
-        found += raw[at : at + length] * (kind in (b"ftyp", b"meta", b"moov"))
-        at += max(length, 8)
-    return found
-
-
-def _depth(boxes: bytes) -> int:
-    flags = boxes[boxes.index(b"av1C") + 6]
+def _depth(described: bytes) -> int:
+    flags = described[described.index(b"av1C") + 6]
     return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
 
 
@@ -88,7 +75,7 @@ def write(path: Path, image: Image) -> set[str]:
         else:
             options = {}
     written = pillow.kept(image, options) - {"_maker_note"}  # Pillow writes the EXIF block anew.
-    if "cicp" in image.meta and _COLOUR_BOX in _boxes(encoded):
+    if "cicp" in image.meta and _COLOUR_BOX in boxes.describing(encoded):
         at = encoded.index(_COLOUR_BOX) + len(_COLOUR_BOX)
         encoded = encoded[:at] + struct.pack(">HH", *image.meta["cicp"]) + encoded[at + 4 :]
         written.add("cicp")

@@ -113,6 +113,9 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
             if not zipped:
                 last = units.fileinfo(len(units) - 1)
                 limits.check_length(path, last["datLoc"] + last["datSpan"] - _BLOCK + 1)  # Padding is often left off.
+                file.seek(last["datLoc"] + last["datSpan"])
+                if file.read(8) == b"XTENSION":
+                    raise ValueError("the header of its last HDU is incomplete")
             yield units, file
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pillow_heif
 
-from fairpd_cli.io import atomic, limits, registry
-from fairpd_cli.io.formats import display, exif, pillow
+from fairpd_cli.io import atomic, limits
+from fairpd_cli.io.formats import boxes, display, exif, pillow
 from fairpd_cli.io.image import Header, Image, quantise, with_alpha
 
 _QUALITY, _PRESET = 65, "ultrafast"
@@ -43,11 +43,11 @@ def read(path: Path) -> Image:
         _depth=info["bit_depth"],
         _heic={key: info[key] for key in (*_HDR, "chroma") if info.get(key)},
     )
-    auxiliary, brands = " ".join(info.get("aux", ())).lower(), registry.head(path).partition(b"meta")[0]
+    auxiliary, described = " ".join(info.get("aux", ())).lower(), boxes.describing(path.read_bytes())
     present = {
         f"{len(file) - 1} further pictures": len(file) > 1,
         "depth map": info.get("depth_images"),
-        "HDR gain map": "gainmap" in auxiliary or b"tmap" in brands,
+        "HDR gain map": "gainmap" in auxiliary or b"tmap" in described,
         "mattes or other auxiliary pictures": any("gainmap" not in name.lower() for name in info.get("aux", ())),
         "maker's own data": any(block["type"] != "iptc" for block in blocks),
         "motion video": b"MotionPhoto" in (info.get("xmp") or b""),
