@@ -18,6 +18,8 @@ _HIGHEST_RANK = 24  # It bounds the time on very clean cubes. Rare pixels keep w
 # band's noise above the second.
 _CLEAR, _STRONG = 2.0, 4.0
 _EDGE_MARGIN = 1.05
+# The noise as a share of the warm-up's residual: near 1 in a noisy cube, and 0.3 or less in a clean one.
+_UNSETTLED = 0.6
 # The weight of the covariance of 2×2, 4×4 and 8×8 block means beside that of the pixels, and the fewest blocks.
 _EMPHASES = (3.0, 8.0, 6.0)
 _FEWEST_BLOCKS = 64
@@ -37,13 +39,19 @@ class CubeFit:
     Divided by `sigma`, the noise is the same in every band, so that the principal components are the best subspace.
     """
 
-    def __init__(self, cube: Array, known: Array, given: Array | None = None, sigma: Array | None = None) -> None:
+    basis: Array
+    _leverage: Array
+
+    def __init__(
+        self, cube: Array, known: Array, given: Array | None = None, sigma: Array | None = None, classic: bool = False
+    ) -> None:
         """`cube` has bands of spread about 1, with any holes roughly filled. Its stripes are taken out in place.
 
-        `given` is the user's W and `sigma` the user's noise level for each band, both on the cube's scale.
+        `given` is the user's W and `sigma` the user's noise level for each band, both on the cube's scale. A `classic`
+        fit is that of a config of format version 1.
         """
         bands = len(cube)
-        self.cube, self._known, self._stated = cube, known, sigma
+        self.cube, self._known, self._stated, self._classic = cube, known, sigma, classic
         self.weights = known.astype(cube.dtype)
         """W², as a share of 1/σ² of the band."""
         self.sigma = np.ones(bands)
@@ -53,9 +61,11 @@ class CubeFit:
         self.work = np.empty_like(cube)
         self._seen = float(known.any(0).mean())
         self._offsets = [np.zeros((1, 1, 1), cube.dtype)] * 2
-        self._adaptive = given is None and bands >= _FEW_BANDS
+        self.adaptive = given is None and bands >= _FEW_BANDS
         self._profile = None if given is None else self._take(given)
         self._warm_up()
+        if self.adaptive and not classic:
+            self._settle()
 
     @property
     def striped(self) -> Array:
@@ -104,12 +114,12 @@ class CubeFit:
 
     def reweigh(self, look_for_stripes: bool = False) -> None:
         """Fit the line offsets and the weights to the residual from `estimate`."""
-        if not self._adaptive:
+        if not self.adaptive:
             return
         residual = np.subtract(self.cube, self.estimate, out=self.work)
         for axis, old in enumerate(self._offsets, 1):
             residual += old
-            new = line_offsets(residual, self.estimate, self.weights, self.sigma, self.basis, axis)
+            new = line_offsets(residual, self.estimate, self.weights, self.sigma, self.basis, axis, self._classic)
             self._offsets[axis - 1] = new
             residual -= new
             self.cube += old - new
@@ -141,6 +151,17 @@ class CubeFit:
             planes = zip(self.cube[:, None, None], ~self._known[:, None, None], strict=True)
             self._floor = np.array([estimate_sigma(*plane) for plane in planes])
             np.copyto(self.estimate, self.cube)
+
+    def _settle(self) -> None:
+        """If the warm-up's rank left much of the scene in the residual, some of that has passed for stripes. The rounds
+        would only slowly forget them, so they are sought again at the full rank."""
+        sigma, leverage, basis = self.sigma, self._leverage, self.basis
+        self.refit()
+        if np.median(self.sigma / sigma) < _UNSETTLED:
+            self.rebuild(self.project(self.work))
+            self.reweigh()
+        else:
+            self.sigma, self._leverage, self.basis = sigma, leverage, basis
 
     def _fill(self) -> Array:
         """Step from `estimate` towards the cube as far as the weights say, in `work`; give each band's mean step."""

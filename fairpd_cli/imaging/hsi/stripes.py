@@ -13,6 +13,8 @@ _SEGMENTS = 5
 # A line is a stripe at this many standard errors, and a band is striped all over at this many times the variance that
 # noise gives its lines. Both from a search on the tuning scenes.
 _STANDS_OUT, _DENSE = 4.0, 2.5
+# Line means with more than this many times the power of the stripes are scene, such as a road. 4 to 1000 do alike.
+_BEYOND_STRIPES = 16
 
 
 def dead_lines(band: Array, present: Array) -> Array:
@@ -30,7 +32,9 @@ def dead_lines(band: Array, present: Array) -> Array:
     return dead
 
 
-def line_offsets(residual: Array, fit: Array, weights: Array, sigma: Array, basis: Array, axis: int) -> Array:
+def line_offsets(
+    residual: Array, fit: Array, weights: Array, sigma: Array, basis: Array, axis: int, classic: bool
+) -> Array:
     """The offsets of the lines that run along `axis`, in a shape that broadcasts against the cube.
 
     The mean spectrum of each line of the residual is split into a part in the span of `basis`, which is scene, and the
@@ -66,8 +70,10 @@ def line_offsets(residual: Array, fit: Array, weights: Array, sigma: Array, basi
     offsets = rest * (1 - kept)
     spreads = np.median(rest**2, axis=1, keepdims=True) / 0.455
     striped = np.maximum(1 - _DENSE * np.median(noise, axis=1, keepdims=True) / (spreads + 1e-30), 0)
-    if np.median(striped) > 0:
+    if np.median(striped) > 0 and classic:
         offsets += striped * _jitter(means + fit.mean(axis), basis, np.sqrt(spreads + 1e-30))
+    elif np.median(striped) > 0:
+        offsets += striped * (_everywhere(means, np.moveaxis(fit, axis, 1), basis, spreads) - offsets)
     return np.expand_dims(offsets, axis).astype(residual.dtype)
 
 
@@ -76,8 +82,32 @@ def _ordinary(scores: Array) -> Array:
     return np.asarray(1 / (1 + (scores / _STANDS_OUT**2) ** 3))
 
 
+def _everywhere(means: Array, fit: Array, basis: Array, variances: Array) -> Array:
+    """The stripes of a cube in which most bands are striped, so that some of the stripes lie in the span of `basis`.
+
+    A Wiener filter finds those. They are white from line to line, and constant along a line; so the slowest waves along
+    the lines of `fit`, which are free of stripes, show how much of the scene to expect in the lines' means.
+    """
+    from scipy.fft import dct, idct
+    from scipy.ndimage import uniform_filter1d
+
+    length, lines = fit.shape[1], means + fit.mean(1)
+    waves = np.sqrt(2) / length * np.cos(np.pi / length * np.outer((1, 2), np.arange(length) + 0.5))
+    beside = waves.astype(fit.dtype) @ fit
+    # A basis that has taken in a band's stripes leaves none to measure, but they show in the band's own steps.
+    steps = [np.median(np.diff(one).reshape(len(fit), -1) ** 2, axis=1, keepdims=True) for one in (lines, beside)]
+    spreads = np.sqrt(np.maximum(variances, (steps[0] - steps[1]) / (2 * 0.455)) + 1e-30)
+    axes = np.linalg.qr(basis / spreads)[0]
+    spectra = dct(axes.T @ (lines / spreads), norm="ortho")
+    spectra[:, 0] = 0
+    scene = np.square(dct(np.tensordot(axes / spreads, beside, (0, 0)), norm="ortho")).mean(1)
+    power = np.maximum(uniform_filter1d(scene, 3), uniform_filter1d(spectra**2, 9) - _BEYOND_STRIPES)
+    inside = idct(spectra / (1 + power), norm="ortho") - axes.T @ (means / spreads)
+    return np.asarray(means + spreads * (axes @ inside))
+
+
 def _jitter(means: Array, basis: Array, spreads: Array) -> Array:
-    """Where most bands are striped, some of the stripes lie in the span of `basis`. A Wiener filter finds them.
+    """The stripes within the span of `basis`, as configs of format version 1 expect them to be found.
 
     They are white from line to line, whereas the means of the scene's lines change slowly.
     """

@@ -24,6 +24,7 @@ from fairpd_cli.core.terms.groups import Grouping, remaining_noise, serial_blas,
 from fairpd_cli.errors import FairpdWarning
 from fairpd_cli.imaging.hsi.fit import CubeFit
 from fairpd_cli.imaging.hsi.frame import CubeFrame
+from fairpd_cli.imaging.hsi.remains import give_back
 from fairpd_cli.imaging.noise.white import estimate_sigma
 from fairpd_cli.imaging.task import Task
 
@@ -56,10 +57,11 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     if not len(frame.live):
         solution = rounds.run((partial(frame.present, frame.known) for _ in count()), 1)
     else:
+        finds: list[int] | None = None if task.classic else []
         with serial_blas():
             stated = None if task.sigma is None else task.sigma / frame.spread
-            fit = CubeFit(frame.cube(), frame.known, frame.noise_weights(), stated)
-            solution = rounds.run(_rounds(frame, fit, rounds, weight, rank_weight), _ROUNDS)
+            fit = CubeFit(frame.cube(), frame.known, frame.noise_weights(), stated, task.classic)
+            solution = rounds.run(_rounds(frame, fit, rounds, weight, rank_weight, finds), _ROUNDS)
         if fit.striped.any():
             message = f"{fit.striped.sum()} of {len(task.observed)} bands are heavily striped, and were predicted from"
             warnings.warn(f"{message} the others; the summary lists them as striped_bands", FairpdWarning, stacklevel=2)
@@ -67,17 +69,23 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
             "rank": fit.basis.shape[1],
             "median_sigma": float(np.median(fit.sigma * frame.spread)),
             "striped_bands": frame.live[fit.striped].tolist(),
+            "given_back": sum(finds or ()),
         }
     solution.details |= {"weight": weight, "rank_weight": rank_weight}
     return solution
 
 
-def _rounds(frame: CubeFrame, fit: CubeFit, rounds: Rounds, weight: float, rank_weight: float) -> Iterator[Answer]:
+def _rounds(
+    frame: CubeFrame, fit: CubeFit, rounds: Rounds, weight: float, rank_weight: float, finds: list[int] | None
+) -> Iterator[Answer]:
+    """Unless `finds` is `None`, the last round gives back what is not noise, and counts it there."""
     for turn in count():
         fit.refit()
         _shrink(fit, turn, rank_weight)
         fit.reweigh()
         _smooth(fit, rounds, weight)
+        if finds is not None and turn >= _ROUNDS - 1:
+            finds[:] = [give_back(fit)]
         yield lambda: frame.present(fit.estimate)
 
 

@@ -64,9 +64,9 @@ def test_impulses_stripes_and_dead_lines_cost_little(plain):
     assert error(run(cube).x) < 1.35 * error(plain.x)
 
 
-def test_stripes_on_every_column_of_every_band_are_at_least_halved():
+def test_stripes_on_every_column_of_every_band_are_removed():
     stripes = np.random.default_rng(8).normal(0, 0.1, (32, 1, 44)).astype(np.float32)
-    assert error(run(NOISY + stripes).x) < 0.5 * stripes.std()
+    assert error(run(NOISY + stripes).x) < 0.4 * stripes.std()
 
 
 def test_oblique_stripes_that_bands_share_are_removed():
@@ -118,8 +118,8 @@ def test_each_band_may_have_its_own_units(plain):
     assert error(run((NOISY - 2) * scales).x / scales + 2, plain.x) < 0.1 * error(plain.x)
 
 
-def test_a_clean_cube_keeps_50_db():
-    assert error(run(CLEAN).x) < 10**-2.5
+def test_a_clean_cube_is_left_alone():
+    assert error(run(CLEAN).x) < 1e-3
 
 
 def test_the_constant_lines_of_a_drawing_are_not_dead():
