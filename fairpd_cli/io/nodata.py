@@ -21,13 +21,16 @@ def matches(data: Array, value: float) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         if data.dtype.kind == "f" and _HUGE < abs(value) < math.inf:
             return np.abs(data / np.float64(value) - 1) < _SLACK
-        return np.asarray(data == value)
+        return np.asarray(data == (value if data.dtype.kind == "f" else in_type(value, data.dtype)))
 
 
 def in_type(value: float, dtype: np.dtype[Any]) -> float:
-    """The value as the type holds it: -3.40282e+38 is the lowest float."""
-    if dtype.kind != "f" or math.isnan(value):
-        return value
+    """The value as the type holds it: -3.40282e+38 is the lowest float, and -2.14748e+09 the lowest integer."""
+    if dtype.kind != "f":
+        ends = (np.iinfo(dtype).min, np.iinfo(dtype).max) if dtype.itemsize == 4 else ()
+        return next(
+            (float(end) for end in ends for digits in range(4, 10) if float(f"{end:.{digits}g}") == value), value
+        )
     largest = float(np.finfo(dtype).max)
     if abs(abs(value) / largest - 1) < _SLACK and largest > _HUGE:
         return math.copysign(largest, value)
@@ -61,6 +64,7 @@ def _remarked(image: Image, old: float, new: float) -> Image:
 
 def with_nodata(image: Image, value: float) -> Image:
     """The image, or a tile of it, with the no-data value that a user gave. A mask band's pixels still have no data."""
+    value = value if image.data.dtype.kind == "f" else in_type(value, image.data.dtype)
     if "_mask_band" in image.meta and image.nodata is not None:
         with np.errstate(all="ignore"):
             fits = image.data.dtype.kind == "f" or np.array(value).astype(image.data.dtype) == value

@@ -226,3 +226,10 @@ def test_a_no_data_value_that_is_typed_short_or_is_not_there():
 def test_a_command_warns_of_a_no_data_value_that_is_not_there(fairpd):
     np.save("a.npy", GREY)
     assert "--nodata 99 matches no pixel" in fairpd("denoise a.npy -o b.npy --prior tv --weight 0.1 --nodata 99").stderr
+
+
+def test_a_jpegs_comment_becomes_png_text(copy):
+    Path("a.jpg").write_bytes(jpeg(comment=b"Plate 4"))
+    copy("a.jpg", "b.png")
+    with PIL.Image.open("b.png") as result:
+        assert result.text == {"Comment": "Plate 4"}

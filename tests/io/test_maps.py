@@ -164,3 +164,9 @@ def test_the_bands_keep_their_colours(copy):
     copy("a.tif", "b.tif")
     with rasterio.open("b.tif") as result:
         assert result.colorinterp == colours
+
+
+def test_the_lowest_integer_with_few_digits():
+    tifffile.imwrite("a.tif", np.int32([[1, -(2**31)]] * 2), extratags=[(42113, 2, 0, "-2.14748e+09")])
+    image = io.read_image("a.tif")
+    assert (image.nodata, io.with_nodata(image, -2147483647).nodata) == (-(2**31), -2147483647)

@@ -1,5 +1,6 @@
 """HEIC, AVIF, and the formats that come through imageio."""
 
+import struct
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -104,3 +105,22 @@ def test_a_missing_extra_gives_the_line_to_install_it(monkeypatch):
     for call in (io.read_image, lambda name: io.check_output(name, io.from_array(RAMP[..., 0]))):
         with pytest.raises(InputError, match=r'pip install "fairpd-cli\[heic\]"'):
             call("a.heic")
+
+
+@pytest.mark.parametrize(
+    ("name", "mode"), [("a.pcx", "P"), ("a.tga", "P"), ("a.tga", "LA"), ("a.xbm", "1"), ("a.pfm", "F")]
+)
+def test_palettes_bits_and_floats_through_imageio(name, mode):
+    picture = PIL.Image.fromarray(RAMP[..., :3]).convert(mode)
+    picture.save(name)
+    assert_array_equal(with_alpha(io.read_image(name)), picture.convert({"P": "RGB", "1": "L"}.get(mode, mode)))
+
+
+@pytest.mark.parametrize("layers", [0, 2])
+def test_a_photoshop_documents_flattened_picture(layers):
+    record = bytes(16) + bytes(2) + b"8BIMnorm\xff\0\0\0" + bytes(4)
+    listed = layers.to_bytes(2) + record * layers if layers else b""
+    section = len(listed).to_bytes(4) + listed
+    head = b"8BPS\0\1" + bytes(6) + struct.pack(">HIIHH", 3, 64, 80, 8, 3) + bytes(8) + len(section).to_bytes(4)
+    Path("a.psd").write_bytes(head + section + bytes(2) + np.moveaxis(RAMP[..., :3], -1, 0).tobytes())
+    assert_array_equal(io.read_image("a.psd").data, RAMP[..., :3])

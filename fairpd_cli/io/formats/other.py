@@ -8,7 +8,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import registry
+from fairpd_cli.io import limits, registry
 from fairpd_cli.io.formats import npy, pillow
 from fairpd_cli.io.image import Header, Image, from_array, native
 
@@ -51,6 +51,8 @@ def read(path: Path, name: str | None) -> Image:
         import imagecodecs
 
         return _picture(path, getattr(imagecodecs, decoder)(path.read_bytes()), {}, _UNLISTED)
+    if start.startswith(b"8BPS"):
+        return _photoshop(path, start)
     with _opened(path) as file:
         if type(file).__name__ == "PillowPlugin":
             info, count = file.metadata(index=0, exclude_applied=False), file.properties(index=...).n_images
@@ -61,6 +63,18 @@ def read(path: Path, name: str | None) -> Image:
             return _picture(path, file.read(index=0, mode=mode), info, holds)
         unchanged = {"flags": -1} if type(file).__name__ == "OpenCVPlugin" else {}  # Its default is 8-bit colour.
         return _picture(path, np.asarray(file.read(**unchanged)), {}, _UNLISTED)
+
+
+def _photoshop(path: Path, start: bytes) -> Image:
+    """The flattened picture. imageio would ask for layer 0, and Pillow counts them from 1."""
+    from PIL.PsdImagePlugin import PsdImageFile
+
+    if start[23] > 8:
+        raise InputError(f"{path} is a Photoshop document with {start[23]} bits a channel. Export it as TIFF.")
+    with PsdImageFile(path) as picture:
+        limits.check_size(path, picture.size, limits.MAX_PICTURE_PIXELS, "pixels")
+        flat = picture.convert("RGB") if picture.mode in ("P", "LAB") else picture
+        return _picture(path, np.array(flat), {**picture.info, "mode": flat.mode}, {"layers": "layers and metadata"})
 
 
 def _opened(path: Path) -> Any:
@@ -76,7 +90,7 @@ def _opened(path: Path) -> Any:
         ) from error
 
 
-def _picture(path: Path, pixels: Array, info: dict[str, Any], holds: dict[str, str]) -> Image:
+def _picture(path: Path, pixels: Array, info: dict[Any, Any], holds: dict[str, str]) -> Image:
     """An array whose last axis, if it is short, is colour and alpha."""
     pixels = native(pixels, path)
     if pixels.ndim not in (3, 4) or pixels.shape[-1] > 4:

@@ -75,6 +75,8 @@ def write(path: Path, image: Image) -> set[str]:
         pixels = np.ascontiguousarray(with_alpha(image)[0])
         encoded = bytes(imagecodecs.png_encode(pixels, level=_LEVEL, strategy=_STRATEGY))
     extra = list(image.meta.get("_png", ()))
+    if "_comment" in image.meta:
+        extra.append((b"tEXt", b"Comment\0" + image.meta["_comment"].replace(b"\0", b"")))
     if "cicp" in image.meta:
         extra.append((b"cICP", bytes([*image.meta["cicp"], 0, 1])))
     if iptc := image.meta.get("iptc"):  # As ImageMagick and ExifTool store it.
@@ -85,7 +87,7 @@ def write(path: Path, image: Image) -> set[str]:
         extra += _standard_chunks(options)
     framed = (struct.pack(">I4s", len(body), kind) + body + zlib.crc32(kind + body).to_bytes(4) for kind, body in extra)
     atomic.write_bytes(path, encoded[:_AFTER_IHDR], *framed, memoryview(encoded)[_AFTER_IHDR:])
-    return pillow.kept(image, options) | {"_png", "cicp", "iptc"}
+    return pillow.kept(image, options) | {"_png", "_comment", "cicp", "iptc"}
 
 
 def _parted(path: Path, pixels: bool = True) -> tuple[bytes, Chunks]:
