@@ -20,6 +20,7 @@ _COMMANDS = {
     "lasso": "restore",
     "run": "run",
     "compare": "compare",
+    "inspect": "inspection",
     "degrade": "trials",
     "score": "trials",
     "methods": "reference",

@@ -77,7 +77,7 @@ def history_figure(history: History) -> Figure:
     if "gap" in names and "change" in names:
         names.remove("change")
     names = names or ["objective"]
-    figure, panels = _figure(len(names), columns=2 if len(names) == 4 else len(names))
+    figure, panels = new_figure(len(names), columns=2 if len(names) == 4 else len(names))
     for axes, name in zip(panels, names, strict=True):
         _curves(axes, [Line("", history, {"color": _COLOURS["cv"]})], "iteration", name)
     return figure
@@ -92,7 +92,7 @@ def write_curves(history: History, path: str | os.PathLike[str]) -> None:
 
 def race_figure(lines: Sequence[Line], measure: str, title: str = "") -> Figure:
     """One measure of several runs, against iterations and against seconds."""
-    figure, panels = _figure(2, title=title)
+    figure, panels = new_figure(2, title=title)
     for axes, clock in zip(panels, ("iteration", "seconds"), strict=True):
         _curves(axes, lines, clock, measure)
     _legend(figure, panels[0], lines)
@@ -104,7 +104,7 @@ def sweep_figure(lines: Sequence[Line], key: str, values: Sequence[Any], title: 
     numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     places = np.array(values, float) if numeric else np.arange(len(values))
     order = np.argsort(places)
-    figure, panels = _figure(2, title=title)
+    figure, panels = new_figure(2, title=title)
     for axes, name in zip(panels, ("iterations", "seconds"), strict=True):
         for line in lines:
             axes.plot(places[order], _column(line.rows, name)[order], marker="o", markersize=3.5, **line.style)
@@ -138,7 +138,8 @@ def render(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def _figure(count: int, columns: int = 2, title: str = "") -> tuple[Figure, list[Axes]]:
+def new_figure(count: int, columns: int = 2, title: str = "") -> tuple[Figure, list[Axes]]:
+    """A figure with this many empty plots."""
     from matplotlib.figure import Figure
 
     rows = -(-count // columns)

@@ -1,0 +1,58 @@
+"""What a file is, what noise it has, and what `denoise` would do with it."""
+
+import math
+from typing import Any
+
+from fairpd_cli.config import Config, with_values
+from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.noise.measure import measure
+from fairpd_cli.imaging.noise.record import to_record
+from fairpd_cli.imaging.resolve import resolve
+from fairpd_cli.io.image import full_scale
+from fairpd_cli.pipeline.inputs import ImageInputs, load_image
+from fairpd_cli.pipeline.job import Job
+from fairpd_cli.pipeline.outcome import headed
+from fairpd_cli.pipeline.sources import Sources
+from fairpd_cli.pipeline.tasks import choice_of, model_of
+from fairpd_cli.report.log import strict
+
+
+def inspect_file(config: Config) -> dict[str, Any]:
+    """The summary of a denoising config's input. Of several planes, the middle one is measured."""
+    inputs, needs_nodata = _loaded(config)
+    source, plane = inputs.source, len(inputs.observed) // 2
+    task = resolve(Job(config, inputs).task(plane))
+    profile = task.profile or measure(task.observed, task.mask)
+    steps = dict(zip(inputs.layout.axes, source.spacing, strict=True))
+    body = {
+        "format": source.format,
+        "shape": inputs.layout.shape,
+        "axes": inputs.layout.axes,
+        "dtype": source.data.dtype.name,
+        "full_scale": full_scale(source.data.dtype),
+        "voxel_size": [steps[axis] for axis in inputs.layout.spatial],
+        "unit": source.unit,
+        "missing": 0.0 if inputs.mask is None else float(inputs.mask.mean()),
+        "needs_nodata": needs_nodata,
+        "planes": len(inputs.observed),
+        "plane": plane,
+        **model_of(choice_of(task)),
+        "noise_profile": to_record(profile),
+        "neighbour_correlation": round(profile.neighbour_correlation(), 2) + 0.0,
+    }
+    summary = headed("inspect", inputs.name, body)
+    del summary["output"]
+    return dict(strict(summary))
+
+
+def _loaded(config: Config) -> tuple[ImageInputs, bool]:
+    """The inputs, and whether they could be read only by leaving out NaN."""
+    try:
+        return load_image(Sources(config), solving=False), False
+    except InputError as error:
+        if config.nodata is not None or "--nodata" not in str(error):
+            raise
+        try:
+            return load_image(Sources(with_values(config, {"nodata": math.nan})), solving=False), True
+        except InputError:
+            raise error from None
