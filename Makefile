@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 DATA_FLAG = $(if $(DATA),--data "$(DATA)")
 
-.PHONY: demo test lint bench quality paper scaling
+.PHONY: train demo test lint bench quality paper scaling
 
 demo: $(VENV)/.has-run
 	$(BIN)/fairpd run configs/inpaint.yaml -o results/inpaint
@@ -38,6 +38,11 @@ paper: $(VENV)/.has-run
 
 scaling: $(VENV)/.has-run
 	$(BIN)/python benchmarks/scaling.py
+
+# PICTURES=DIR holds clean photographs. On Linux, PIP_EXTRA_INDEX_URL can name PyTorch's index of CPU builds.
+train: $(VENV)/.has-train
+	$(BIN)/python -m training.train "$(or $(PICTURES),$(error Give PICTURES=DIR))" results/training \
+		--seed $(or $(SEED),0) $(TRAIN_FLAGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from fairpd_cli.config.schema import KEYS, SECTIONS, Config
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.priors.learned import Learned
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 60
@@ -119,6 +120,8 @@ def _incomplete(config: Config) -> str | None:
     """What is missing or contradictory, where each key by itself is valid."""
     if config.model.strength != 1 and config.model.weight != "auto":
         return "strength scales the automatic weight, so it does not go with weight. Give one of the two."
+    if config.model.network and config.model.prior not in ("auto", Learned.name):
+        return f"network is for the {Learned.name} prior, not for {config.model.prior}. Leave out one of the two."
     if not config.is_image:
         if config.generate and (config.matrix or config.input or config.reference):
             return "generate makes its own matrix, input and reference. Remove either it or them."

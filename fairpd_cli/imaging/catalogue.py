@@ -10,6 +10,7 @@ from fairpd_cli.imaging.noise.impulse import Impulse
 from fairpd_cli.imaging.noise.poisson import Poisson
 from fairpd_cli.imaging.noise.speckle import Speckle
 from fairpd_cli.imaging.priors.guided import Guided
+from fairpd_cli.imaging.priors.learned import Learned
 from fairpd_cli.imaging.priors.patches import NonLocal
 from fairpd_cli.imaging.priors.tgv import TGV
 from fairpd_cli.imaging.priors.tv import TV
@@ -18,7 +19,7 @@ from fairpd_cli.imaging.task import Forward, NoiseModel, Prior, Task
 
 FORWARDS: dict[str, Forward] = {one.name: one for one in (Identity(), Mask(), Blur(), Decimation(), Cube())}
 NOISE_MODELS: dict[str, NoiseModel] = {one.name: one for one in (Gaussian(), Poisson(), Impulse(), Speckle())}
-PRIORS: dict[str, Prior] = {one.name: one for one in (Guided(), TGV(), Wiener(), TV(), NonLocal())}
+PRIORS: dict[str, Prior] = {one.name: one for one in (Guided(), Learned(), TGV(), Wiener(), TV(), NonLocal())}
 """In order of precedence: the default is the first that is offered for a task and suits it."""
 
 

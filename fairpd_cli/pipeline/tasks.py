@@ -11,6 +11,7 @@ from fairpd_cli.config import Config
 from fairpd_cli.config.schema import NAMED_METHOD_KEYS
 from fairpd_cli.imaging.catalogue import NOISE_MODELS, PRIORS, make_task
 from fairpd_cli.imaging.noise.record import from_record, to_record
+from fairpd_cli.imaging.priors.learned import Learned
 from fairpd_cli.imaging.priors.wnlratv import WNLRATV
 from fairpd_cli.imaging.profile import Profile
 from fairpd_cli.imaging.task import Task
@@ -26,6 +27,8 @@ def stated(config: Config, observed: Array, **fields: Any) -> Task:
     model, solver = config.model, config.solver
     given = {name: value for name in ("prior", *NUMBERS) if (value := getattr(model, name)) != "auto"}
     given |= {"noise_model": model.noise_model, "profile": _profile(model.noise_profile)}
+    if model.network:
+        given["prior"] = Learned.name
     named = any(getattr(solver, name) != "auto" for name in ("method", *NAMED_METHOD_KEYS))
     given |= {"boundary": config.boundary, "named_method": named, "wants_gap": solver.stop == "gap"}
     given |= {"strength": model.strength, "network": model.network, "classic": config.format_version == 1}

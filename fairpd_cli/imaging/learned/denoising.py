@@ -1,0 +1,72 @@
+"""Denoising is one pass of the network: told a level of white noise, or else judging the damage for itself."""
+
+import time
+from functools import partial
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.core.solvers.settings import Settings, Solution, Step, Watch
+from fairpd_cli.imaging.learned import jpeg
+from fairpd_cli.imaging.learned.network import Damage, Network
+from fairpd_cli.imaging.learned.windows import Progress, Range, apply, range_of
+from fairpd_cli.imaging.task import Task
+
+# Coarser tables than this, which is quality 60, have wiped out a camera's noise: what is left to remove is their own.
+_COARSE = 0.026
+
+
+def restore(network: Network, task: Task, settings: Settings, watch: Watch) -> Solution:
+    """Denoise a decided task. Its weight is the level of white noise, and with none the network judges."""
+    began, observed = time.perf_counter(), task.observed
+    if task.mask is not None and task.mask.any():
+        from fairpd_cli.imaging.models.start import fill_holes
+
+        observed = fill_holes(observed, task.mask).astype(observed.dtype, copy=False)
+    progress = partial(watch.stage, "denoising")
+    if task.weight is None:
+        x, removed = _judged(network, task, observed, progress)
+    elif task.weight == 0:
+        x, removed = observed.copy(), "nothing"
+    else:
+        x = apply(network, observed, Damage(task.weight), range_of(observed), progress, _grid(task))
+        removed = "white noise"
+    if task.bounds:
+        np.clip(x, *task.bounds, out=x)
+    change, seconds = _mean_change(x, observed), time.perf_counter() - began
+    misfit = change * change * x.size / 2
+    if watch.log:
+        watch.log(Step(1, seconds, misfit, np.inf, None, x))
+    details = {"algorithm": "network", "removed": removed, "removed_rms": change}
+    return Solution(x, 1, True, "rounds", misfit, None, seconds, 0, settings, details)
+
+
+def _judged(network: Network, task: Task, observed: Array, progress: Progress) -> tuple[Array, str]:
+    """The picture without its camera's noise or its JPEG blocks, and which of them that was."""
+    blocks, strength = jpeg.blocks_of(task), task.strength
+    scale, grid = (Range(), blocks.offset) if blocks else (range_of(observed), _grid(task))
+    if blocks and blocks.level > _COARSE:
+        x = apply(network, observed, Damage(blocks=max(strength, 1) * blocks.level), scale, progress, grid)
+        jpeg.project(x, observed, blocks)
+        removed = "JPEG blocks"
+    else:
+        x = apply(network, observed, Damage(blocks=blocks.level if blocks else 0, camera=True), scale, progress, grid)
+        if strength > 1:  # the network takes no level here, so a second pass takes out that much more
+            x = apply(network, x, Damage((strength - 1) * _mean_change(x, observed)), scale, progress, grid)
+        removed = "camera noise and JPEG blocks" if blocks else "camera noise"
+    if strength < 1:
+        for plane, before in zip(x, observed, strict=True):
+            plane += (1 - strength) * (before - plane)
+    return x, removed
+
+
+def _grid(task: Task) -> tuple[int, int]:
+    """The whole picture's corner, seen from a tile, so that tiles and whole runs give the same values."""
+    return -task.origin.corner[1], -task.origin.corner[2]
+
+
+def _mean_change(x: Array, observed: Array) -> float:
+    """The root mean square of their difference, a strip at a time to spare memory."""
+    strips = (slice(top, top + 256) for top in range(0, x.shape[2], 256))
+    squares = sum(np.square(x[:, :, rows] - observed[:, :, rows], dtype=np.float64).sum() for rows in strips)
+    return float(np.sqrt(squares / x.size))

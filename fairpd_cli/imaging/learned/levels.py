@@ -1,0 +1,47 @@
+"""What damage a picture has, and the noise level that the network is told."""
+
+from dataclasses import replace
+
+from fairpd_cli.imaging.learned.jpeg import blocks_of
+from fairpd_cli.imaging.learned.network import load
+from fairpd_cli.imaging.learned.windows import range_of
+from fairpd_cli.imaging.task import Task
+
+# As a share of the range. No PSF is exact and most files are rounded, so blur is never undone as if there were less.
+_LEAST_NOISE = 0.002
+# White noise under this level in a JPEG, or under twice the level of its blocks, may be texture or rounding.
+_FAINT = 0.012
+
+
+def with_level(task: Task) -> Task:
+    """The task with its sigma and weight. In denoising, both stay `None` where the network is to judge the damage."""
+    network = load(task.network)
+    if task.weight is not None:
+        return task
+    if task.sigma is not None or task.forward.fills:
+        return replace(task, weight=task.sigma or 0.0)
+    if not task.forward.blurs and network.judges and not has_white_noise(task):
+        return task
+    sigma = task.noise.weighing(task).sigma
+    least = _LEAST_NOISE * range_of(task.observed).span if task.forward.blurs else 0.0
+    return replace(task, sigma=sigma, weight=max(sigma, least))
+
+
+def has_white_noise(task: Task) -> bool:
+    """Whether the noise is white and of one level, and outweighs what a JPEG's compression did."""
+    profile, blocks = task.profile, blocks_of(task)
+    if profile is None:
+        return blocks is None
+    return profile.kind == "white" and (blocks is None or profile.sigma > max(2 * blocks.level, _FAINT))
+
+
+def is_camera_or_jpeg(task: Task) -> bool:
+    """Whether the damage is a colour camera's noise or JPEG's blocks, where the network is far ahead of convex priors.
+
+    A grey JPEG that is noisy and has no sharp edges is taken to be a micrograph.
+    """
+    profile = task.profile
+    if profile is None or profile.is_colour_camera:
+        return profile is not None
+    micrograph = len(task.observed) == 1 and profile.soft and profile.sigma > _FAINT and not profile.doubtful
+    return blocks_of(task) is not None and not (has_white_noise(task) or micrograph)

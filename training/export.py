@@ -1,0 +1,62 @@
+"""Between PyTorch and ONNX. python -m training.export CHECKPOINT FILE.onnx writes the weights of a run so far."""
+
+import argparse
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+import onnx
+import torch
+from onnx import helper, numpy_helper
+
+from training.model import LEVELS, Network
+
+_HALF = ".half"
+
+
+def export(network: Network, path: Path) -> None:
+    """Write ONNX with the weights under their own names, in half precision. They are widened when it is loaded."""
+    file, sides = io.BytesIO(), {2: "rows", 3: "columns"}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # this exporter is the older one, which needs no further package
+        torch.onnx.export(
+            network,
+            (torch.zeros(1, 3, 16, 16), torch.zeros(1, LEVELS)),
+            file,
+            input_names=["image", "levels"],
+            output_names=["restored"],
+            dynamic_axes={"image": sides, "restored": sides},
+            opset_version=17,
+            do_constant_folding=False,
+            dynamo=False,
+        )
+    model = onnx.load_from_string(file.getvalue())
+    for node in model.graph.node:
+        node.doc_string = ""  # it names the exporting machine's files
+    for weight in model.graph.initializer:
+        name = weight.name
+        weight.CopyFrom(numpy_helper.from_array(numpy_helper.to_array(weight).astype(np.float16), name + _HALF))
+        model.graph.node.insert(0, helper.make_node("Cast", [name + _HALF], [name], to=onnx.TensorProto.FLOAT))
+    onnx.checker.check_model(model)
+    onnx.save(model, path)
+
+
+def load_weights(network: Network, path: Path) -> None:
+    """Take the weights of a file that `export` wrote."""
+    stored = {weight.name.removesuffix(_HALF): weight for weight in onnx.load(path).graph.initializer}
+    network.load_state_dict({name: torch.tensor(numpy_helper.to_array(weight)) for name, weight in stored.items()})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checkpoint", type=Path)
+    parser.add_argument("file", type=Path)
+    arguments = parser.parse_args()
+    network, average = Network(), torch.load(arguments.checkpoint)["average"]
+    network.load_state_dict({name: average[f"module.{name}"] for name in network.state_dict()})
+    export(network, arguments.file)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""Muon (Jordan et al. 2024): momentum whose step is made nearly orthogonal, layer by layer."""
+
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor
+
+QUINTIC = (3.4445, -4.7750, 2.0315)  # Jordan's Newton-Schulz coefficients
+
+
+def orthogonalise(matrix: Tensor) -> Tensor:
+    """Push every singular value towards 1. The iteration runs on the Gram matrix, which is far smaller."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return orthogonalise(matrix.T).T
+    gram = matrix @ matrix.T
+    size = gram.norm() + 1e-30
+    gram /= size
+    identity = torch.eye(len(gram))
+    total = identity / size.sqrt()
+    a, b, c = QUINTIC
+    for remaining in reversed(range(4)):
+        factor = torch.addmm(gram, gram, gram, beta=b, alpha=c).add_(identity, alpha=a)
+        total = factor @ total
+        if remaining:
+            gram = factor @ gram @ factor
+    return total @ matrix
+
+
+class Muon(torch.optim.Optimizer):
+    """For convolution weights in channels-last order, which flatten with no copy."""
+
+    def __init__(self, weights: Iterable[Tensor], lr: float, momentum: float = 0.95, decay: float = 0.02) -> None:
+        super().__init__(weights, {"lr": lr, "momentum": momentum, "decay": decay})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        for group in self.param_groups:
+            for weight in group["params"]:
+                rows = weight.permute(0, 2, 3, 1).view(len(weight), -1)
+                gradient = weight.grad.permute(0, 2, 3, 1).reshape(rows.shape)
+                if not self.state[weight]:
+                    self.state[weight]["velocity"] = torch.zeros_like(rows)
+                velocity = self.state[weight]["velocity"].lerp_(gradient, 1 - group["momentum"])
+                direction = orthogonalise(gradient.lerp(velocity, group["momentum"]))
+                rows.mul_(1 - group["lr"] * group["decay"]).sub_(direction, alpha=group["lr"])
