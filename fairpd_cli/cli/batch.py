@@ -57,6 +57,10 @@ batch_options = stacked(
     ),
     _option("--memory", metavar="SIZE", callback=_bytes, help="A limit such as 8GB.  [default: what is free]"),
     _option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."),
+    _option(
+        "--wait", type=click.IntRange(1, 10**9), metavar="SECONDS",
+        help="How long a cluster may have no worker.  [default: 60, or 3600 if it starts its own]",
+    ),
     _option("--dashboard", is_flag=True, help="Serve Dask's dashboard on this machine, and print its address."),
 )  # fmt: skip
 

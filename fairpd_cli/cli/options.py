@@ -43,7 +43,7 @@ def key_options(names: Iterable[str], required: Iterable[str] = ()) -> Decorator
             metavar=_METAVARS.get(leaf, "FILE" if key.is_path else "N" if numeric else "WORD"),
             required=name in required,
             help=key.help + takes + default,
-            group=getattr(key, "group", None) or _SECTION_GROUPS[section],
+            group=key.group or _SECTION_GROUPS[section],
             shell_complete=complete_path if key.is_path else partial(_complete_word, section, leaf),
         )
         return made

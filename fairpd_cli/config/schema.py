@@ -39,6 +39,8 @@ class Key:
     problems: tuple[str, ...] = PROBLEMS
     read: Callable[[Any], Any] = values.scalar
     default: Any = None
+    group: str | None = None
+    """Its heading in a command's help, if not that of its section."""
 
     @property
     def is_path(self) -> bool:
@@ -46,9 +48,16 @@ class Key:
         return self.read in (values.path, values.psf, values.start)
 
 
-def _key(default: Any, help: str, expects: str, *problems: str, read: Callable[[Any], Any] = values.scalar) -> Any:
+def _key(
+    default: Any,
+    help: str,
+    expects: str,
+    *problems: str,
+    read: Callable[[Any], Any] = values.scalar,
+    group: str | None = None,
+) -> Any:
     field = Field(default, description=f"{help} Takes {expects}.")
-    field.metadata.append(Key(help, expects, problems or PROBLEMS, read, default))
+    field.metadata.append(Key(help, expects, problems or PROBLEMS, read, default, group))
     return field
 
 
@@ -175,7 +184,9 @@ class Config(_Section):
     )
     matrix: str | None = _key(None, "The matrix A.", _FILE, "lasso", read=values.path)
     variable: str | None = _key(None, "The variable to read from a .mat input.", "a name", *IMAGES, read=str)
-    mask: str | None = _key(None, "Non-zero marks a pixel to fill.", _FILE, "inpaint", "hsi", read=values.path)
+    mask: str | None = _key(
+        None, "Non-zero marks a pixel to fill.", _FILE, "inpaint", "hsi", read=values.path, group="damage"
+    )
     psf: str | None = _key(
         None,
         "The blur.",
@@ -183,6 +194,7 @@ class Config(_Section):
         "deblur",
         "upscale",
         read=values.psf,
+        group="damage",
     )
     factor: Factor | list[Factor] | Literal["isotropic"] | None = _key(
         None,
@@ -190,11 +202,16 @@ class Config(_Section):
         f"a whole number up to {MAX_FACTOR}, one per axis such as 1,1,3, or isotropic",
         "upscale",
         read=values.several,
+        group="damage",
     )
     boundary: Literal["open", "reflect", "periodic"] = _key(
-        "open", "What lies past the frame; with open the scene goes on.", "open, reflect or periodic", "deblur"
+        "open",
+        "What lies past the frame; with open the scene goes on.",
+        "open, reflect or periodic",
+        "deblur",
+        group="damage",
     )
-    reference: str | None = _key(None, "The truth, which turns on the scores.", _FILE, read=values.path)
+    reference: str | None = _key(None, "The truth, which turns on the scores.", _FILE, read=values.path, group="scores")
     channel_axis: int | Literal["auto", "none"] = _key(
         "auto", "The axis of colours or bands, whatever the file says.", "an axis number, none or auto", *IMAGES
     )

@@ -8,6 +8,7 @@ import pickle
 import queue
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
@@ -15,18 +16,22 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Client, KilledWorker, LocalCluster
+from distributed.versions import VersionMismatchWarning
 
 from fairpd_cli._version import __version__
 from fairpd_cli.errors import FairpdError, InputError
 from fairpd_cli.parallel.options import Observer, Options
 from fairpd_cli.parallel.replies import LOST, Reply, attempt
 from fairpd_cli.parallel.shares import PROCESS_BYTES, Share
+from fairpd_cli.parallel.versions import check_versions, entry, opened
 from fairpd_cli.parallel.workers import Receiver, Work, Workers, WorkersError, limit_threads
 from fairpd_cli.pipeline import memory
 
 CONNECT_SECONDS = 5
-WORKER_SECONDS = 60
-"""How long a cluster may be without any worker: enough for one to be restarted."""
+WORKER_SECONDS, QUEUE_SECONDS = 60, 3600
+"""How long a cluster may be without any worker: enough for one to be restarted, or, if the cluster has a manager such
+as dask-jobqueue's, to come through a queue."""
+_TRIES = 3
 _IN_FLIGHT = 4096
 """Tasks handed to the scheduler at a time: many times the threads of a large cluster."""
 
@@ -38,7 +43,7 @@ class Cluster(Workers):
         super().__init__(observer)
         self._options = options
         self._share = None if options.scheduler else Share(options)
-        self._folder: Path | None = None
+        self._marks: Path | None = None
         self._open = contextlib.ExitStack()
         try:
             self._open.enter_context(_quiet())
@@ -46,8 +51,7 @@ class Cluster(Workers):
             self._address = self._client.scheduler.address
             if options.dashboard:
                 observer.note(f"The dashboard is at {self._client.dashboard_link}")
-            self._await_workers()
-            self._everywhere(os.getpid)  # For the versions.
+            self._admit()
             self._room = self._least_room()
         except BaseException:
             self.close()
@@ -71,31 +75,51 @@ class Cluster(Workers):
         for worker, unseen in self._everywhere(partial(_first_unseen, [*wanted, *markers])).items():
             if unseen:
                 raise InputError(_unseen_text(worker, markers.get(unseen, unseen)))
-        self._folder = Path(next(iter(markers)))
+        self._marks = Path(next(iter(markers)))
 
     def run(self, task: Work, items: Sequence[Any], receive: Receiver, needs: int = 0) -> None:
         at_once = self._share.at_once(needs) if self._share else self._options.jobs or _IN_FLIGHT
         threads = max(1, self._share.cores // at_once) if self._share else self._options.threads or 1
-        waiting, entry = enumerate(items), _entry()
-        running: dict[Any, int] = {}
+        attempting = partial(
+            self._round, partial(_on_worker, threads, task), getattr(task, "func", task).__name__, receive
+        )
+        # Whatever shared a worker with the task that killed it is innocent, so they are tried again ever further apart.
+        if lost := attempting(dict(enumerate(items)), at_once):
+            workers = self._admit()
+            lost = attempting(lost, min(workers, at_once)) if min(len(lost), workers) > 1 else lost
+        for index in attempting(lost, 1):
+            receive(index, Reply(error=FairpdError(LOST)))
+
+    def _round(self, work: Any, label: str, receive: Receiver, items: dict[int, Any], at_once: int) -> dict[int, Any]:
+        """Give each item one try, and return those whose worker died."""
+        waiting, enter = iter(items), entry()
+        lost: dict[int, Any] = {}
+        running: dict[Any, tuple[int, Path | None]] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while True:
-                for index, item in islice(waiting, at_once - len(running)):
-                    call = pickle.dumps(partial(_on_worker, self._folder, threads, task, item))
-                    key = f"{getattr(task, 'func', task).__name__.strip('_')}-{os.urandom(12).hex()}"
+                for index in islice(waiting, at_once - len(running)):
+                    key = f"{label.strip('_')}-{os.urandom(12).hex()}"
+                    mark = self._marks and self._marks / key
+                    call = pickle.dumps(partial(work, mark, items[index]))
                     with self._connected():
-                        future = self._client.submit(entry, __version__, call, key=key, priority=-index)
-                    running[future] = index
+                        future = self._client.submit(enter, __version__, call, key=key, priority=-index)
+                    running[future] = index, mark
                     future.add_done_callback(finished.put)
                 if not running:
-                    return
+                    return dict(sorted(lost.items()))
                 try:
-                    future = finished.get(timeout=1)
+                    ended = [finished.get(timeout=1)]
                 except queue.Empty:
-                    self._await_workers()
-                else:
-                    receive(running.pop(future), self._reply(future))
+                    ended = [] if self._count() else [one for one, (_, at) in running.items() if at and at.exists()]
+                    if not ended:
+                        self._await_workers()
+                for future in filter(running.__contains__, ended):
+                    index, _ = running.pop(future)
+                    if future.done() and (reply := self._reply(future)):
+                        receive(index, reply)
+                    else:
+                        lost[index] = items[index]
                     future.release()
         finally:
             for future in running:
@@ -119,49 +143,74 @@ class Cluster(Workers):
             raise InputError("--dashboard needs Bokeh. Install it with: pip install 'fairpd-cli[cluster]'")
         return Client(self._open.enter_context(local_cluster(jobs)), set_as_default=False)
 
-    def _await_workers(self) -> None:
-        start, told = time.monotonic(), False
-        while True:
-            with self._connected():
-                if self._client.nthreads():
-                    return
-            if time.monotonic() - start > WORKER_SECONDS:
+    def _count(self) -> int:
+        with self._connected():
+            return len(self._client.nthreads())
+
+    def _await_workers(self) -> int:
+        """The number of workers, once there is one."""
+        if count := self._count():
+            return count
+        with self._connected():
+            # A cluster that adapts starts a worker only for a task, and keeps the last one while it holds a result.
+            self._demand = self._client.submit(int, key=f"fairpd-{os.urandom(12).hex()}")
+            managed = self._client.get_metadata(["cluster-manager-info"], None)
+        seconds, start = self._options.wait or (QUEUE_SECONDS if managed else WORKER_SECONDS), time.monotonic()
+        self._observer.note(f"Waiting up to {seconds:,g} s for a worker to join {self._address}.")
+        while not (count := self._count()):
+            if time.monotonic() - start > seconds:
                 raise WorkersError(
-                    f"The scheduler at {self._address} has had no worker for {WORKER_SECONDS} s. "
-                    "Start some with `dask worker`, and run this again."
+                    f"The scheduler at {self._address} has had no worker for {seconds:,g} s. "
+                    "Start some with `dask worker`, or raise --wait, and run this again."
                 )
-            if not told:
-                self._observer.note(f"Waiting up to {WORKER_SECONDS} s for a worker to join {self._address}.")
-                told = True
             time.sleep(0.2)
+        return count
+
+    def _admit(self) -> int:
+        """The number of workers, once each is known to have this Python and this fairpd."""
+        return len(self._everywhere(int))
 
     def _least_room(self) -> int:
         """The bytes for one thread of the smallest worker. Dask pauses a worker at 80 % of its limit."""
-        with self._connected():
-            workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        workers: Any = ()
+        while not workers:
+            self._await_workers()
+            with self._connected():
+                workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
         limits = [((one["memory_limit"] or memory.available()) * 3 // 4, one["nthreads"]) for one in workers]
         return int(min(max(limit - PROCESS_BYTES, limit // 2) // threads for limit, threads in limits))
 
     def _everywhere(self, function: Callable[[], Any]) -> dict[str, Any]:
-        """The function's value on each worker. One that dies meanwhile is left out."""
-        with self._connected():
-            answers = self._client.run(_entry(), __version__, pickle.dumps(function), on_error="return")
-        values = {name: _opened(name, answer) for name, answer in answers.items() if isinstance(answer, tuple)}
-        if not values:
-            cause = next(iter(answers.values()), "they have gone")
-            raise InputError(f"No worker of {self._address} can run a task ({cause}). Give them this Python and Dask.")
-        return values
+        """The function's value on each worker. One that dies or retires meanwhile is left out."""
+        for _ in range(_TRIES):
+            self._await_workers()
+            with self._connected():
+                versions = self._client.get_versions()
+            check_versions(versions)
+            with self._connected():
+                call, known = pickle.dumps(function), list(versions["workers"])
+                answers = known and self._client.run(entry(), __version__, call, workers=known, on_error="return")
+            if values := {name: opened(name, one) for name, one in dict(answers).items() if isinstance(one, tuple)}:
+                return values
+        cause = next(iter(dict(answers).values()), "they have gone")
+        raise InputError(f"No worker of {self._address} can run a task ({cause}). Give them this Python and Dask.")
 
-    def _reply(self, future: Any) -> Reply:
-        with self._connected():
-            try:
-                answer = future.result()
-            except KilledWorker:
-                return Reply(error=FairpdError(LOST))
-        reply = _opened("that joined late", answer)
-        if reply is None:
-            raise InputError(_unseen_text("that joined late", self._folder))
-        assert isinstance(reply, Reply)
+    def _reply(self, future: Any) -> Reply | None:
+        """`None` if its worker died."""
+        try:
+            with self._connected():
+                try:
+                    answer = future.result()
+                except KilledWorker:
+                    return None
+            reply = opened("that joined late", answer)
+        except FairpdError:
+            if future.status in ("error", "finished"):
+                self._admit()  # To name the worker.
+            raise
+        if isinstance(reply, Path):
+            raise InputError(_unseen_text("that joined late", reply))
+        assert reply is None or isinstance(reply, Reply)
         return reply
 
     @contextlib.contextmanager
@@ -187,36 +236,22 @@ def local_cluster(jobs: int) -> LocalCluster:
     )
 
 
-def _entry() -> Callable[[str, bytes], tuple[Any, ...]]:
-    """A function that is pickled by value, so that it runs whatever fairpd a worker has, or none."""
+def _on_worker(threads: int, task: Work, mark: Path | None, item: Any) -> Reply | Path | None:
+    """The reply; or the output folder, if that is not in sight; or `None`, if a worker has died on this already.
 
-    def enter(version: str, call: bytes) -> tuple[Any, ...]:
-        import pickle
-
-        try:
-            from fairpd_cli._version import __version__ as installed
-        except ImportError:
-            return (None, None)
-        return (installed, pickle.loads(call)() if installed == version else None)
-
-    return enter
-
-
-def _opened(worker: str, answer: tuple[Any, ...]) -> Any:
-    installed, value = answer
-    if installed != __version__:
-        found = f"fairpd {installed}" if installed else "no fairpd"
-        raise InputError(
-            f"The worker {worker} has {found}, and this is {__version__}. Install the same version on every worker."
-        )
-    return value
-
-
-def _on_worker(folder: Path | None, threads: int, task: Work, item: Any) -> Reply | None:
-    if folder and not folder.is_dir():
+    Dask would hand such a task to one worker after another. The mark is there for as long as it runs.
+    """
+    if mark and not mark.parent.is_dir():
+        return mark.parent.parent
+    if mark and mark.exists():
         return None
-    limit_threads(threads)
-    return attempt(task, item)
+    with contextlib.ExitStack() as stack:
+        if mark:
+            with contextlib.suppress(OSError):  # The task will say so if the disk is full.
+                mark.touch()
+                stack.callback(mark.unlink, missing_ok=True)
+        limit_threads(threads)
+        return attempt(task, item)
 
 
 def _first_unseen(paths: Sequence[str | Path]) -> str | Path | None:
@@ -229,7 +264,8 @@ def _unseen_text(worker: str, path: object) -> str:
 
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask logs a traceback for each thing that is reported here in a line."""
+    """Dask gives a traceback or a table for each thing that is reported here in a line."""
+    warnings.simplefilter("ignore", VersionMismatchWarning)
     with contextlib.ExitStack() as restoring:
         for logger in map(logging.getLogger, ("distributed", "distributed.client")):
             restoring.callback(logger.setLevel, logger.level)

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 
 from fairpd_cli import io
@@ -18,17 +17,10 @@ def without_results(images: Sequence[Found], inputs: Sequence[str]) -> list[Foun
     """The images, less the results that a search came across. Results that were named, or are all there is, stay."""
     roots = {Path(os.path.abspath(root_of(name))) for name in inputs}
     named = {folder for root in roots for folder in (root, *root.parents)}
-
-    @cache
-    def results_within(folder: Path) -> tuple[dict[Path, Path], ...]:
-        above = () if folder == folder.parent else results_within(folder.parent)
-        return (*above, own) if (own := dict.fromkeys(_results_of(folder), folder)) else above
-
-    def maker(image: Found) -> Path | None:
-        file = Path(os.path.abspath(io.split_variable(image.name)[0]))
-        return next((made[file] for made in results_within(file.parent) if file in made), None)
-
-    makers = [maker(image) for image in images]
+    files = [Path(os.path.abspath(io.split_variable(image.name)[0])) for image in images]
+    folders = {folder for parent in {file.parent for file in files} for folder in (parent, *parent.parents)}
+    made = {file: folder for folder in sorted(folders) for file in _results_of(folder)}
+    makers = [made.get(file) for file in files]
     if all(makers):
         return list(images)
     for folder in sorted({folder for folder in makers if folder}):

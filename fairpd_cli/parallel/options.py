@@ -15,6 +15,8 @@ class Options:
     jobs: int | None = None
     threads: int | None = None
     scheduler: str | None = None
+    wait: float | None = None
+    """Seconds that a cluster may be without a worker."""
     dashboard: bool = False
     tile: int | None = None
     memory: int | None = None

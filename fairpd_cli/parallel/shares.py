@@ -1,11 +1,15 @@
 """How the cores and the memory of this machine are divided among tasks."""
 
+import sys
+
 from fairpd_cli.core.kernels.threads import get_threads
 from fairpd_cli.parallel.options import Options
 from fairpd_cli.pipeline import memory
 
 PROCESS_BYTES = 220_000_000
 """What a process holds before any image: the interpreter, the libraries and the kernels, as measured."""
+_MOST_ON_WINDOWS = 61
+"""Processes in one pool, which waits on at most 63 handles there."""
 
 
 class Share:
@@ -16,6 +20,8 @@ class Share:
         self.memory = options.memory or memory.available()
         affordable = max(1, self.memory // (2 * PROCESS_BYTES) - 1)  # Half of it is left for the images.
         self.jobs = options.jobs or min(self.cores, affordable)
+        if sys.platform == "win32":
+            self.jobs = min(self.jobs, _MOST_ON_WINDOWS)
 
     def room(self, jobs: int) -> int:
         """The bytes for the arrays of each of so many tasks. A limit too low for the program itself is not met."""

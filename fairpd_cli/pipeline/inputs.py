@@ -15,7 +15,7 @@ from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.imaging.task import Origin
 from fairpd_cli.io import Image
 from fairpd_cli.io.image import full_scale
-from fairpd_cli.pipeline import memory
+from fairpd_cli.pipeline import erased, memory, slips
 from fairpd_cli.pipeline.layout import Layout, layout_of
 from fairpd_cli.pipeline.pixels import (
     absent_values,
@@ -89,9 +89,11 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
         image, layout = _cropped(image, layout, factor, name)
     fine = layout if config.simulate else layout.scaled(factor)
     drawn = None
-    if config.mask is not None:
+    if config.mask is not None and not erased.marks_itself(image, config):
         drawn = layout.to_planes(layout.fit(sources.image("mask"), f"The mask {config.mask}", broadcast=True) != 0)
+        slips.check_mask(config, *slips.first_channel(layout.to_planes(image.data), drawn))
     inputs = assemble(image, layout, config, drawn, name)
+    slips.check_model(config, image.data.dtype, slips.known_values(inputs.observed, inputs.mask))
     dtype = inputs.observed.dtype
     _check_memory(header, fine, sources, solving, double=dtype == np.float64)
     inputs = replace(
@@ -116,6 +118,8 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
 def assemble(image: Image, layout: Layout, config: Config, drawn: Array | None, name: str) -> ImageInputs:
     """An image, or a window of one, on the working scale with its missing values found. `drawn` is the user's mask."""
     image, absent = missing_values(image, layout, drawn, config.forward, name)
+    if config.forward.fills and image.alpha is not None and not config.simulate:
+        image, drawn = erased.opened(image, layout, drawn, absent, config)
     mask, stored, source = union(drawn, absent), layout.to_planes(image.data), blank(image)
     dtype = working_type(stored, mask, config.solver.precision, name)
     wide = config.forward.fills and not config.simulate and not np.can_cast(stored.dtype, dtype)

@@ -1,11 +1,10 @@
 """Whether a job fits in memory, judged before any pixel is read."""
 
-import contextlib
 import math
-from pathlib import Path
 
 import numpy as np
 
+from fairpd_cli import containers
 from fairpd_cli.config import Config
 from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.resolve import candidates
@@ -19,7 +18,6 @@ _FINEST_IN_SINGLE = 1e-5
 _COPIES_WITHOUT_SOLVING = 4
 _ALWAYS_FITS = 200 << 20
 """Less than the interpreter and the compiler take, so not worth asking the system about."""
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def estimate(header: Header, restored: Layout, config: Config, double: bool = False) -> int:
@@ -41,9 +39,8 @@ def available() -> int:
 
     process = psutil.Process()
     limits = [psutil.virtual_memory().available]
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()) - process.memory_info().rss)
+    if (room := containers.memory_room()) is not None:
+        limits.append(room)
     if hasattr(psutil, "RLIMIT_AS") and (space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
         limits.append(space - process.memory_info().vms)
     return max(int(min(limits)), 0)

@@ -11,6 +11,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache, partial
 from typing import Any
 
+from fairpd_cli.containers import core_quota
+
 # Waking a thread costs about 50 µs, the time of one pass over this many array elements.
 _ELEMENTS_PER_THREAD = 400_000
 
@@ -18,8 +20,9 @@ _limit: int | None = None
 
 
 def cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use, within its container's quota."""
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(visible, core_quota() or visible)
 
 
 def set_threads(count: int | None) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.task import Task
+from fairpd_cli.parallel.replies import Relay
 from fairpd_cli.parallel.tiles.geometry import GRAIN, Grid, Region, plain
 from fairpd_cli.parallel.tiles.scene import Scene
 from fairpd_cli.pipeline import decide
@@ -51,7 +52,7 @@ def choose(scene: Scene, room: int, plane: int) -> Terms:
             if ranges and ranges[0][0] == ranges[0][1]:
                 choices, ranges = [], []
             ranges.append((low, high))
-            choices += decide(inputs, scene.config).choices
+            choices += decide(inputs, scene.config, Relay(part=True)).choices
         if len(choices) == _CROPS:
             break
     if not choices:

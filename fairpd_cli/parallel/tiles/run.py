@@ -27,6 +27,7 @@ from fairpd_cli.parallel.tiles.extras import write_page, write_removed
 from fairpd_cli.parallel.tiles.geometry import Grid
 from fairpd_cli.parallel.tiles.scene import Scene, open_scene
 from fairpd_cli.parallel.tiles.scores import tiled_scores
+from fairpd_cli.parallel.tiles.slips import check_samples
 from fairpd_cli.parallel.tiles.solving import Tiling, fade_tile, solve_tile
 from fairpd_cli.parallel.tiles.summary import combined
 from fairpd_cli.parallel.tiles.workspace import Vigil, clear, workspace
@@ -158,6 +159,8 @@ class _Run:
             raise InputError(f"Nothing marks the pixels to fill in {config.input}. Give a mask, or mark them with NaN.")
         elif config.mask:
             warnings.warn(f"The mask marks no pixel of {config.input}.", FairpdWarning, 2)
+        if config.nodata is not None and not summary.get("missing"):
+            warnings.warn(f"--nodata {config.nodata:g} matches no pixel of {config.input}.", FairpdWarning, 2)
         if config.reference:
             summary |= tiled_scores(tiling, self._workers, self._needs)
         summary = strict({**summary, "output": os.fspath(self._order.output)})
@@ -213,8 +216,10 @@ def _checked_scene(scratch: Path, order: Order) -> Scene:
         check_removed(order.extras.removed, scene.target)
     if order.config.forward.fills and not scene.mask:
         source = scene.source.sketch
-        if source.data.dtype.kind != "f" and source.nodata is None and order.config.nodata is None:
+        marks = (source.alpha, source.nodata, order.config.nodata)
+        if source.data.dtype.kind != "f" and all(mark is None for mark in marks):
             raise InputError(f"Nothing marks the pixels to fill in {scene.name}. Give a mask.")
+    check_samples(scene)
     return scene
 
 

@@ -22,12 +22,16 @@ from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.tiles.geometry import Region, Window
 from fairpd_cli.parallel.tiles.room import bytes_of, require_disk
 from fairpd_cli.pipeline import ImageInputs, memory
+from fairpd_cli.pipeline.erased import marks_itself
 from fairpd_cli.pipeline.inputs import as_configured, as_floats, assemble, origin_of, read_noise_weights
 from fairpd_cli.pipeline.layout import Layout, layout_of
 from fairpd_cli.pipeline.pixels import blank, enlarged, may_need_double, planes_of
 from fairpd_cli.pipeline.psfs import Triple, factor_of
 from fairpd_cli.pipeline.sources import Sources
 from fairpd_cli.pipeline.tasks import Choice, stated, with_choice
+
+_MASK_READ_WHOLE = 1 << 28
+"""Values. What is black in a mask of grey levels can be told only from all of it."""
 
 
 def box_of(layout: Layout, plane: int, region: Region) -> Box:
@@ -162,7 +166,7 @@ def open_scene(order: Order, scratch: Path) -> Scene:
     fine = layout.scaled(factor)
 
     def companion(key: str, title: str, within: Layout, broadcast: bool) -> Companion | None:
-        if key not in sources.values:
+        if key not in sources.values or (key == "mask" and marks_itself(source.sketch, config)):
             return None
         file = _opened(key, order, scratch)
         return Companion(file.slim(), _order(file.image, within, f"{title} {sources.name(key)}", broadcast))
@@ -188,7 +192,8 @@ def _opened(key: str, order: Order, scratch: Path) -> Windowed:
     if key not in order.series:
         file = None if name.lower().endswith((".csv", ".txt", ".tsv")) else windows.open_input(name)
         painted = file and file.sketch.format == "TIFF" and (file.sketch.alpha is not None or "S" in file.sketch.axes)
-        if file and not (key == "mask" and painted):
+        levels = file and file.sketch.data.dtype.kind == "u" and math.prod(file.shape) < _MASK_READ_WHOLE
+        if file and not (key == "mask" and (painted or levels)):
             return file
     try:
         header = io.probe(order.series.get(key, name))
