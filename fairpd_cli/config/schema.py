@@ -183,7 +183,7 @@ class Config(_Section):
         None, "What was observed; for lasso, b.", "a file, a folder, a glob, a list or sample:NAME", read=values.path
     )
     matrix: str | None = _key(None, "The matrix A.", _FILE, "lasso", read=values.path)
-    variable: str | None = _key(None, "The variable to read from a .mat input.", "a name", *IMAGES, read=str)
+    variable: str | None = _key(None, "The variable, HDU, scene or series to read.", "a name", *IMAGES, read=str)
     mask: str | None = _key(
         None, "Non-zero marks a pixel to fill.", _FILE, "inpaint", "hsi", read=values.path, group="damage"
     )
