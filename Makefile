@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 DATA_FLAG = $(if $(DATA),--data "$(DATA)")
 
-.PHONY: train demo test lint bench quality paper scaling
+.PHONY: train demo test test-lowest lint bench quality paper scaling
 
 demo: $(VENV)/.has-run
 	$(BIN)/fairpd run configs/inpaint.yaml -o results/inpaint
@@ -14,6 +14,14 @@ demo: $(VENV)/.has-run
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+# The lowest version of each library that pyproject.toml allows, on the lowest Python. TESTS=... picks some tests.
+LOWEST = $(VENV)/lowest
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python 3.11 $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[all,test]"
+	$(LOWEST)/bin/python -m pytest $(or $(TESTS),-n auto --maxprocesses 4 --dist loadfile)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

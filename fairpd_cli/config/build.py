@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from fairpd_cli.config.commas import warn_of_decimal_comma
 from fairpd_cli.config.schema import KEYS, SECTIONS, Config
 from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.priors.learned import Learned
@@ -45,6 +46,8 @@ def build_config(
                 (tree.setdefault(section, {}) if section else tree)[leaf] = KEYS[name].read(value)
             except (ValueError, TypeError):
                 raise refuse(name, _unfit(name, value)) from None
+            if places and name in places:  # It is as the user typed it.
+                warn_of_decimal_comma(name, value)
     if tree.get("format_version") == 1 and tree.get("problem") in KEYS["model.noise_model"].problems:
         tree.setdefault("model", {}).setdefault("noise_model", "gaussian")  # Its default in that version.
     try:

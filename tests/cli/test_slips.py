@@ -1,5 +1,7 @@
 """Mistakes that users make, each of which gets a word, and their innocent neighbours, which get none."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -32,6 +34,27 @@ def test_a_number_on_the_wrong_scale(fairpd, line, words, tile):
     said = fairpd(f"{line} {QUICK} {tile}").stderr
     assert said.count("Warning") == bool(words)
     assert (words or "") in said
+
+
+@pytest.mark.parametrize(
+    ("line", "warns"),
+    [
+        ("upscale --factor 1,5", True),
+        ("deblur --psf gaussian:1,5", True),
+        ("upscale --factor 2,2", False),
+        ("upscale --factor [1,5]", False),
+        ("deblur --psf gaussian:1.0,5.0", False),
+        ("deblur --psf motion:7,5", False),
+    ],
+)
+def test_a_decimal_comma_that_makes_two_numbers(fairpd, line, warns):
+    said = fairpd(f"{line} in.png -o out.png --weight 0.01 {QUICK}").stderr
+    assert (said.count("Warning"), "1.5" in said) == (warns, warns)
+
+
+def test_a_decimal_comma_in_a_config(fairpd):
+    Path("c.yaml").write_text("problem: upscale\ninput: in.png\nfactor: 1,5\nmodel: {prior: tv, weight: 0.01}")
+    assert "1.5" in fairpd("run c.yaml -o out/ --format png --set solver.max_iter=2 -q").stderr
 
 
 @TILED
