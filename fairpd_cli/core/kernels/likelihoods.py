@@ -42,6 +42,19 @@ def prox(x: Array, b: Array, missing: Array, kind: int, step: float) -> None:
 
 
 @lean_kernel
+def _divergence_slope(first: int, last: int, x: Array, b: Array, least: float) -> None:
+    x, b = x[first * CHUNK : last * CHUNK], b[first * CHUNK : last * CHUNK]
+    for i in range(x.size):
+        mean = least if x[i] < least else x[i]
+        x[i] = (mean - b[i]) / mean
+
+
+def divergence_slope(x: Array, b: Array, least: float) -> None:
+    """Replace x by 1 − b/max(x, least), the derivative of the Poisson misfit."""
+    over_chunks(_divergence_slope, x.size, flat(x), flat(b), x.dtype.type(least))
+
+
+@lean_kernel
 def _misfit(first: int, last: int, sums: Array, x: Array, b: Array, missing: Array, kind: int) -> None:
     for chunk in range(first, last):
         total = 0.0

@@ -3,25 +3,31 @@
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.butterflies import CELL, Cell
 from fairpd_cli.core.kernels.jit import lean_kernel
+from fairpd_cli.core.kernels.lanes import LANES, Memory, Value, codelet
+from fairpd_cli.core.kernels.threads import spread
 from fairpd_cli.core.kernels.vector import CHUNK, flat, over_chunks
+
+
+@codelet
+def _divide_cell(q: Memory, u: Memory, blurred: Memory, at: Value, h: Memory, inverse: Memory, wave: Value) -> None:
+    response = Cell.load(h, wave * CELL)
+    move = (Cell.load(q, at) + response.conjugate() * Cell.load(u, at)).scaled(inverse.load(wave * LANES))
+    move.store(q, at)
+    (response * move).store(blurred, at)
 
 
 @lean_kernel
 def _divide(first: int, last: int, q: Array, u: Array, h: Array, inverse: Array, blurred: Array) -> None:
-    part = slice(first * CHUNK, last * CHUNK)
-    q, u, h, inverse, blurred = q[part], u[part], h[part], inverse[part], blurred[part]
-    for i in range(q.size):
-        total = q[i] + np.conj(h[i]) * u[i]
-        move = complex(total.real * inverse[i], total.imag * inverse[i])
-        q[i] = move
-        blurred[i] = h[i] * move
+    for channel in range(len(q)):
+        for wave in range(first, last):
+            _divide_cell(q, u, blurred, channel * h.size + wave * CELL, h, inverse, wave)
 
 
 def divide(q: Array, u: Array, h: Array, inverse: Array, blurred: Array) -> None:
-    """In each channel, q ← (q + h̄u) · inverse, and blurred ← hq."""
-    for c in range(len(q)):
-        over_chunks(_divide, h.size, flat(q[c]), flat(u[c]), flat(h), flat(inverse), flat(blurred[c]))
+    """In each channel of these spectra, q ← (q + h̄u) · inverse, and blurred ← hq. `blurred` may be u."""
+    spread(_divide, h.size // CELL, 2 * q.size, q, u, h, inverse, blurred)
 
 
 @lean_kernel
@@ -34,9 +40,8 @@ def _data_step(first: int, last: int, u: Array, e: Array, move: Array, gain: flo
 
 
 def data_step(u: Array, e: Array, move: Array, gain: float, rho: float) -> None:
-    """u += gain · (e − 2·move − u), and e −= ρ · move. The arrays may be complex."""
-    u, e, move = (flat(a).view(a.real.dtype) for a in (u, e, move))
-    over_chunks(_data_step, u.size, u, e, move, u.dtype.type(gain), u.dtype.type(rho))
+    """u += gain · (e − 2·move − u), and e −= ρ · move. The arrays may be spectra."""
+    over_chunks(_data_step, u.size, flat(u), flat(e), flat(move), u.dtype.type(gain), u.dtype.type(rho))
 
 
 @lean_kernel

@@ -6,22 +6,39 @@ from functools import cached_property
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.kernels.threads import threads_for
+from fairpd_cli.core.kernels.fourier import Fourier, fast_size, is_fast
+from fairpd_cli.core.kernels.vector import flat
 from fairpd_cli.core.operators.base import Operator, lanczos_norm
 from fairpd_cli.core.operators.separable import AxisMap, Separable, source_indices
 
-# On 512×512 and 2048×2048 images a separable filter beats the FFT up to about this many taps, summed over the axes.
-_MOST_SEPARABLE_TAPS = 100
+# Deblurring is quicker with a separable filter than with the FFT up to about this many taps, summed over the axes.
+# Down-sampling spares most of a filter's work, and none of the FFT's.
+_MOST_TAPS, _MOST_TAPS_BEFORE_SAMPLING = 40, 100
+# A scene is worth shortening if it has more voxels than this, and more than twice those of its frame.
+_LARGE_SCENE = 1 << 18
+# A short margin lets this share of the light wrap round from the far side of the frame, and is at least this long: in
+# voxels, and as a share of the axis. On wide-field stacks that loses about 0.15 dB against four times the margin.
+_WRAPPED_LIGHT, _LEAST_MARGIN, _LEAST_MARGIN_SHARE = 0.025, 16, 1 / 8
+
+Margins = list[tuple[int, int]]
+"""How far a scene reaches before and after its frame, along each of an image's four axes."""
 
 
-def blur(shape: tuple[int, ...], psf: Array, boundary: str, factor: tuple[int, ...] = (1, 1, 1)) -> Operator:
+def blur(
+    shape: tuple[int, ...],
+    psf: Array,
+    boundary: str,
+    factor: tuple[int, ...] = (1, 1, 1),
+    reach: Margins | None = None,
+) -> Operator:
     """Blur an image of `shape` (channel, depth, row, column), then take the mean of blocks of `factor`.
 
-    With the `open` boundary the operator's domain is the larger scene that the frame sees; see `frame`.
+    With the `open` boundary the operator's domain is a larger scene: all that the frame sees, or less if `reach` says.
     """
     factors = separate(psf)
-    if factors is None or sum(psf.shape) > _MOST_SEPARABLE_TAPS:
-        fourier = FourierBlur(shape, psf, boundary)
+    most = _MOST_TAPS if max(factor) == 1 else _MOST_TAPS_BEFORE_SAMPLING
+    if factors is None or sum(psf.shape) > most or reach not in (None, margins(psf)):
+        fourier = FourierBlur(shape, psf, boundary, reach)
         return fourier if max(factor) == 1 else Chain(fourier, blur(shape, np.ones((1, 1, 1)), boundary, factor))
     maps = {
         axis: AxisMap(shape[axis], taps, boundary, step)
@@ -31,14 +48,30 @@ def blur(shape: tuple[int, ...], psf: Array, boundary: str, factor: tuple[int, .
     return Separable(tuple(maps[i].inputs if i in maps else n for i, n in enumerate(shape)), maps)
 
 
-def margins(psf: Array) -> list[tuple[int, int]]:
-    """How far the scene reaches before and after the frame, along each of an image's four axes."""
+def margins(psf: Array) -> Margins:
+    """Those of the whole scene that a frame sees."""
     return [(0, 0), *((taps - 1 - taps // 2, taps // 2) for taps in psf.shape)]
 
 
-def frame(scene: Array, psf: Array) -> Array:
-    """The part of an `open` scene that lies inside the frame."""
-    return scene[tuple(slice(a, n - b) for (a, b), n in zip(margins(psf), scene.shape, strict=True))]
+def short_margins(psf: Array, shape: tuple[int, ...]) -> Margins:
+    """Those of a scene that repeats soon after the frame, if a wide 3-D PSF would make the whole one much larger."""
+    whole = math.prod(n + taps - 1 for n, taps in zip(shape[1:], psf.shape, strict=True))
+    if len(psf) == 1 or whole <= max(_LARGE_SCENE, 2 * math.prod(shape[1:])):
+        return margins(psf)
+    found = [(0, 0)]
+    for n, taps, others in zip(shape[1:], psf.shape, ((1, 2), (0, 2), (0, 1)), strict=True):
+        light, away = np.abs(psf).sum(axis=others), np.abs(np.arange(taps) - taps // 2)
+        length = max(_LEAST_MARGIN, int(_LEAST_MARGIN_SHARE * n))
+        while light @ (away - length).clip(0, n) > _WRAPPED_LIGHT * n:
+            length += 1
+        length = min(fast_size(n + length) - n, taps - 1)
+        found.append((length // 2, length - length // 2))
+    return found
+
+
+def frame(scene: Array, reach: Margins) -> Array:
+    """The part of a scene that lies inside the frame."""
+    return scene[tuple(slice(a, n - b) for (a, b), n in zip(reach, scene.shape, strict=True))]
 
 
 def separate(psf: Array) -> list[Array] | None:
@@ -57,69 +90,62 @@ def is_symmetric(psf: Array) -> bool:
 class FourierBlur(Operator):
     """Convolution by FFT: pad as the boundary says, convolve, and keep the part that did not wrap round."""
 
-    def __init__(self, shape: tuple[int, ...], psf: Array, boundary: str) -> None:
-        from scipy import fft
-
-        padded = (shape[0], *(n + taps - 1 for n, taps in zip(shape[1:], psf.shape, strict=True)))
-        super().__init__(padded if boundary == "open" else shape, shape)
-        self._psf, self._boundary = psf, boundary
-        self._axes = tuple(axis for axis in (1, 2, 3) if psf.shape[axis - 1] > 1) or (3,)
-        self._cyclic = boundary == "periodic" and all(
-            fft.next_fast_len(shape[i]) == shape[i] >= psf.shape[i - 1] for i in self._axes
-        )
-        fast = tuple(fft.next_fast_len(n, real=True) if i in self._axes else n for i, n in enumerate(padded))
-        self._canvas = shape if self._cyclic else fast
-        self._start = [0 if self._cyclic else before for before, _ in margins(psf)]
-        self._frame = tuple(slice(a, a + n) for a, n in zip(self._start, shape, strict=True))
-        self._scene = tuple(slice(n) for n in padded)
+    def __init__(self, shape: tuple[int, ...], psf: Array, boundary: str, reach: Margins | None = None) -> None:
+        cyclic = boundary == "periodic" and all(map(is_fast, shape[1:]))
+        reach = [(0, 0)] * 4 if cyclic else reach or margins(psf)
+        self._padded = tuple(n + sum(ends) for n, ends in zip(shape, reach, strict=True))
+        super().__init__(self._padded if boundary == "open" else shape, shape)
+        self._psf, self._boundary, self._reach = psf, boundary, reach
+        # Under a flat PSF, slices count as channels.
+        self._depth = self._padded[1] if len(psf) > 1 else 1
+        self.fourier = Fourier(tuple(fast_size(n) for n in (self._depth, *self._padded[2:])))
         # Each padded place outside the frame, and the place inside that it repeats.
         self._repeats = [
-            (axis, place, int(source) + self._start[axis])
-            for axis in (self._axes if boundary != "open" and not self._cyclic else ())
+            (axis, place, int(source) + reach[axis][0])
+            for axis in ((1, 2, 3) if self._padded != self.domain else ())
             for place, source in enumerate(source_indices(shape[axis], psf.shape[axis - 1], boundary))
-            if place != source + self._start[axis]
+            if place != source + reach[axis][0]
         ]
-        self._spectra: dict[tuple[np.dtype, bool], Array] = {}
+        self.is_convolution = cyclic or boundary == "open"
+        """Whether it is a part of one convolution on the canvas, with no padding before."""
+        self._arrays: tuple[Array, Array] | None = None
 
-    def _convolve(self, x: Array, transposed: bool) -> Array:
-        from scipy import fft
+    def response(self, fourier: Fourier, dtype: np.dtype) -> Array:
+        """The PSF's spectrum, for a scene and a frame that both lie in the canvas's first corner."""
+        centre = tuple(taps // 2 + before for taps, (before, _) in zip(self._psf.shape, self._reach[1:], strict=True))
+        return fourier.response(self._psf, centre, dtype)
 
-        key, workers = (x.dtype, transposed), threads_for(4 * x.size)
-        if key not in self._spectra:
-            kernel = np.zeros([n if i in self._axes else 1 for i, n in enumerate(self._canvas)])
-            places = [
-                (np.arange(taps) - taps // 2) % n for taps, n in zip(self._psf.shape, kernel.shape[1:], strict=True)
-            ]
-            kernel[0][np.ix_(*places)] = self._psf
-            spectrum = fft.rfftn(kernel.astype(x.dtype), axes=self._axes, workers=workers)
-            self._spectra[key] = spectrum.conj() if transposed else spectrum
-        spectrum = fft.rfftn(x, axes=self._axes, workers=workers)
-        spectrum *= self._spectra[key]
-        *leading, last = self._axes
-        if leading:  # in two calls, since irfftn copies its input even when it may overwrite it
-            spectrum = fft.ifftn(spectrum, axes=leading, workers=workers, overwrite_x=True)
-        return fft.irfft(spectrum, x.shape[last], axis=last, workers=workers)
+    def spectra(self, dtype: np.dtype) -> tuple[Array, Array]:
+        """The response, and a scratch spectrum that others may use between convolutions."""
+        if self._arrays is None or self._arrays[0].dtype != dtype:
+            channels = self.domain[0] * self._padded[1] // self._depth
+            self._arrays = self.response(self.fourier, dtype), self.fourier.empty(channels, dtype)
+        return self._arrays
+
+    def _convolve(self, x: Array, out: Array, transposed: bool) -> None:
+        response, scratch = self.spectra(out.dtype)
+        x = np.ascontiguousarray(x, out.dtype)
+        x, out = (flat(a).reshape(len(scratch), -1, *a.shape[2:]) for a in (x, out))
+        self.fourier.convolve(x, response, out, scratch, transposed)
 
     def forward(self, x: Array, out: Array) -> None:
-        if not self._cyclic:
-            canvas = self._work.get("scene", self._canvas, x.dtype)
-            canvas[self._scene if self._boundary == "open" else self._frame] = x
+        if self._repeats:
+            scene = self._work.get("scene", self._padded, x.dtype)
+            frame(scene, self._reach)[...] = x
             for axis, place, source in self._repeats:
-                lines = canvas.swapaxes(0, axis)
+                lines = scene.swapaxes(0, axis)
                 lines[place] = lines[source]
-            x = canvas
-        out[...] = self._convolve(x, False)[self._frame]
+            x = scene
+        self._convolve(x, out, False)
 
     def adjoint(self, y: Array, out: Array) -> None:
-        if not self._cyclic:
-            canvas = self._work.get("frame", self._canvas, y.dtype)
-            canvas[self._frame] = y
-            y = canvas
-        scene = self._convolve(y, True)
-        for axis, place, source in self._repeats:
-            lines = scene.swapaxes(0, axis)
-            lines[source] += lines[place]
-        out[...] = scene[self._scene if self._boundary == "open" else self._frame]
+        scene = self._work.get("scene", self._padded, y.dtype) if self._repeats else out
+        self._convolve(y, scene, True)
+        if self._repeats:
+            for axis, place, source in self._repeats:
+                lines = scene.swapaxes(0, axis)
+                lines[source] += lines[place]
+            out[...] = frame(scene, self._reach)
 
     @cached_property
     def norm(self) -> float:

@@ -56,12 +56,9 @@ def _begin(problem: Problem, settings: Settings) -> tuple[Iteration, Settings, s
     if name not in METHOD_NAMES:
         raise InputError(f"solver.method: unknown method {name!r}; choose from {', '.join(METHOD_NAMES)}")
     if name == "auto":  # parameters that only a named method has choose one
-        if (settings.delta, settings.inner) != ("auto", "auto"):
-            name = "fpdfp"
-        elif settings.primal_step or settings.dual_step or settings.lipschitz:
-            name = "pdfp"
-        else:
+        if settings.is_automatic:
             return (problem.fastest or Relaxed)(problem), settings, None
+        name = "pdfp" if (settings.delta, settings.inner) == ("auto", "auto") else "fpdfp"
     method = METHODS[name]
     steps = choose_steps(problem, method, settings)
     iteration = Scheme(problem, method, steps)
@@ -83,6 +80,7 @@ class _Run:
         self._iteration, self._settings, self._violation = _begin(problem, settings)
         self._problem, self._watch = problem, watch
         self._tol, self._cap = settings.tol or 0.0, settings.max_iter or 0
+        self._iteration.goal = self._tol
         self._count, self._change, self._stalled = 0, math.inf, False
         self._certificate, self._logged = Certificate(), Certificate()
         self._timetable = Timetable(self._tol)
@@ -91,7 +89,9 @@ class _Run:
         self._first_objective = self._iteration.objective() if self._violation else math.inf
 
     def finish(self) -> Solution:
+        self._tell_share_done()
         reason = self._loop()
+        self._tell_share_done(finished=True)
         iteration, converged = self._iteration, reason == self._settings.stop
         if self._problem.lower_bound:
             if reason != "gap":
@@ -131,6 +131,7 @@ class _Run:
                     self._watch.progress(self._count, measure if math.isfinite(measure) else None)
             if self._tol and measure <= self._tol:
                 return str(stop)
+            self._tell_share_done()
             if self._violation and self._count >= next_look:
                 next_look = 2 * self._count
                 if self._swinging(self._iteration.objective()):
@@ -145,6 +146,12 @@ class _Run:
                 self._stalled = self._tol > 0 and self._timetable.stalled(self._count, measure)
                 wait = 1 if self_timed else min(self._timetable.wait(self._count, measure, every), longest)
         return "max_iter"
+
+    def _tell_share_done(self, finished: bool = False) -> None:
+        if (likely := self._iteration.forecast()) is not None:
+            total = self._count if finished else min(max(likely, self._count + self._iteration.check_every), self._cap)
+            with self._off_the_clock():
+                self._watch.stage("Restoring", self._count, total)
 
     def _swinging(self, objective: float) -> bool:
         """Inside a box, steps that break their condition cannot blow up: they swing from wall to wall instead."""

@@ -12,7 +12,7 @@ from fairpd_cli.core.kernels.vector import combine, distance, norm
 from fairpd_cli.core.solvers.problem import Problem
 
 # Where the terms of an optimality condition all vanish, a residual is measured against this share of their bound.
-_RESIDUAL_FLOOR = 1e-4
+RESIDUAL_FLOOR = 1e-4
 
 
 class Iteration(ABC):
@@ -20,6 +20,9 @@ class Iteration(ABC):
 
     check_every = 10
     """The fewest iterations between two stop tests, so that testing stays a small share of the time."""
+
+    goal = 0.0
+    """The tolerance that the stop rule asks for, or 0. It may guide what a stop test costs, but not the iterates."""
 
     x: Array
     """The current iterate, on which `change` is measured."""
@@ -40,6 +43,10 @@ class Iteration(ABC):
 
     def due(self) -> bool | None:
         """Whether to test the stop rule now, for a method that can tell for free. `None` leaves it to the driver."""
+        return None
+
+    def forecast(self) -> int | None:
+        """How many iterations the whole run is likely to take, for a method that can tell."""
         return None
 
     def answer(self) -> Array:
@@ -68,14 +75,14 @@ class Iteration(ABC):
         problem, x, sigma, tau = self.problem, self.answer(), self.primal_step, self.dual_step
         self._count_sweep(2)
         slope, moved = np.zeros_like(x), np.zeros_like(x)
-        floor = _RESIDUAL_FLOOR * norm(x)
+        floor = RESIDUAL_FLOOR * norm(x)
         scale = 0.0
         if problem.f:
             problem.f.gradient(x, moved)
             scale = max(norm(moved), floor * problem.f.lipschitz)
         for block, y in zip(problem.blocks, self.duals, strict=True):
             block.operator.adjoint(y, slope)
-            scale = max(scale, norm(slope), _RESIDUAL_FLOOR * norm(y) * block.operator.norm)
+            scale = max(scale, norm(slope), RESIDUAL_FLOOR * norm(y) * block.operator.norm)
             combine(moved, (1, moved), (1, slope))
         combine(moved, (-sigma, moved), (1, x))
         if problem.h:

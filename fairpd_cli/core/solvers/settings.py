@@ -23,6 +23,12 @@ class Settings:
     init: Literal["auto", "zeros", "observed"] | Array = "auto"
     precision: Literal["single", "double"] | None = None
 
+    @property
+    def is_automatic(self) -> bool:
+        """Whether no method is named, by its name or by a parameter that only the named methods have."""
+        steps = self.primal_step or self.dual_step or self.lipschitz
+        return self.method == self.delta == self.inner == "auto" and not steps
+
 
 @dataclass(frozen=True)
 class Step:

@@ -9,6 +9,7 @@ from fairpd_cli.imaging.task import Forward, Reach, Task
 if TYPE_CHECKING:
     from fairpd_cli._types import Array
     from fairpd_cli.core.operators.base import Operator
+    from fairpd_cli.core.operators.blur import Margins
 
 
 class Blur(Forward):
@@ -19,7 +20,7 @@ class Blur(Forward):
     def operator(self, task: Task) -> Operator:
         from fairpd_cli.core.operators.blur import blur
 
-        return blur(task.restored_shape, self.psf(task), task.boundary, task.factor)
+        return blur(task.restored_shape, self.psf(task), task.boundary, task.factor, margins_of(task))
 
     def psf(self, task: Task) -> Array:
         assert task.psf is not None
@@ -31,12 +32,23 @@ class Blur(Forward):
     def in_frame(self, task: Task, x: Array) -> Array:
         from fairpd_cli.core.operators.blur import frame
 
-        return frame(x, self.psf(task)) if self.has_margin(task) else x
+        return frame(x, reach) if (reach := margins_of(task)) else x
 
     def tolerance(self, task: Task, stop: str) -> float | None:
-        return 2e-4 if stop == "residual" else None
+        if task.classic or task.named_method:
+            return 2e-4 if stop == "residual" else None
+        return {"gap": 3e-3, "residual": 2e-3}.get(stop)
 
     def reach(self, task: Task, prior: Reach) -> tuple[float, list[float]]:
         from fairpd_cli.imaging.forward.echoes import echoes
 
         return prior.pull, [0.0] * 3 if task.psf is None else echoes(task.psf, prior.stiffness)
+
+
+def margins_of(task: Task) -> Margins | None:
+    """How far the unknown reaches past the frame, if it does. Named methods and old configs take the whole scene."""
+    from fairpd_cli.core.operators.blur import margins, short_margins
+
+    if task.psf is None or not task.forward.has_margin(task):
+        return None
+    return margins(task.psf) if task.classic or task.named_method else short_margins(task.psf, task.restored_shape)

@@ -101,9 +101,8 @@ def _with_operator(task: Task, problem: Problem, data: LeastSquares, tv: TotalVa
     overlap = partial(_overlap, task, tv.operator)
     dualised = partial(OperatorIteration, bound=bound, overlap=overlap, rank_share=rank_share)
     fastest: Callable[[Problem], Iteration] = dualised
-    if isinstance(data.operator, FourierBlur) and not _is_reflected(task) and not ranks:
-        assert task.psf is not None
-        fastest = partial(SpectralIteration, bound=bound, psf=task.psf, periodic=task.boundary == "periodic")
+    if isinstance(data.operator, FourierBlur) and data.operator.is_convolution and not ranks:
+        fastest = partial(SpectralIteration, bound=bound, blur=data.operator)
     return replace(
         problem,
         lower_bound=bound if certifiable else None,

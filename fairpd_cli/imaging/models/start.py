@@ -3,9 +3,9 @@
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.operators.blur import margins
 from fairpd_cli.core.solvers.settings import Settings
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.forward.blur import margins_of
 from fairpd_cli.imaging.task import Task
 
 
@@ -24,8 +24,8 @@ def first_iterate(task: Task, settings: Settings) -> Array:
         for axis, step in enumerate(task.factor, 1):
             if step > 1:
                 x = x.repeat(step, axis) if init == "observed" else _interpolate(x, step, axis)
-    if task.psf is not None and task.forward.has_margin(task):
-        x = np.pad(x, margins(task.psf), "edge")
+    if reach := margins_of(task):
+        x = np.pad(x, reach, "edge")
     return np.ascontiguousarray(x, task.observed.dtype)
 
 

@@ -30,6 +30,7 @@ from fairpd_cli.imaging.models import ctv
 from fairpd_cli.imaging.models.flat import restated_if_flat
 from fairpd_cli.imaging.models.running import build_and_solve, starts_freely
 from fairpd_cli.imaging.models.start import first_iterate
+from fairpd_cli.imaging.models.tv.photons import PhotonIteration, default_tolerance, mean_count
 from fairpd_cli.imaging.task import Task
 
 # The blocks share one dual step, so the data's operator is scaled to this share of the prior's norm. It is the best on
@@ -46,8 +47,12 @@ def build(task: Task, settings: Settings, order: int) -> Problem:
     pinned = not task.weight and phi is None and task.mask is not None
     weight, channels = 1.0 if pinned else task.weight or 0.0, len(image)
     prior = GeneralisedVariation(image.shape, weight, task.spacing, order)
-    start = np.zeros(prior.operator.domain, image.dtype)
-    start[:channels] = image
+    photons = _takes_photon_steps(task, settings, order)
+    if photons and starts_freely(settings):  # Steps that multiply would keep the noise and the zeros of any other.
+        start = np.broadcast_to(image.dtype.type(mean_count(task)), image.shape)
+    else:
+        start = np.zeros(prior.operator.domain, image.dtype)
+        start[:channels] = image
 
     def present(x: Array) -> Array:
         return task.forward.in_frame(task, x[:channels])
@@ -66,10 +71,18 @@ def build(task: Task, settings: Settings, order: int) -> Problem:
         gain = _DATA_NORM * prior.operator.norm / phi.norm
         data = task.noise.term(task, gain)
         proximal = replace(bare, blocks=[prior, RelaxableBlock(data, OfImage(phi, start.shape, gain))])
+    if photons and phi:
+        return replace(proximal, fastest=partial(PhotonIteration, task=task, blur=phi))
     if pinned or not task.noise.squared:
         return replace(proximal, fastest=ChambollePock)
     f = LeastSquares(task.observed, OfImage(phi or Identity(image.shape), start.shape), task.mask)
     return replace(bare, f=f, fastest=lambda _: ChambollePock(proximal))
+
+
+def _takes_photon_steps(task: Task, settings: Settings, order: int) -> bool:
+    """On flat pictures Chambolle-Pock is as quick, since their blurs pass far more."""
+    deep = task.psf is not None and len(task.psf) > 1 and task.is_volume and not task.forward.enlarges
+    return deep and order == 1 and task.noise.misfit == "divergence" and settings.is_automatic
 
 
 def _natural_step(task: Task, guess: Array, weight: float) -> float:
@@ -78,8 +91,9 @@ def _natural_step(task: Task, guess: Array, weight: float) -> float:
     step = task.noise.steps[task.forward.blurs or task.forward.fills] * slope / weight if slope and weight else 1.0
     if task.psf is not None and task.forward.has_margin(task) and not task.noise.squared:
         # The scene past the frame starts the further off, the wider the blur.
-        offsets = np.indices(task.psf.shape).reshape(3, -1).T - np.array(task.psf.shape) // 2
-        step *= math.sqrt(max(np.average(np.square(offsets).sum(axis=1), weights=np.abs(task.psf).ravel()), 1))
+        profiles = [np.abs(task.psf).sum(axis=others) for others in ((1, 2), (0, 2), (0, 1))]
+        spreads = [np.average((np.arange(len(light)) - len(light) // 2) ** 2, weights=light) for light in profiles]
+        step *= math.sqrt(max(sum(spreads), 1))
     return step
 
 
@@ -95,4 +109,6 @@ def restore(task: Task, settings: Settings, watch: Watch, order: int) -> Solutio
     """Solve the task with the variation of this order."""
     task = restated_if_flat(task)
     tol = task.noise.tolerances[task.forward.blurs and not task.forward.enlarges]
+    if _takes_photon_steps(task, settings, order):
+        tol = default_tolerance(task)
     return build_and_solve(partial(build, task, settings, order), settings, watch, tol)

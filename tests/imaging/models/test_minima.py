@@ -114,6 +114,15 @@ def test_every_logged_gap_bounds_the_error(name, method):
     assert all(-1e-5 * least <= step.objective - least <= step.gap + CVXPY_ERROR * least for step in steps)
 
 
+@pytest.mark.parametrize("name", [name for name in TASKS if name.startswith(("deblur", "lrtv", "inpaint"))])
+def test_the_tightened_bounds_never_pass_the_minimum(name):
+    problem = build(single(TASKS[name]), Settings())
+    iteration, least = problem.fastest(problem), reference(name).minimum
+    for _ in range(40):
+        iteration.advance(5)
+        assert iteration.bounds()[1] <= least * (1 + 2 * CVXPY_ERROR)
+
+
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_without_a_dual_bound_the_residual_rule_finds_the_minimum(method):
     task = blurred(GREY, lopsided((1, 3, 3)), "reflect", bounds=None)

@@ -16,6 +16,7 @@ from fairpd_cli.imaging.models import guided
 from fairpd_cli.imaging.restoring import restore
 
 PSF = np.array([[[0.05, 0.2, 0.0], [0.1, 0.4, 0.15], [0.0, 0.03, 0.07]]])
+DEEP_PSF = np.concatenate([0.7 * PSF, 0.3 * PSF[:, ::-1]])
 
 
 def picture(shape, noise="gaussian"):
@@ -32,7 +33,7 @@ def holes(shape):
     return np.random.default_rng(2).random(shape) < 0.35
 
 
-GREY, COLOUR, VOLUME = (1, 1, 6, 7), (3, 1, 5, 4), (1, 3, 5, 4)
+GREY, COLOUR, VOLUME, STACKS = (1, 1, 6, 7), (3, 1, 5, 4), (1, 3, 5, 4), (2, 2, 3, 9)
 TGV = {"prior": "tgv", "weight": 0.05}
 POISSON, IMPULSE = {"prior": "tv", "noise_model": "poisson"}, {"prior": "tv", "noise_model": "impulse"}
 TASKS = {
@@ -45,6 +46,17 @@ TASKS = {
     "tgv upscale": make_task("upscale", picture((1, 1, 4, 3)), factor=(1, 2, 2), prior="tgv", weight=0.01),
     "poisson denoise": make_task("denoise", picture(GREY, "poisson"), weight=0.2, **POISSON),
     "poisson deblur": make_task("deblur", picture(GREY, "poisson"), holes(GREY), PSF, weight=0.1, **POISSON),
+    "poisson stack": make_task("deblur", picture(VOLUME, "poisson"), None, DEEP_PSF, weight=0.02, **POISSON),
+    "poisson stack, masked": make_task(
+        "deblur",
+        picture(STACKS, "poisson"),
+        holes(STACKS),
+        DEEP_PSF,
+        spacing=(2, 1, 1),
+        bounds=(0.1, 0.6),
+        weight=0.1,
+        **POISSON,
+    ),
     "poisson tgv": make_task("denoise", picture(COLOUR, "poisson"), weight=0.3, prior="tgv", noise_model="poisson"),
     "impulse denoise": make_task("denoise", picture(GREY, "impulse"), weight=0.6, **IMPULSE),
     "impulse deblur": make_task("deblur", picture(GREY, "impulse"), psf=PSF, weight=0.3, **IMPULSE),

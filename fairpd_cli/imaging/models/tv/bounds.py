@@ -73,23 +73,23 @@ class OperatorBound:
         """The bound for this u, which must be 0 where b is missing."""
         width, lower = self.box[1] - self.box[0], 0.0
         if math.isfinite(width):
-            r = self.force(u, duals)
-            lower = max(lower, self._fit(u) + dot(r, x) - box_slack(x, r, *self.box))
+            lower = max(lower, self.boxed(x, u, self.force(u, duals)))
         if width > _ROOMY_BOX * (self.range[1] - self.range[0]) and (self._tv.weight or self._ranks):
             lower = max(lower, self._repaired(x, u, duals))
         return lower
 
-    def force(self, u: Array, duals: Sequence[Array]) -> Array:
+    def boxed(self, x: Array, u: Array, r: Array) -> float:
+        """The bound within a finite box, given r. Any x will do, and one near the minimiser keeps the most digits."""
+        return -dot(u, u) / 2 - dot(u, self._data.observed) + dot(r, x) - box_slack(x, r, *self.box)
+
+    def force(self, u: Array, duals: Sequence[Array], out: Array | None = None) -> Array:
         """r = Φᵀu + Kᵀy."""
         assert self._data.operator
-        r = np.empty(self._data.operator.domain, u.dtype)
+        r = np.empty(self._data.operator.domain, u.dtype) if out is None else out
         self._data.operator.adjoint(u, r)
         for block, y in zip((self._tv, *self._ranks), duals, strict=True):
             block.operator.add_adjoint(y, 1, r)
         return r
-
-    def _fit(self, u: Array) -> float:
-        return -dot(u, u) / 2 - dot(u, self._data.observed)
 
     def _repaired(self, x: Array, u: Array, duals: Sequence[Array]) -> float:
         r = self.force(u, duals)
