@@ -46,6 +46,11 @@ class Blocks:
         """How many blocks there are."""
         return int(self.pixels.shape[1])
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether they come from a volume or a small picture, whose finest detail is seldom all noise."""
+        return self.behind is not None or self.pixels.shape[-1] == _SMALL_SIDE
+
     @cached_property
     def means(self) -> Array:
         """Shape (channel, block)."""

@@ -48,10 +48,11 @@ class Flats:
     crowd: float
     """The share of all blocks that have little more power than the flattest twelfth."""
 
-    def quietest(self) -> "Flats":
-        """The same with the shape of the groups that hold the least noise, and a third of the blocks."""
-        chosen = self.noise <= _quantile(self.noise, self.counts, 1 / 3)
-        return replace(self, shape=np.average(self.spectra[:, chosen], axis=1, weights=self.counts[chosen]))
+    def quietest(self, share: float = 1 / 3) -> "Flats":
+        """The same for only the groups that have the least noise, and this share of the blocks."""
+        chosen = self.noise <= _quantile(self.noise, self.counts, share)
+        shape = np.average(self.spectra[:, chosen], axis=1, weights=self.counts[chosen])
+        return replace(self, shape=shape / (mean_in(shape[0], self.blocks.band(*_MIDDLE)) + _TINY), believed=chosen)
 
     def ratio(self, index: int, upper: tuple[float, float], lower: tuple[float, float]) -> float:
         """A component's amplitude in one band over that in another."""

@@ -25,6 +25,8 @@ _FITS = 0.2
 # Speckle has one parameter fewer than photon noise, so it wins unless it strays further by more than this.
 _SIMPLER = 0.03
 _FEW_PHOTONS = 10
+# The background of a magnitude MRI, taken alone, is speckle.
+_LEAST_SPAN = 0.12
 # Texture only adds. A law is one of texture if some blocks in its brighter part have under this share of its variance.
 _BRIGHT, _CONTRADICTS = 0.6, 0.5
 
@@ -81,9 +83,21 @@ def measure(blocks: Blocks, energies: Array, means: Array, clipped: Array) -> La
         values = blocks.low + blocks.span * means.astype(np.float64)
         bright = (values > np.interp(_BRIGHT, np.linspace(0, 1, len(law.brightness)), law.brightness)) & (clipped < 0.5)
         expected = np.interp(values[bright], law.brightness, law.variance) / blocks.span**2
-        if _quietest(*(half[bright] / expected for half in halves)) < _CONTRADICTS:
+        quietest = _quietest(*(half[bright] / expected for half in halves))
+        # Groups that are not quite white cannot set the line, but they can bear it out.
+        line = law.slope * brightness + law.intercept
+        borne_out = (law.kind == "photon") & (excess < 2 * _WHITE) & (variance < 2 * line) & (line < 2 * variance)
+        reached = np.concatenate([law.brightness, brightness[borne_out]])
+        ranked = np.sort(variance[kept | borne_out])
+        rests_on_one = len(ranked) < 3 or ranked[-2] < math.sqrt(_VARIES) * ranked[0]
+        if quietest < _CONTRADICTS or rests_on_one or not spans(reached, brightness):
             return Law("white", brightness[kept], variance[kept])
     return law
+
+
+def spans(measured: Array, brightness: Array) -> bool:
+    """Whether a law that was measured at some levels of brightness can be trusted at all of these."""
+    return bool(np.ptp(measured) >= _LEAST_SPAN * np.ptp(brightness))
 
 
 def _quietest(first: Array, second: Array) -> float:

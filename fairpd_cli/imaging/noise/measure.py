@@ -20,10 +20,13 @@ _COARSE_BUT_RAMPS = (1.3, 2.5)
 _FALLS = (1.38, 1.24)
 # The first factor is 2.6 or more in the colour differences of any camera, so those get this much more room.
 _COLOUR_SLACK = 1.35
+# A spectrum that is flat up to the middle band is not white if it then falls by this factor from the upper to the top.
+_BENDS = 1.3
 # Noise is flat at low frequencies and as strong in one block as in the next; texture is neither. Each row is the most
 # that noise shows of (low/middle amplitude, coarse/middle amplitude, spread). They were read off the tuning halves of
 # the real sets, against clean photographs and textures.
 _PLAINLY_NOISE = (1.22, 3.4, 2.2)
+_FLAT_WHERE_QUIET = (1.16, 3.4, math.inf)
 _LIKELY_IN_COLOUR = (1.7, 6.0, 2.6)
 _POSSIBLE_IN_COLOUR = (2.0, 8.0, 12.0)
 # Noise that was smoothed over a pixel or so is steep, but levels off where texture rises on: the most of (low/middle
@@ -32,6 +35,8 @@ _EVEN_BELL, _STEEPENING_BELL = (2.1, 1.55, 1.35), (1.55, 1.75, 1.85)
 # The second holds if the fall from the middle to the high band is over this power of that from the low to the middle
 # (2.6 for a power law, 5 for a bell), and if this share of the blocks are about as flat as the flattest.
 _STEEPENING, _CROWD = 3.3, 0.17
+# As a share of the picture's standard deviation. A beach has 0.55.
+_MOST_OF_PICTURE = 0.35
 _LEAST_BELIEVED = 0.3
 # Fine colour differences of this strength, relative to luma, come from a sensor and not from a scene.
 _COLOUR_NOISE = 0.45
@@ -45,8 +50,8 @@ _FEWEST = 12
 _SAME_LEVEL = 1.6
 _VALUES = 30_000
 # The share that is noise, against the fall from the upper band to the top one. In an MRI volume with a fall of 1.6,
-# its repeats show the noise to be 0.3 of the finest detail.
-_NO_FLOOR = ((1.3, 1.5), (1.0, 0.3))
+# its repeats show the noise to be a quarter of the finest detail.
+_NO_FLOOR = ((1.3, 1.5), (1.0, 0.25))
 # Less correlation between slices than the first is that of the picture, and so is more than the second.
 _DEPTH_CORRELATIONS = (0.2, 0.8)
 
@@ -59,7 +64,7 @@ def measure(image: Array, mask: Array | None = None) -> Profile:
         blocks = None
     profile = (everywhere and _impulses(everywhere)) or (blocks and _unless_white(blocks))
     if not profile:
-        share = _share_of_noise(blocks) if blocks and len(image) == 1 else 1.0
+        share = _share_of_noise(blocks) if blocks and len(image) == 1 and blocks.is_coarse else 1.0
         profile = Profile.white(*rounded([share * estimate_sigma(image, mask)], 7))
     least = _least(image, mask)
     profile = replace(profile, least=least if least < 0 or profile.gain else 0.0)
@@ -106,7 +111,10 @@ def _impulses(blocks: Blocks) -> Profile | None:
 def _share_of_noise(blocks: Blocks) -> float:
     """How much of the finest detail is noise. Where its spectrum falls to the very end, the noise lies far under it."""
     found = correlated.flats(blocks, np.square(blocks.coefficients), blocks.means[0])
-    fall = min(found.ratio(0, _UPPER, _TOP), found.quietest().ratio(0, _UPPER, _TOP))
+    quietest = found.quietest()
+    if quietest.ratio(0, _LOW, _MIDDLE) < _PLAINLY_NOISE[0]:
+        return 1.0
+    fall = min(found.ratio(0, _UPPER, _TOP), quietest.ratio(0, _UPPER, _TOP))
     return float(np.interp(fall, *_NO_FLOOR))
 
 
@@ -146,10 +154,17 @@ def _in_colour(blocks: Blocks) -> Profile | None:
     luma, colour = (_typical([part], brightness) / blocks.span for part in components[:2])
     white_colour = _is_white(found, 1, _COLOUR_SLACK) or _is_white(found, 2, _COLOUR_SLACK)
     if white_colour and (colour > _FAINT or fine > _COLOUR_NOISE):
-        return _by_channel([blocks.channel(index) for index in range(3)], white=True)
+        profile = _by_channel([blocks.channel(index) for index in range(3)], white=True)
+        if profile and profile.kind != "camera":  # Texture is nearly all in luma, so a true law shows in colour too.
+            law = laws.measure(blocks, energies[1] + energies[2], means, np.zeros_like(means))
+            if law and np.ptp(np.log(law.variance)) < math.log(_SAME_LEVEL) and len(law.variance) > 3:
+                return None
+        return profile
     if luma < _FAINT or (_is_white(found, 0) and fine < _COLOUR_NOISE / 2):
         return None
     profile = Profile("camera", _typical(components, brightness * 3), components, opponent=True)
+    if _is_sand(found, luma / math.sqrt(3)) and fine < _COLOUR_NOISE:
+        return None
     flat_colour = fine > _COLOUR_NOISE and found.ratio(1, _LOW, _MIDDLE) < _LIKELY_IN_COLOUR[0]
     if _is_bell(found) or (flat_colour and found.ratio(0, _COARSE, _MIDDLE) < _LIKELY_IN_COLOUR[1]):
         return profile
@@ -173,6 +188,11 @@ def _shows_in_grey(found: Flats) -> bool:
     if found.counts[found.believed].sum() < _LEAST_BELIEVED * found.blocks.count:
         return False
     return _within(found, _PLAINLY_NOISE) or _is_bell(found)
+
+
+def _is_sand(found: Flats, level: float) -> bool:
+    """Noise of this share of the range would drown the differences between blocks, if it were noise."""
+    return found.spread > _EVEN_BELL[2] and bool(level > _MOST_OF_PICTURE * found.blocks.pixels.std())
 
 
 def _is_bell(found: Flats) -> bool:
@@ -211,14 +231,22 @@ def _by_channel(channels: list[Blocks], white: bool = False) -> Profile | None:
 def _correlated(blocks: Blocks) -> tuple[laws.Law, Component] | None:
     """One channel's noise, if it is correlated and cannot well be texture."""
     found = correlated.flats(blocks, np.square(blocks.coefficients), blocks.means[0])
-    if _is_white(found, 0) or _is_white(found.quietest(), 0):  # Elsewhere texture may give it a slope.
+    quietest = found.quietest()
+    calmest = found.quietest(1 / 7)
+    bends = _within(calmest, _FLAT_WHERE_QUIET) and calmest.ratio(0, _UPPER, _TOP) > _BENDS
+    if not bends and (_is_white(found, 0) or _is_white(quietest, 0)):  # Elsewhere texture may give it a slope.
         return None
+    shows = _shows_in_grey(found)
+    if not shows and bends:  # Grain in a picture that is busy nearly everywhere.
+        found = calmest
     part = correlated.component(found, 0)
     level = _typical([part], [blocks.low + blocks.span * blocks.means[0]]) / blocks.span
-    if not _shows_in_grey(found) or (level < _FAINT and not _within(found, _PLAINLY_NOISE)):
+    if not (shows or bends) or (level < _FAINT and not _within(found, _PLAINLY_NOISE)):
+        return None
+    if _is_sand(found, level):
         return None
     law = laws.fit(np.array(part.brightness), np.square(part.level), np.sqrt(found.counts[found.believed]))
-    if law.kind == "speckle" and len(part.level) > 2:
+    if law.kind == "speckle" and len(part.level) > 2 and laws.spans(law.brightness, blocks.span * found.brightness):
         return law, replace(_of_law(law, blocks), spectrum=part.spectrum, stretch=part.stretch)
     return replace(law, kind="camera"), part
 

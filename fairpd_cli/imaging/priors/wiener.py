@@ -1,5 +1,6 @@
 """The local Wiener prior: each block keeps the frequencies at which a pilot picture stands above the noise."""
 
+import math
 from dataclasses import replace
 
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
@@ -7,7 +8,9 @@ from fairpd_cli.imaging.noise import MOST_CHANNELS
 from fairpd_cli.imaging.priors.tv import without_rank
 from fairpd_cli.imaging.task import Prior, Task
 
-_COPIES = (6, 9)
+_COPIES = (7, 10)
+# In white noise of this share of the range, TV leaves blotches of colour even at its best weight.
+_HEAVY = 0.15
 
 
 class Wiener(Prior):
@@ -33,7 +36,9 @@ class Wiener(Prior):
         profile = task.profile
         if profile is None or not profile.sigma or profile.doubtful:
             return False
-        return profile.soft or profile.kind not in ("white", "impulse")
+        span = task.bounds[1] - task.bounds[0] if task.bounds else math.inf
+        blotchy = task.origin.photograph and len(task.observed) == 3 and profile.sigma > _HEAVY * span
+        return profile.soft or (blotchy and profile.kind == "white") or profile.kind not in ("white", "impulse")
 
     def tuned(self, task: Task) -> Task:
         assert task.profile

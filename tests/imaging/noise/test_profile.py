@@ -135,3 +135,15 @@ def test_a_record_gives_the_profile_back(random):
 def test_a_damaged_record_is_refused(change):
     with pytest.raises((ValueError, TypeError)):
         from_record(to_record(Profile.white(0.1)) | change)
+
+
+def test_the_background_of_a_magnitude_scan_sets_no_law_for_its_tissue(random):
+    tissue = np.pad(300 + 600 * data.brick()[None, None, :128, :128] / 255, [(0, 0), (0, 0), (64, 64), (64, 64)])
+    noise = [smooth_noise(random, tissue.shape, 10, 0.5) for _ in range(2)]
+    profile = measure(np.hypot(tissue + noise[0], noise[1]))
+    assert profile.kind in ("white", "camera") and 5 < profile.sigma < 13
+
+
+def test_detail_that_falls_to_the_finest_scale_of_a_volume_is_not_all_noise(random):
+    volume = np.stack([data.gravel()[row : row + 64, :64] for row in range(0, 448, 32)])[None] + 0.0
+    assert measure(volume + random.normal(0, 1, volume.shape)).sigma < 2
