@@ -138,7 +138,7 @@ def test_a_damaged_record_is_refused(change):
 
 
 def test_the_background_of_a_magnitude_scan_sets_no_law_for_its_tissue(random):
-    tissue = np.pad(300 + 600 * data.brick()[None, None, :128, :128] / 255, [(0, 0), (0, 0), (64, 64), (64, 64)])
+    tissue = np.pad(300 + 2.5 * data.brick()[None, None, :128, :128], [(0, 0), (0, 0), (64, 64), (64, 64)])
     noise = [smooth_noise(random, tissue.shape, 10, 0.5) for _ in range(2)]
     profile = measure(np.hypot(tissue + noise[0], noise[1]))
     assert profile.kind in ("white", "camera") and 5 < profile.sigma < 13
