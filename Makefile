@@ -40,6 +40,7 @@ quality: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/quality_cost.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_nonlocal.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_hsi.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_series.py $(DATA_FLAG)
 
 paper: $(VENV)/.has-run
 	$(BIN)/python benchmarks/paper.py -o results/paper $(DATA_FLAG) $(PAPER_FLAGS)

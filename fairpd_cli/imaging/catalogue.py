@@ -8,9 +8,11 @@ from fairpd_cli.imaging.forward.direct import Cube, Identity, Mask
 from fairpd_cli.imaging.noise.gaussian import Gaussian
 from fairpd_cli.imaging.noise.impulse import Impulse
 from fairpd_cli.imaging.noise.poisson import Poisson
+from fairpd_cli.imaging.noise.rician import Rician
 from fairpd_cli.imaging.noise.speckle import Speckle
 from fairpd_cli.imaging.priors.guided import Guided
 from fairpd_cli.imaging.priors.learned import Learned
+from fairpd_cli.imaging.priors.lowrank import LowRank
 from fairpd_cli.imaging.priors.patches import NonLocal
 from fairpd_cli.imaging.priors.tgv import TGV
 from fairpd_cli.imaging.priors.tv import TV
@@ -18,8 +20,10 @@ from fairpd_cli.imaging.priors.wiener import Wiener
 from fairpd_cli.imaging.task import Forward, NoiseModel, Prior, Task
 
 FORWARDS: dict[str, Forward] = {one.name: one for one in (Identity(), Mask(), Blur(), Decimation(), Cube())}
-NOISE_MODELS: dict[str, NoiseModel] = {one.name: one for one in (Gaussian(), Poisson(), Impulse(), Speckle())}
-PRIORS: dict[str, Prior] = {one.name: one for one in (Guided(), Learned(), TGV(), Wiener(), TV(), NonLocal())}
+NOISE_MODELS: dict[str, NoiseModel] = {one.name: one for one in (Gaussian(), Poisson(), Impulse(), Speckle(), Rician())}
+PRIORS: dict[str, Prior] = {
+    one.name: one for one in (LowRank(), Guided(), Learned(), TGV(), Wiener(), TV(), NonLocal())
+}
 """In order of precedence: the default is the first that is offered for a task and suits it."""
 
 

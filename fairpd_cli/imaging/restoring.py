@@ -11,7 +11,7 @@ def restore(task: Task, settings: Settings, watch: Watch | None = None) -> Solut
     """Solve a task, after deciding whatever it leaves open."""
     task = resolve(task, watch)
     assert task.prior
-    prior, watch = task.prior, watch or Watch()
+    prior, task, watch = task.prior, task.noise.unbiased(task), watch or Watch()
     if prior.profiled:
         return prior.restore(task, settings, watch)
     task, shift = task.noise.moved(task.noise.prepared(task))

@@ -32,6 +32,8 @@ class Origin(NamedTuple):
     """A JPEG's `io.Quantisation`."""
     corner: tuple[int, ...] = (0, 0, 0)
     """Where a tile's window starts within the whole observation."""
+    series: bool = False
+    """Its channels are the frames of a series, which were put together for a prior that works across them."""
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,8 @@ class NoiseModel(ABC):
     """Whether it takes some values as missing that no mask marks."""
     profiled = False
     """Whether a noise profile describes it."""
+    has_floor = False
+    """Whether it raises the mean of dark parts."""
     copies: Copies = (5, 6)
     """More than least squares takes."""
     steps: tuple[float, float]
@@ -162,6 +166,10 @@ class NoiseModel(ABC):
 
     def measured(self, task: Task) -> Task:
         """The task with its profile, if any choice needs one."""
+        return task
+
+    def unbiased(self, task: Task) -> Task:
+        """The task with an observation whose mean is Φx, for any prior."""
         return task
 
     def moved(self, task: Task) -> tuple[Task, float]:
@@ -216,6 +224,8 @@ class Prior(ABC):
     """Whether it works from the noise profile, and not from the noise model's data term."""
     classic = False
     """Whether it can be the default in a config of format version 1."""
+    across_frames = False
+    """Whether it takes the frames of a series as its channels. They are joined if it is the first that is offered."""
 
     def refusal(self, task: Task) -> str | None:
         """Why it does not go with this forward model, noise model or weight, and `None` if it does."""

@@ -22,8 +22,8 @@ _NEXT_TO_NOTHING, _GLANCED_VALUES = 0.002, 50_000
 
 def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
     """Solve every plane."""
-    inputs, config = job.inputs, job.config
-    assert isinstance(inputs, ImageInputs)
+    inputs, config = job.planes, job.config
+    assert isinstance(job.inputs, ImageInputs)
     count, reference = len(inputs.observed), inputs.reference
     shape = inputs.restored_layout.planes_shape
     precision = "double" if inputs.observed.dtype == np.float64 else "single"
@@ -32,6 +32,9 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
         follower.reading(f"{100 * missing:.3g} % of the pixels of {inputs.name} are missing.")
     if config.forward.spectral:
         follower.reading(f"{inputs.name} is read as {shape[1]} bands of {shape[3]} × {shape[4]} pixels.")
+    if job.series:
+        size = " × ".join(str(inputs.layout.size(axis)) for axis in inputs.layout.spatial)
+        follower.reading(f"{inputs.name} is read as a series of {shape[1]} frames of {size} pixels.")
     history: list[Row] = []
     parts, settings = [], []
     x = np.zeros(shape if count > 1 else 0, inputs.observed.dtype)
@@ -69,6 +72,7 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
         fix = f"raise --{knob}" if body["weight"] else "give --sigma"
         follower.note(f"{inputs.name} is all but unchanged. If it looks noisy, {fix}.")
     summary = strict(outcome.headed(config.problem, inputs.name, body))
+    x = inputs.layout.regrouped(x, job.inputs.layout)
     return Outcome(
         x, summary, history, outcome.filled(written(config, job.choices, bounds=task.bounds or "none"), settings)
     )

@@ -10,7 +10,7 @@ from fairpd_cli.imaging.noise.record import to_record
 from fairpd_cli.imaging.resolve import resolve
 from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline.inputs import ImageInputs, load_image
-from fairpd_cli.pipeline.job import Job
+from fairpd_cli.pipeline.job import undecided
 from fairpd_cli.pipeline.outcome import headed
 from fairpd_cli.pipeline.sources import Sources
 from fairpd_cli.pipeline.tasks import choice_of, model_of
@@ -20,8 +20,9 @@ from fairpd_cli.report.log import strict
 def inspect_file(config: Config) -> dict[str, Any]:
     """The summary of a denoising config's input. Of several planes, the middle one is measured."""
     inputs, needs_nodata = _loaded(config)
-    source, plane = inputs.source, len(inputs.observed) // 2
-    task = resolve(Job(config, inputs).task(plane))
+    job = undecided(inputs, config)
+    source, plane = inputs.source, len(job.planes.observed) // 2
+    task = resolve(job.task(plane))
     profile = task.profile or measure(task.observed, task.mask)
     steps = dict(zip(inputs.layout.axes, source.spacing, strict=True))
     body = {
@@ -34,7 +35,7 @@ def inspect_file(config: Config) -> dict[str, Any]:
         "unit": source.unit,
         "missing": 0.0 if inputs.mask is None else float(inputs.mask.mean()),
         "needs_nodata": needs_nodata,
-        "planes": len(inputs.observed),
+        "planes": len(job.planes.observed),
         "plane": plane,
         **model_of(choice_of(task)),
         "noise_profile": to_record(profile),

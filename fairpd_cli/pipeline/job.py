@@ -13,6 +13,7 @@ from fairpd_cli.imaging.task import Task
 from fairpd_cli.pipeline.inputs import ImageInputs
 from fairpd_cli.pipeline.lasso import LassoInputs
 from fairpd_cli.pipeline.outcome import Follower, filled
+from fairpd_cli.pipeline.series import joined
 from fairpd_cli.pipeline.tasks import Choice, choice_of, model_of, stated, with_choice
 
 Inputs = ImageInputs | LassoInputs
@@ -25,11 +26,18 @@ class Job:
     config: Config
     inputs: Inputs
     choices: Sequence[Choice] = ()
+    series: ImageInputs | None = None
+    """The inputs with their frames joined, if the prior works across them. The choices are then for its planes."""
+
+    @property
+    def planes(self) -> ImageInputs:
+        """The inputs of an image, in the planes that are restored one by one."""
+        assert isinstance(self.inputs, ImageInputs)
+        return self.series or self.inputs
 
     def task(self, plane: int = 0) -> Task:
         """One plane of an image, as far as it is decided."""
-        inputs, bounds = self.inputs, self.config.model.bounds
-        assert isinstance(inputs, ImageInputs)
+        inputs, bounds = self.planes, self.config.model.bounds
         observed, mask = inputs.observed[plane], plane_of(inputs.mask, plane)
         if mask is not None:
             mask = np.array(np.broadcast_to(mask, (len(mask), *observed.shape[1:])), order="C")
@@ -42,10 +50,15 @@ class Job:
             factor=inputs.factor,
             spacing=inputs.voxel_size,
             bounds=inputs.bounds if bounds == "auto" else None if bounds == "none" else bounds,
-            origin=inputs.origin,
+            origin=inputs.origin._replace(series=bool(inputs.layout.frames)),
             noise_weights=plane_of(inputs.noise_weights, plane),
         )
         return with_choice(task, self.choices[plane]) if self.choices else task
+
+
+def undecided(inputs: Inputs, config: Config) -> Job:
+    """A job with the planes that this config restores, and every choice open."""
+    return Job(config, inputs, series=joined(inputs, config) if isinstance(inputs, ImageInputs) else None)
 
 
 def decide(inputs: Inputs, config: Config, follower: Follower | None = None) -> Job:
@@ -54,9 +67,9 @@ def decide(inputs: Inputs, config: Config, follower: Follower | None = None) -> 
     The config may differ from the one that was loaded in its model and solver sections, except for the keys that
     loading reads: `solver.precision`, a file in `solver.init`, and `model.noise_weights`.
     """
-    job, follower, choices = Job(config, inputs), follower or Follower(), []
+    job, follower, choices = undecided(inputs, config), follower or Follower(), []
     follower.loaded()
-    for plane in range(count := len(inputs.observed) if isinstance(inputs, ImageInputs) else 0):
+    for plane in range(count := len(job.planes.observed) if isinstance(inputs, ImageInputs) else 0):
         follower.plane(plane, count)
         choices.append(choice_of(resolve(job.task(plane), follower.watch())))
     return replace(job, choices=choices)

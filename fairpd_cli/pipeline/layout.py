@@ -9,7 +9,10 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.resolve import candidates
+from fairpd_cli.imaging.task import Origin
 from fairpd_cli.io import Header, Image
+from fairpd_cli.pipeline.tasks import stated
 
 _ORDER = "TCSBZYX"
 _BARE = {2: "YX", 3: "ZYX", 4: "TZYX", 5: "TCZYX"}
@@ -20,11 +23,19 @@ class Layout:
     """What each axis of an image is taken for.
 
     Planes have the shape (plane, channel, depth, row, column). Time points and separate channels (T, C) are planes;
-    colour samples and bands (S, B) are channels, which are restored together.
+    colour samples and bands (S, B) are channels, which are restored together. In a series that is restored across its
+    frames, those are the channels, and all the rest are planes.
     """
 
     axes: str
     shape: tuple[int, ...]
+    frames: str = ""
+    """The letter of the axis of such frames."""
+
+    @property
+    def groups(self) -> tuple[str, str]:
+        """The letters of the axes that make up the planes, and the channels."""
+        return ("TCSB".replace(self.frames, ""), self.frames) if self.frames else ("TC", "SB")
 
     @property
     def spatial(self) -> str:
@@ -34,7 +45,7 @@ class Layout:
     @property
     def planes_shape(self) -> tuple[int, ...]:
         """The shape of the planes."""
-        return tuple(math.prod(map(self.size, group)) for group in ("TC", "SB", "Z", "Y", "X"))
+        return tuple(math.prod(map(self.size, group)) for group in (*self.groups, "Z", "Y", "X"))
 
     def size(self, axis: str) -> int:
         """The length of the axis with this letter, or 1 if there is none."""
@@ -42,14 +53,21 @@ class Layout:
 
     def to_planes(self, array: Array) -> Array:
         """An array in the file's order as planes; a view where it can be. Axes of length 1 stay so, to broadcast."""
-        if any(size > 1 for size, axis in zip(array.shape, self.axes, strict=True) if axis in "TC"):
+        apart = self.groups[0]
+        if any(size > 1 for size, axis in zip(array.shape, self.axes, strict=True) if axis in apart):
             full = zip(array.shape, self.shape, self.axes, strict=True)
-            array = np.broadcast_to(array, [whole if axis in "TC" else size for size, whole, axis in full])
+            array = np.broadcast_to(array, [whole if axis in apart else size for size, whole, axis in full])
         return array.transpose(self._order).reshape(replace(self, shape=array.shape).planes_shape)
 
     def to_file(self, planes: Array) -> Array:
         """A view of whole planes in the file's order."""
         return planes.reshape([self.shape[index] for index in self._order]).transpose(np.argsort(self._order))
+
+    def regrouped(self, planes: Array, other: "Layout") -> Array:
+        """Planes of this layout, or an array that broadcasts against them, as those of another grouping of its axes."""
+        if other.groups == self.groups:
+            return planes
+        return np.ascontiguousarray(other.to_planes(self.to_file(np.broadcast_to(planes, self.planes_shape))))
 
     def per_axis(self, factor: Sequence[float]) -> list[float]:
         """A (depth, row, column) factor for each of the file's axes."""
@@ -88,7 +106,8 @@ class Layout:
 
     @property
     def _order(self) -> list[int]:
-        return sorted(range(len(self.axes)), key=lambda index: _ORDER.index(self.axes[index]))
+        order = "".join(self.groups) + "ZYX"
+        return sorted(range(len(self.axes)), key=lambda index: order.index(self.axes[index]))
 
 
 def layout_of(header: Header, config: Config, name: str) -> Layout:
@@ -116,6 +135,21 @@ def layout_of(header: Header, config: Config, name: str) -> Layout:
     if cube and (layout.size("B") < 2 or layout.size("Z") > 1):
         raise InputError(f"hsi needs rows, columns and bands, but {name} has the shape {shape}. Use denoise for it.")
     return layout
+
+
+def arranged(layout: Layout, config: Config) -> Layout:
+    """The layout with its frames together, if the config's prior works across them. No pixel has a say in that.
+
+    A prior that is named takes any axis for frames. The default only takes time, and leaves films in colour alone.
+    """
+    stacked = [axis for axis in "TBSC" if layout.size(axis) > 1]
+    if layout.frames or not stacked:
+        return layout
+    if config.model.prior == "auto" and (stacked[0] != "T" or layout.planes_shape[1] > 1):
+        return layout
+    joined = replace(layout, frames=stacked[0])
+    outline = stated(config, np.broadcast_to(np.float32(0), joined.planes_shape[1:]), origin=Origin(series=True))
+    return joined if candidates(outline)[0].across_frames else layout
 
 
 def _with_channels(header: Header, index: int, letter: str, name: str) -> str:

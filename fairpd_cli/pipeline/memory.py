@@ -10,7 +10,7 @@ from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.resolve import candidates
 from fairpd_cli.imaging.task import Origin
 from fairpd_cli.io import Header
-from fairpd_cli.pipeline.layout import Layout
+from fairpd_cli.pipeline.layout import Layout, arranged
 from fairpd_cli.pipeline.tasks import stated
 
 _FINEST_IN_SINGLE = 1e-5
@@ -23,8 +23,11 @@ _ALWAYS_FITS = 200 << 20
 def estimate(header: Header, restored: Layout, config: Config, double: bool = False) -> int:
     """The bytes that restoring this file to this layout takes, beyond the interpreter's own, with the costliest
     prior that it may get. `double` says that its values need double precision."""
+    restored = arranged(restored, config)
     (planes, *plane), solver = restored.planes_shape, config.solver
-    outline = stated(config, np.broadcast_to(np.float32(0), plane), origin=Origin(True, True))
+    outline = stated(
+        config, np.broadcast_to(np.float32(0), plane), origin=Origin(True, True, series=bool(restored.frames))
+    )
     solving = max(prior.copies(outline) for prior in candidates(outline))
     whole = 2 * (planes > 1) + bool(config.simulate or config.reference)
     widens = solver.tol != "auto" and 0 < solver.tol < _FINEST_IN_SINGLE

@@ -133,8 +133,8 @@ def test_the_summary_claims_only_what_is_certified(fairpd):
 
 def test_whole_planes_keep_their_certificate_and_their_own_weights(fairpd):
     np.save("in.npy", np.stack([camera(48, 48, 0.01 * (1 + seed % 7), seed) for seed in range(20)]))
-    whole = fairpd.summary("denoise in.npy --axes TYX -o whole.npy")
-    tiled = fairpd.summary("denoise in.npy --axes TYX -o tiled.npy --memory 400kB")
+    whole = fairpd.summary("denoise in.npy --axes TYX --prior tv -o whole.npy")
+    tiled = fairpd.summary("denoise in.npy --axes TYX --prior tv -o tiled.npy --memory 400kB")
     assert (tiled["tiles"]["count"], tiled["converged"]) == (20, True)
     assert (tiled["gap"], tiled["objective"]) == pytest.approx((whole["gap"], whole["objective"]))
     np.testing.assert_array_equal(np.load("tiled.npy"), np.load("whole.npy"))

@@ -8,6 +8,8 @@ from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
 _SHARP_FROM = 0.12
 # Noise that may be texture counts for at most this share of the range, which keeps a clean picture above 38 dB.
 _MOST_IN_DOUBT = 0.008
+# The frames of a series share one profile, which is measured on at most this many.
+_MOST_FRAMES = 8
 
 
 def with_profile(task: Task) -> Task:
@@ -17,7 +19,8 @@ def with_profile(task: Task) -> Task:
         return task
     from fairpd_cli.imaging.noise.measure import measure
 
-    return replace(task, profile=measure(task.observed, task.mask))
+    some = slice(None, None, -(-len(task.observed) // _MOST_FRAMES) if task.origin.series else 1)
+    return replace(task, profile=measure(task.observed[some], None if task.mask is None else task.mask[some]))
 
 
 class Gaussian(NoiseModel):

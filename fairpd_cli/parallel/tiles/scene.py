@@ -24,7 +24,7 @@ from fairpd_cli.parallel.tiles.room import bytes_of, require_disk
 from fairpd_cli.pipeline import ImageInputs, memory
 from fairpd_cli.pipeline.erased import marks_itself
 from fairpd_cli.pipeline.inputs import as_configured, as_floats, assemble, origin_of, read_noise_weights
-from fairpd_cli.pipeline.layout import Layout, layout_of
+from fairpd_cli.pipeline.layout import Layout, arranged, layout_of
 from fairpd_cli.pipeline.pixels import blank, enlarged, may_need_double, planes_of
 from fairpd_cli.pipeline.psfs import Triple, factor_of
 from fairpd_cli.pipeline.sources import Sources
@@ -36,8 +36,9 @@ _MASK_READ_WHOLE = 1 << 28
 
 def box_of(layout: Layout, plane: int, region: Region) -> Box:
     """A region of one plane, with all its channels, along the file's axes."""
-    time, channel = divmod(plane, layout.size("C"))
-    spans = {"T": (time, time + 1), "C": (channel, channel + 1), **dict(zip("ZYX", region, strict=True))}
+    apart, spans = layout.groups[0], dict(zip("ZYX", region, strict=True))
+    for axis, at in zip(apart, np.unravel_index(plane, [layout.size(axis) for axis in apart]), strict=True):
+        spans[axis] = (int(at), int(at) + 1)
     return tuple(slice(*spans.get(axis, (0, layout.size(axis)))) for axis in layout.axes)
 
 
@@ -94,7 +95,7 @@ class Scene:
 
     def needs(self, shape: Sequence[int]) -> int:
         """The bytes to restore a window of this depth, height and width."""
-        layout = Layout("SZYX", (self.layout.planes_shape[1], *shape))
+        layout = Layout("SZYX", (self.layout.planes_shape[1], *shape), "S" if self.layout.frames else "")
         header = io.Header(layout.shape, self.source.sketch.data.dtype, layout.axes)
         config = self.config.model_copy(update={"reference": None})
         # Any one window may be too faint for single precision.
@@ -160,7 +161,7 @@ def open_scene(order: Order, scratch: Path) -> Scene:
     config, name = order.config, str(order.config.input)
     sources = Sources(config)
     header = io.probe(order.series["input"]) if "input" in order.series else sources.header()
-    layout = layout_of(header, config, name)
+    layout = arranged(layout_of(header, config, name), config)
     source = _opened("input", order, scratch)
     factor = factor_of(config.factor, layout, source.sketch.spacing, name)
     fine = layout.scaled(factor)

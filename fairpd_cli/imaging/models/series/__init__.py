@@ -1,0 +1,1 @@
+"""Local PCA across the frames of a series. Arrays are (frame, depth, row, column)."""
