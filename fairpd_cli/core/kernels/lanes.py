@@ -75,6 +75,17 @@ class Value:
         below = self.builder.fcmp_ordered("<", self.code, self._same(limit))
         return Value(self.builder, self.builder.select(below, self._same(then), self._same(otherwise)))
 
+    def is_below(self, limit: Value | int) -> Value:
+        """1 if this integer is below the limit, and else 0."""
+        return Value(
+            self.builder, self.builder.zext(self.builder.icmp_signed("<", self.code, self._same(limit)), _INDEX)
+        )
+
+    def only_if(self, condition: Value) -> Value:
+        """Zeros, if that integer is 0."""
+        holds = self.builder.icmp_signed("!=", condition.code, _INDEX(0))
+        return Value(self.builder, self.builder.select(holds, self.code, self._same(0)))
+
     def at_least(self, low: Value | float) -> Value:
         """The greater of the two. NaN stays NaN."""
         return self.where_below(low, low, self)
@@ -125,8 +136,8 @@ class Memory:
         return self._builder.bitcast(address, kind.as_pointer())
 
     def index(self, at: Value | int) -> Value:
-        """An entry of an array of int64."""
-        return Value(self._builder, self._builder.load(self._address(at, _INDEX)))
+        """An entry of an array of signed integers."""
+        return Value(self._builder, self._builder.sext(self._builder.load(self._address(at, self._element)), _INDEX))
 
     def load(self, at: Value | int, width: int = LANES) -> Value:
         """The floats from here on."""
@@ -143,10 +154,12 @@ class Memory:
 
 
 def codelet(function: Callable[..., None]) -> Callable[..., None]:
-    """Make a function callable from kernels. It gets a `Memory` for each array and a `Value` for each integer."""
+    """Make a function callable from kernels. It gets a `Memory` for an array and a `Value` for an integer."""
 
     def record(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def stand_in(kind: Any, code: Any) -> Memory | Value:
+        def stand_in(kind: Any, code: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                return list(map(stand_in, kind, cgutils.unpack_tuple(builder, code)))
             if isinstance(kind, types.Array):
                 data = context.make_array(kind)(context, builder, code).data
                 return Memory(builder, data, context.get_data_type(kind.dtype))

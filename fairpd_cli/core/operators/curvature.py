@@ -61,14 +61,13 @@ class Curvature(Operator):
         self.weights = weights = gradient.weights[: gradient.codomain[0]]
         structure = np.zeros((math.comb(len(weights) + 1, 2), *guide.shape[1:]), guide.dtype)
         self._spans.run(kernels.add_structure, structure, guide, weights.astype(guide.dtype))
-        windows = {3 - a: AxisMap(guide.shape[3 - a], _window(w), "reflect") for a, w in enumerate(weights) if w}
+        windows = {3 - a: AxisMap(guide.shape[3 - a], window(w), "reflect") for a, w in enumerate(weights) if w}
         smooth = Separable((1, *guide.shape[1:]), windows)
         for plane in structure:
             plane[...] = smooth(plane[None])[0]
         self._spans.run(kernels.invert_structure, structure, weights)
         self._field = structure
-        # |trace(DH)| ≤ ‖H‖, and the Hessian is largest on a checkerboard.
-        self.norm = 4 * max(math.hypot(*weights**2), 1.0)
+        self.norm = curvature_norm(weights)
 
     def _field_for(self, x: Array) -> Array:
         self._field = self._field.astype(x.dtype, copy=False)
@@ -81,7 +80,13 @@ class Curvature(Operator):
         (spans or self._spans).run(kernels.curvature_adjoint, out, y, self._field_for(y))
 
 
-def _window(fineness: float) -> Array:
+def curvature_norm(weights: Array) -> float:
+    """|trace(DH)| ≤ ‖H‖, and the Hessian is largest on a checkerboard."""
+    return 4 * max(math.hypot(*weights**2), 1.0)
+
+
+def window(fineness: float) -> Array:
+    """The structure tensor's window along an axis, whose voxels are this fine beside the finest."""
     width = _WINDOW * fineness
     reach = math.ceil(2.5 * width)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)

@@ -10,16 +10,18 @@ from functools import partial
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.listed import REACH
 from fairpd_cli.core.operators.curvature import Curvature
 from fairpd_cli.core.operators.gradient import Gradient
-from fairpd_cli.core.solvers.hole_filling import HoleFilling
+from fairpd_cli.core.solvers.hole_filling import HoleFilling, ListedFilling
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.core.terms.base import Block
-from fairpd_cli.core.terms.constraints import Pinned
+from fairpd_cli.core.terms.constraints import Box, Pinned
+from fairpd_cli.core.terms.listed import ListedBending, Surroundings
 from fairpd_cli.core.terms.squares import HalfSquare
 from fairpd_cli.imaging.models.running import build_and_solve, starts_freely
-from fairpd_cli.imaging.models.start import double, fill_holes, first_iterate, halve
+from fairpd_cli.imaging.models.start import fill_from_half, fill_holes, first_iterate, halve
 from fairpd_cli.imaging.task import Task
 
 # It keeps a very wide hole from bulging. Ten times as much scores the same on Set12, but blurs long edges.
@@ -30,6 +32,9 @@ _TOLERANCE = 3e-4
 _GUIDE_ITERATIONS, _GUIDE_TOLERANCE = 40, 3e-3
 # The step of the named methods: about 1/(‖K‖ · the least singular value) for a hole four pixels wide.
 _NATURAL_STEP = 1.0
+# A listed pixel takes about 35 floats, so beyond this share of the picture a list is larger than whole images are.
+# In a picture with fewer pixels than this, it saves no time.
+_MOST_LISTED, _FEWEST_PIXELS = 0.2, 1 << 14
 
 
 def build(task: Task, guide: Array, start: Array) -> Problem:
@@ -47,25 +52,50 @@ def build(task: Task, guide: Array, start: Array) -> Problem:
     )
 
 
-def make_guide(task: Task) -> Array:
+def _build_listed(task: Task, guide: Array, around: Surroundings) -> Problem:
+    """The same for `auto` alone, on a list of the pixels around the holes. It shows its answers within the guide."""
+    free = around.gather(np.broadcast_to(_missing(task), guide.shape), around.holes)
+    return Problem(
+        start=around.gather(guide, around.places),
+        f=ListedBending(guide, around, Gradient(guide.shape, task.spacing).weights[:2], TENSION),
+        present=partial(around.fill, guide),
+        fastest=partial(ListedFilling, free=free, box=Box(*(task.bounds or ()))),
+    )
+
+
+def _surroundings(task: Task) -> Surroundings | None:
+    """Those of the holes, if a list of them is quicker and smaller than the picture."""
+    _, depth, rows, columns = task.observed.shape
+    if task.mask is None or depth > 1 or rows * columns < _FEWEST_PIXELS or min(rows, columns) <= 2 * REACH:
+        return None
+    missing = task.mask[0, 0] if len(task.mask) == 1 else task.mask[:, 0].any(axis=0)
+    if not 0 < np.count_nonzero(missing) <= _MOST_LISTED * missing.size:
+        return None
+    around = Surroundings(missing)
+    return around if len(around.ring) <= _MOST_LISTED * missing.size else None
+
+
+def make_guide(task: Task, around: Surroundings | None = None) -> Array:
     """A rough solution. Wide holes are first filled at half the size, where edges have less far to go."""
-    mask = _missing(task)
-    counts = halve((~mask).astype(np.uint8))
-    if mask[0].size > 1 and _is_wide(counts == 0):
-        means = halve(np.where(mask, 0, task.observed)) / np.maximum(counts, 1)
-        coarse = make_guide(replace(task, observed=np.ascontiguousarray(means), mask=np.ascontiguousarray(counts == 0)))
-        first = np.where(mask, double(coarse, task.observed.shape), task.observed)
-    else:
-        first = fill_holes(task.observed, mask)
-    first = np.ascontiguousarray(first, task.observed.dtype)
-    problem = build(task, first, first)
+    mask, first = _missing(task), task.observed.copy()
+    np.copyto(first, 0, where=mask)
+    if mask[0].size > 1:
+        counts = halve((~mask).view(np.uint8))
+        means, empty = np.ascontiguousarray(halve(first) / np.maximum(counts, 1)), np.ascontiguousarray(counts == 0)
+        if _is_wide(empty):
+            half = replace(task, observed=means, mask=empty)
+            means = make_guide(half, around and _surroundings(half))
+        else:
+            means = fill_holes(means, empty)
+        fill_from_half(first, mask, means)
+    problem = _build_listed(task, first, around) if around else build(task, first, first)
     assert problem.fastest
     iteration = problem.fastest(problem)
     for _ in range(0, _GUIDE_ITERATIONS, iteration.check_every):
         iteration.advance(iteration.check_every)
         if iteration.residual() < _GUIDE_TOLERANCE:
             break
-    return iteration.x
+    return problem.present(iteration.x) if problem.present else iteration.x
 
 
 def _missing(task: Task) -> Array:
@@ -81,7 +111,13 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     """Solve the task with the guided prior. The time includes making the guide, and the iterations do not."""
 
     def stated() -> Problem:
-        guide = make_guide(task)
+        whole = (
+            task.named_method or not (settings.is_automatic and starts_freely(settings)) or settings.stop == "change"
+        )
+        around = None if whole else _surroundings(task)
+        guide = make_guide(task, around)
+        if around:
+            return _build_listed(task, guide, around)
         return build(task, guide, guide if starts_freely(settings) else first_iterate(task, settings))
 
     return build_and_solve(stated, settings, watch, _TOLERANCE)

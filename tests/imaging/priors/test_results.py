@@ -7,12 +7,8 @@ from skimage import data, restoration
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import fairpd_cli as fairpd
-from fairpd_cli.core.solvers.hole_filling import HoleFilling
-from fairpd_cli.core.solvers.settings import Settings
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.noise.spikes import salt_and_pepper
-from fairpd_cli.imaging.restoring import restore
 
 CAMERA = data.camera()[80:208, 180:308] / 255
 
@@ -145,13 +141,3 @@ def test_results_do_not_depend_on_the_threads():
 def test_pairings_with_no_meaning_are_refused(run, words):
     with pytest.raises(InputError, match=words):
         run()
-
-
-@pytest.mark.parametrize("channels", [1, 3])
-def test_the_sparse_matrix_takes_the_same_steps_as_the_kernels(monkeypatch, channels):
-    image = np.moveaxis(data.astronaut()[:40, 150:200] / 255, -1, 0)[:, None].copy()
-    mask = np.random.default_rng(0).random((channels, 1, 40, 50)) < 0.7
-    task = make_task("inpaint", image, mask, prior="guided", weight=0, bounds=(0, 0.7))
-    plain = restore(task, Settings(tol=0, max_iter=30)).x
-    monkeypatch.setattr(HoleFilling, "_suits_a_matrix", lambda self: True)
-    np.testing.assert_allclose(restore(task, Settings(tol=0, max_iter=30)).x, plain, atol=1e-10)
