@@ -11,6 +11,8 @@ from fairpd_cli.core.terms.relaxable import RelaxableBlock
 
 # Any relaxation below 2 converges.
 _RELAXATION = 1.9
+# Beyond this many values a stop test, which needs fresh memory, costs four iterations, and is taken half as often.
+_LARGE = 1 << 22
 
 
 class ChambollePock(Iteration):
@@ -27,7 +29,8 @@ class ChambollePock(Iteration):
         assert problem.f is None and problem.natural_step
         self.primal_step = problem.natural_step
         self.dual_step = 1 / (self.primal_step * problem.squared_norm)
-        self.x, self._z = problem.start.copy(), problem.start.copy()
+        self.check_every *= 2 if problem.start.size > _LARGE else 1
+        self.x, self._bar = problem.start.copy(), problem.start.copy()
         self.duals = [np.zeros(block.operator.codomain, self.x.dtype) for block in problem.blocks]
         self.details = {
             "algorithm": "over-relaxed Chambolle-Pock",
@@ -36,15 +39,15 @@ class ChambollePock(Iteration):
         }
 
     def advance(self, count: int) -> None:
-        problem, x, z, sigma, rho = self.problem, self.x, self._z, self.primal_step, _RELAXATION
+        problem, x, bar, sigma, rho = self.problem, self.x, self._bar, self.primal_step, _RELAXATION
+        blocks = list(zip(cast(list[RelaxableBlock], problem.blocks), self.duals, strict=True))
         for _ in range(count):
-            np.copyto(x, z)
-            for block, y in zip(problem.blocks, self.duals, strict=True):
+            shared = blocks[0][0].descend(x, bar, self.duals[0], sigma, rho)
+            for block, y in blocks[1:]:
                 block.operator.add_adjoint(y, -sigma, x)
             if problem.h:
                 problem.h.prox(x, sigma)
-            combine(z, (2, x), (-1, z))
-            for block, y in zip(problem.blocks, self.duals, strict=True):
-                cast(RelaxableBlock, block).relax(y, z, self.dual_step, rho)
-            combine(z, (rho - 1, z), (2 - rho, x))
+            combine(unfinished := bar[:shared], (-1, unfinished), (2, x[:shared]))
+            for block, y in blocks:
+                block.relax(y, bar, self.dual_step, rho)
             self._count_sweep(2)

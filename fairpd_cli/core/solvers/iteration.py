@@ -74,7 +74,7 @@ class Iteration(ABC):
         """The larger relative violation of 0 ∈ ∇f(x) + ∂h(x) + Kᵀy and of Kx ∈ ∂g*(y)."""
         problem, x, sigma, tau = self.problem, self.answer(), self.primal_step, self.dual_step
         self._count_sweep(2)
-        slope, moved = np.zeros_like(x), np.zeros_like(x)
+        slope, moved = np.empty_like(x), np.zeros(x.shape, x.dtype)
         floor = RESIDUAL_FLOOR * norm(x)
         scale = 0.0
         if problem.f:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.kernels.stencils import relax
+from fairpd_cli.core.kernels import stencils
 from fairpd_cli.core.operators.derivatives import Derivatives
 from fairpd_cli.core.terms.base import Proximable
 from fairpd_cli.core.terms.relaxable import RelaxableBlock
@@ -20,7 +20,7 @@ class GroupNorms(Proximable):
     """The sum of a `GroupNorm` with weights[i] over each range ends[i]:ends[i + 1] of the first axis."""
 
     def __init__(self, ends: list[int], weights: list[float]) -> None:
-        self.ends, self.weights = np.array(ends), np.array(weights, float)
+        self.weights = np.array(weights, float)
         self._groups = [(slice(*ends[i : i + 2]), GroupNorm(weight)) for i, weight in enumerate(weights)]
 
     def value(self, x: Array) -> float:
@@ -53,5 +53,8 @@ class GeneralisedVariation(RelaxableBlock):
         self.relax(y, x, step, 1.0)
 
     def relax(self, y: Array, x: Array, step: float, rho: float) -> None:
-        operator, term = self.operator, self.term
-        relax(y, operator.parts(x), operator.table, step * operator.factors, term.ends, term.weights, rho)
+        stencils.relax(y, x, step * self.operator.factors, self.term.weights, rho)
+
+    def descend(self, x: Array, bar: Array, y: Array, step: float, rho: float) -> int:
+        stencils.descend(x, bar, y, -step * self.operator.factors, rho)
+        return y.shape[1]

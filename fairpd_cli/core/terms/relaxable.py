@@ -21,3 +21,12 @@ class RelaxableBlock(Block):
         np.copyto(ascended, y)
         self.ascend(ascended, x, step)
         combine(y, (1 - rho, y), (rho, ascended))
+
+    def descend(self, x: Array, bar: Array, y: Array, step: float, rho: float) -> int:
+        """Begin a primal step from z = (2 − ρ)x + (ρ − 1) · bar: set x = z − step · Kᵀy, and bar = z.
+
+        It returns how many channels are left so. A block that alone acts on the others has set their bar to 2x − z.
+        """
+        np.copyto(x, combine(bar, (rho - 1, bar), (2 - rho, x)))
+        self.operator.add_adjoint(y, -step, x)
+        return len(x)

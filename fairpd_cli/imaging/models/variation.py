@@ -13,8 +13,10 @@ from functools import partial
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.operators.base import Identity
+from fairpd_cli.core.kernels.vector import combine
+from fairpd_cli.core.operators.base import Identity, Operator
 from fairpd_cli.core.operators.derivatives import OfImage
+from fairpd_cli.core.operators.gradient import Gradient
 from fairpd_cli.core.solvers.chambolle_pock import ChambollePock
 from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.problem import Problem
@@ -22,7 +24,7 @@ from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.core.terms.base import Proximable
 from fairpd_cli.core.terms.constraints import Box, Pinned
 from fairpd_cli.core.terms.data import LeastSquares
-from fairpd_cli.core.terms.generalised import GeneralisedVariation
+from fairpd_cli.core.terms.generalised import SLOPE_GAIN, GeneralisedVariation
 from fairpd_cli.core.terms.likelihoods import OnImage
 from fairpd_cli.core.terms.relaxable import RelaxableBlock
 from fairpd_cli.core.terms.variation import TotalVariation
@@ -38,6 +40,9 @@ from fairpd_cli.imaging.task import Task
 _DATA_NORM = 0.7
 # By then TV is within 0.1 dB of its answer, even for the widest of Levin's kernels.
 _TV_ITERATIONS = 100
+# An enlargement starts with this many gradient steps of this length times 1/L_f, and this share of its slopes. On
+# BrainWeb that saves a third of the iterations. A volume is then within 0.1 dB of its answer at this residual.
+_FIRST_STEPS, _FIRST_STEP, _FIRST_SLOPES, _VOLUME_TOLERANCE = 10, 1.8, 0.7, 0.03
 
 
 def build(task: Task, settings: Settings, order: int) -> Problem:
@@ -53,6 +58,8 @@ def build(task: Task, settings: Settings, order: int) -> Problem:
     else:
         start = np.zeros(prior.operator.domain, image.dtype)
         start[:channels] = image
+        if phi and _has_head_start(task, settings, order):
+            _sharpen(start, task, phi)
 
     def present(x: Array) -> Array:
         return task.forward.in_frame(task, x[:channels])
@@ -85,6 +92,22 @@ def _takes_photon_steps(task: Task, settings: Settings, order: int) -> bool:
     return deep and order == 1 and task.noise.misfit == "divergence" and settings.is_automatic
 
 
+def _has_head_start(task: Task, settings: Settings, order: int) -> bool:
+    enlarged = order == 2 and task.forward.enlarges and task.noise.squared
+    return enlarged and settings.is_automatic and starts_freely(settings) and not task.classic
+
+
+def _sharpen(start: Array, task: Task, phi: Operator) -> None:
+    """Bring the image nearer to the data by a few gradient steps, and give it its own slopes."""
+    image, data = start[: len(task.observed)], LeastSquares(task.observed, phi, task.mask)
+    slopes = start[len(image) :].reshape(-1, *image.shape)
+    for _ in range(_FIRST_STEPS):
+        data.gradient(image, slopes[0])
+        combine(image, (1, image), (-_FIRST_STEP / data.lipschitz, slopes[0]))
+    slopes[0] = 0
+    Gradient(image.shape, task.spacing).add_forward(image, _FIRST_SLOPES / SLOPE_GAIN, slopes)
+
+
 def _natural_step(task: Task, guess: Array, weight: float) -> float:
     """The size of the image's differences over that of the dual variables, which is the weight."""
     slope = TotalVariation(guess.shape, 1.0, task.spacing).value(guess) / math.prod(guess.shape[1:])
@@ -111,4 +134,6 @@ def restore(task: Task, settings: Settings, watch: Watch, order: int) -> Solutio
     tol = task.noise.tolerances[task.forward.blurs and not task.forward.enlarges]
     if _takes_photon_steps(task, settings, order):
         tol = default_tolerance(task)
+    elif task.is_volume and _has_head_start(task, settings, order):
+        tol = _VOLUME_TOLERANCE
     return build_and_solve(partial(build, task, settings, order), settings, watch, tol)
