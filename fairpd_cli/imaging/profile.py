@@ -106,7 +106,8 @@ class Profile:
         component = self.component(index)
         knots, variances = np.divide(component.brightness, unit), np.square(np.divide(component.level, unit))
         result = np.interp(brightness, knots, variances)
-        if self.kind in ("photon", "speckle") and len(knots) > 1:  # A law holds past the brightest part measured.
+        if self.kind in ("photon", "speckle") and len(knots) > 1 and knots[-1] > knots[-2]:
+            # A law holds past the brightest part that was measured.
             slope = max(variances[-1] - variances[-2], 0) / (knots[-1] - knots[-2])
             result += slope * np.maximum(brightness - knots[-1], 0)
         return np.asarray(result)

@@ -25,6 +25,8 @@ def resolve(task: Task, watch: Watch | None = None) -> Task:
 
 def _with_noise(task: Task) -> Task:
     """The task with its profile and its noise model."""
+    if task.profile and (count := len(task.profile.components)) not in (1, channels := len(task.observed)):
+        raise InputError(f"model.noise_profile describes {count} channels, but the image has {channels}. Leave it out.")
     is_open, task = task.finds_noise, task.noise.measured(replace(task, finds_noise=False))
     # A weight, a sigma, a method and a gap that name no noise model are those of least squares.
     stated = task.named_method or task.wants_gap or (task.weight, task.rank_weight, task.sigma) != (None, None, None)

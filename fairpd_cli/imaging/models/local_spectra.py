@@ -79,10 +79,13 @@ class Grids:
                 yield np.s_[:, depth : depth + block[0], row : min(row + high, bottom), left:right]
 
 
-def removed(padded: Array, guide: Array, grids: Grids, noise: Noise, shrink: Shrink) -> tuple[Array, float]:
+def removed(
+    padded: Array, guide: Array, grids: Grids, noise: Noise, shrink: Shrink, tick: Callable[[], None]
+) -> tuple[Array, float]:
     """What is taken from a picture within its margins, and Σ share · coefficient².
 
     Both are means over the grids. The shares come from the coefficients of `guide`. No block's mean is touched.
+    `tick` is called after each grid.
     """
     total, energy = np.zeros_like(padded), 0.0
     for block in grids.blocks:
@@ -94,6 +97,7 @@ def removed(padded: Array, guide: Array, grids: Grids, noise: Noise, shrink: Shr
             arguments = (pieces, padded, guide, total, energies, block, noise, powers, shrink)
             threads.spread(_shrink_pieces, len(pieces), _PASSES * padded.size, *arguments)
             energy += float(energies.sum())
+            tick()
     count = len(grids.blocks) * grids.shifts
     total /= count
     return total, energy / count

@@ -9,6 +9,7 @@ pilot is fixed it is strictly convex, and since its first two terms add up to ½
 Past its frame the picture is taken to be its reflection. Bounds are no part of F: they clip the picture afterwards.
 """
 
+import itertools
 import time
 from dataclasses import replace
 
@@ -44,7 +45,7 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
     b = task.observed if task.mask is None or not task.mask.any() else fill_holes(task.observed, task.mask)
     x, objective, gap = b.copy(), 0.0, 0.0
     if task.weight and b.max() > b.min():
-        x, objective, gap = _minimise(b, profile if profile.sigma else Profile.white(task.weight), task)
+        x, objective, gap = _minimise(b, profile if profile.sigma else Profile.white(task.weight), task, watch)
     if task.bounds:
         np.clip(x, *task.bounds, out=x)
     seconds = time.perf_counter() - began
@@ -65,7 +66,7 @@ def blocks_of(sizes: Shape, profile: Profile) -> list[Shape]:
     ]
 
 
-def _minimise(b: Array, profile: Profile, task: Task) -> tuple[Array, float, float]:
+def _minimise(b: Array, profile: Profile, task: Task, watch: Watch) -> tuple[Array, float, float]:
     """The picture, F at the minimiser, and the duality gap."""
     centre, unit = float(b.min()), float(b.max()) - float(b.min())
     levels = [max(part.level) for part in profile.components]
@@ -78,10 +79,16 @@ def _minimise(b: Array, profile: Profile, task: Task) -> tuple[Array, float, flo
     padded = (b - centre) / unit
     padded = np.pad(np.tensordot(rotation, padded, 1) if rotated else padded, widths, "symmetric")
 
-    taken, _ = removed(padded, padded, grids, noise, _pilot_shares)
+    done = itertools.count()
+
+    def tick() -> None:
+        watch.stage("filtering", next(done), 2 * len(grids.blocks) * grids.shifts)
+
+    tick()
+    taken, _ = removed(padded, padded, grids, noise, _pilot_shares, tick)
     pilot = np.pad(padded[inside] - taken[inside], widths, "symmetric")
     del taken
-    taken, energy = removed(padded, pilot, grids, noise, _shares)
+    taken, energy = removed(padded, pilot, grids, noise, _shares, tick)
     del pilot
     # The dual point y = Ab − c gives the bound ⟨Aᵀy, b⟩ − ½ Σ (1 + 1/λ) y², in which Aᵀy is what was taken.
     objective = energy / 2

@@ -10,7 +10,7 @@ from typing import Any
 from fairpd_cli.imaging.profile import FREQUENCIES, KINDS, Component, Profile
 
 _FLAGS = ("opponent", "doubtful", "soft")
-_MOST_STRETCH = 20
+_LARGEST_LOGARITHM = 20
 
 
 def to_record(profile: Profile) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def _component(record: Mapping[str, Any]) -> Component:
         raise ValueError("the brightness must rise")
     if {len(part.spectrum), len(part.stretch)} - {0, len(FREQUENCIES)} or min(part.spectrum, default=1) <= 0:
         raise ValueError("this is not a spectrum")
-    if max(map(abs, part.stretch), default=0) > _MOST_STRETCH:
+    if max(map(abs, (*part.stretch, *map(math.log, part.spectrum))), default=0) > _LARGEST_LOGARITHM:
         raise ValueError("this is not a spectrum")
     return part
 

@@ -54,4 +54,6 @@ class Wiener(Prior):
     def restore(self, task: Task, settings: Settings, watch: Watch) -> Solution:
         from fairpd_cli.imaging.models import wiener
 
+        if task.profile and task.profile.least >= 0:  # Clipping around a subtracted background would raise its mean.
+            task = task.noise.prepared(task)
         return wiener.restore(task, settings, watch)

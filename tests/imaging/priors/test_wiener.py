@@ -36,7 +36,9 @@ def test_the_closed_form_minimises_the_stated_objective(random):
     """Against a dense solve. The picture of 4 × 4 pixels has a margin of 2, and two grids of 2 × 2 blocks."""
     b = random.standard_normal((1, 1, 8, 8))
     grids = Grids((1, 4, 4), (0, 0, 0), [(1, 2, 2)], 2)
-    taken, energy = removed(b, b, grids, Noise(Profile.white(1.0), 0.0, 1.0, 1.0, False), lambda power: 1 / (1 + power))
+    taken, energy = removed(
+        b, b, grids, Noise(Profile.white(1.0), 0.0, 1.0, 1.0, False), lambda power: 1 / (1 + power), lambda: None
+    )
     frames, penalties = [], []
     for first, last in ((2, 6), (1, 7)):
         frame, free = np.eye(64).reshape(64, 8, 8), np.ones((8, 8), bool)
@@ -163,3 +165,23 @@ def test_tiles_and_the_written_config_repeat_a_run(fairpd, random, fibres):
     with open("first/config.yaml") as file:
         assert "kind: photon" in file.read()
     assert np.array_equal(np.load("first/restored.npy"), np.load("second/restored.npy"))
+
+
+def test_sparse_counts_stay_positive_and_keep_their_sum(random, fibres):
+    counts = random.poisson((fibres - 2) / 10).astype(np.float32)
+    x = fairpd_cli.denoise(counts).x
+    assert x.min() >= 0 and x.sum() == pytest.approx(counts.sum(), rel=0.02)
+
+
+def test_a_profile_for_other_channels_is_refused():
+    profile = {"kind": "camera", "sigma": 0.1, "components": [{"brightness": [0], "level": [0.1]}] * 3}
+    with pytest.raises(InputError, match="3 channels"):
+        fairpd_cli.denoise(CAMERA, noise_profile=profile)
+
+
+def test_deblurring_weighs_correlated_noise_by_what_the_blur_lets_through(random):
+    truth = CAMERA[20:148, 60:188]
+    seen = ndimage.gaussian_filter(truth, 1.2) + ndimage.gaussian_filter(random.normal(0, 0.08, truth.shape), 0.7)
+    options = {"psf": "gaussian:1.2", "boundary": "reflect", "tol": 0.01}
+    best = max(psnr(fairpd_cli.deblur(seen, weight=weight, **options).x, truth) for weight in (0.007, 0.014, 0.028))
+    assert psnr(fairpd_cli.deblur(seen, **options).x, truth) > best - 0.7
