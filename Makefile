@@ -31,6 +31,7 @@ lint: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/speed.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/speed_stacks.py
 	$(BIN)/python benchmarks/speed_lasso.py
 	$(BIN)/python benchmarks/speed_system.py $(DATA_FLAG)
 

@@ -158,8 +158,8 @@ def codelet(function: Callable[..., None]) -> Callable[..., None]:
 
     def record(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def stand_in(kind: Any, code: Any) -> Any:
-            if isinstance(kind, types.BaseTuple):
-                return list(map(stand_in, kind, cgutils.unpack_tuple(builder, code)))
+            if isinstance(kind, types.UniTuple):
+                return [stand_in(kind.dtype, item) for item in cgutils.unpack_tuple(builder, code)]
             if isinstance(kind, types.Array):
                 data = context.make_array(kind)(context, builder, code).data
                 return Memory(builder, data, context.get_data_type(kind.dtype))

@@ -68,7 +68,7 @@ def _surroundings(task: Task) -> Surroundings | None:
     _, depth, rows, columns = task.observed.shape
     if task.mask is None or depth > 1 or rows * columns < _FEWEST_PIXELS or min(rows, columns) <= 2 * REACH:
         return None
-    missing = task.mask[0, 0] if len(task.mask) == 1 else task.mask[:, 0].any(axis=0)
+    missing = task.mask[0, 0] if len(task.mask) == 1 else np.asarray(task.mask[:, 0].any(axis=0))
     if not 0 < np.count_nonzero(missing) <= _MOST_LISTED * missing.size:
         return None
     around = Surroundings(missing)
