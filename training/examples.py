@@ -20,7 +20,6 @@ class Levels(NamedTuple):
     chroma: float = 0
     blocks: float = 0
     camera: float = 0
-    ringing: float = 0
     aliasing: float = 0
 
     @classmethod

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 WIDTHS = (48, 80, 112)  # at 1/2, 1/4 and 1/8 of the size: about 40,000 multiplications a pixel
-LEVELS = 6
+LEVELS = 5
 OPPONENT = torch.tensor([[1.0, 1.0, 1.0], [1.0, 0.0, -1.0], [1.0, -2.0, 1.0]])
 OPPONENT /= OPPONENT.norm(dim=1, keepdim=True)
 

@@ -8,12 +8,13 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.settings import Settings, Solution, Step, Watch
 from fairpd_cli.imaging.learned import jpeg
+from fairpd_cli.imaging.learned.levels import shows_camera_noise
 from fairpd_cli.imaging.learned.network import Damage, Network
 from fairpd_cli.imaging.learned.windows import Progress, Range, apply, range_of
 from fairpd_cli.imaging.task import Task
 
-# Coarser tables than this, which is quality 60, have wiped out a camera's noise: what is left to remove is their own.
-_COARSE = 0.026
+# The levels of quality 95 and 85. At the first, rounding errs as much as the tables do, and nothing is removed.
+_NO_BLOCKS, _FULL_BLOCKS = 0.0035, 0.009
 
 
 def restore(network: Network, task: Task, settings: Settings, watch: Watch) -> Solution:
@@ -45,7 +46,10 @@ def _judged(network: Network, task: Task, observed: Array, progress: Progress) -
     """The picture without its camera's noise or its JPEG blocks, and which of them that was."""
     blocks, strength = jpeg.blocks_of(task), task.strength
     scale, grid = (Range(), blocks.offset) if blocks else (range_of(observed), _grid(task))
-    if blocks and blocks.level > _COARSE:
+    if blocks and not shows_camera_noise(task, blocks):
+        strength *= float(np.interp(blocks.level, (_NO_BLOCKS, _FULL_BLOCKS), (0, 1))) if strength <= 1 else 1
+        if strength == 0:
+            return observed.copy(), "nothing"
         x = apply(network, observed, Damage(blocks=max(strength, 1) * blocks.level), scale, progress, grid)
         jpeg.project(x, observed, blocks)
         removed = "JPEG blocks"

@@ -2,15 +2,24 @@
 
 from dataclasses import replace
 
-from fairpd_cli.imaging.learned.jpeg import blocks_of
-from fairpd_cli.imaging.learned.network import load
-from fairpd_cli.imaging.learned.windows import range_of
+import numpy as np
+
+from fairpd_cli.imaging import crops
+from fairpd_cli.imaging.learned.jpeg import Blocks, blocks_of
+from fairpd_cli.imaging.learned.network import Damage, Network, load
+from fairpd_cli.imaging.learned.windows import Range, apply, range_of
 from fairpd_cli.imaging.task import Task
 
 # As a share of the range. No PSF is exact and most files are rounded, so blur is never undone as if there were less.
 _LEAST_NOISE = 0.002
 # White noise under this level in a JPEG, or under twice the level of its blocks, may be texture or rounding.
 _FAINT = 0.012
+# The levels of quality 88 and 50. Between them, taking texture for noise costs little beside what the blocks gain.
+# Coarser tables have wiped out a camera's noise.
+_FINE, _COARSE = 0.007, 0.032
+# From three quarters of a sample, the network takes more than this in noisy photographs. From clean ones at quality 95
+# it takes about 1 level in 255.
+_NOISY_FROM = 1.4 / 255
 
 
 def with_level(task: Task) -> Task:
@@ -21,7 +30,7 @@ def with_level(task: Task) -> Task:
     if task.sigma is not None or task.forward.fills:
         return replace(task, weight=task.sigma or 0.0)
     if not task.forward.blurs and network.judges and not has_white_noise(task):
-        return task
+        return _with_doubt_settled(task, network)
     sigma = task.noise.weighing(task).sigma
     least = _LEAST_NOISE * range_of(task.observed).span if task.forward.blurs else 0.0
     return replace(task, sigma=sigma, weight=max(sigma, least))
@@ -45,3 +54,22 @@ def is_camera_or_jpeg(task: Task) -> bool:
         return profile is not None
     micrograph = len(task.observed) == 1 and profile.soft and profile.sigma > _FAINT and not profile.doubtful
     return blocks_of(task) is not None and not (has_white_noise(task) or micrograph)
+
+
+def shows_camera_noise(task: Task, blocks: Blocks) -> bool:
+    """Whether a JPEG has noise to remove besides its blocks."""
+    profile = task.profile
+    if profile is None or profile.kind == "white" or blocks.level > _COARSE:
+        return False
+    return not profile.doubtful or blocks.level > _FINE
+
+
+def _with_doubt_settled(task: Task, network: Network) -> Task:
+    """Where a fine JPEG's noise may be texture, try the network: noise is everywhere, and texture is not."""
+    profile, blocks = task.profile, blocks_of(task)
+    if not (profile and profile.doubtful and blocks and blocks.level <= _FINE):
+        return task
+    sample = crops.sample(task).observed
+    removed = apply(network, sample, Damage(camera=True), Range()) - sample
+    levels = np.sqrt(np.square(crops.blocks(removed, 16)).mean((0, 2, 3)))
+    return replace(task, profile=replace(profile, doubtful=bool(np.quantile(levels, 0.25) < _NOISY_FROM)))

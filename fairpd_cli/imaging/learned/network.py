@@ -27,10 +27,8 @@ class Damage:
     """JPEG's quantisation, as `jpeg.Blocks.level` measures it."""
     camera: bool = False
     """A camera's noise, whose level and grain the network judges for itself."""
-    ringing: bool = False
-    """Whether `sigma` stands for the error in a round of deblurring."""
     aliasing: bool = False
-    """Whether it stands for the error in a round of enlarging."""
+    """Whether `sigma` stands for the error in a round of enlarging."""
 
 
 class Network(ABC):
@@ -59,8 +57,8 @@ class Bundled(Network):
     def __call__(self, window: Array, damage: Damage) -> Array:
         grey = len(window) == 1
         white = (3**0.5 * damage.sigma, 0.0) if grey else (damage.sigma, damage.sigma)
-        rounds = (damage.sigma * damage.ringing, damage.sigma * damage.aliasing)
-        levels = np.array([[*white, damage.blocks, _CAMERA_SWITCH * damage.camera, *rounds]], np.float32)
+        others = (damage.blocks, _CAMERA_SWITCH * damage.camera, damage.sigma * damage.aliasing)
+        levels = np.array([[*white, *others]], np.float32)
         image = window.repeat(3, axis=0) if grey else window
         restored: Array = self._session.run(None, {"image": image[None], "levels": levels})[0][0]
         return restored.mean(axis=0, keepdims=True) if grey else restored
@@ -152,7 +150,7 @@ def _load(path: Path, version: int, threads: int) -> Network:
     except Exception as error:  # as above
         raise InputError(f"{path} is not an ONNX network that can be run here ({_reason(error)}).") from error
     is_ours = [tensor.name for tensor in session.get_inputs()] == ["image", "levels"]
-    return Bundled(session) if is_ours and session.get_inputs()[1].shape == [1, 6] else Own(session, path)
+    return Bundled(session) if is_ours and session.get_inputs()[1].shape == [1, 5] else Own(session, path)
 
 
 def _reason(error: Exception) -> str:

@@ -1,4 +1,4 @@
-"""The rounds of plug-and-play. The bundled network was trained within these very rounds, so a change needs retraining.
+"""The rounds of plug-and-play. The bundled network was trained within those of `enlarging`, as they stand.
 
 Levels are shares of the range from black to white.
 """
@@ -27,8 +27,8 @@ class Schedule(NamedTuple):
 
 def deblurring(sigma: float) -> Schedule:
     """For blurred data with noise `sigma`."""
-    last = max(0.018 * (sigma / 0.01) ** 0.5, sigma, 0.006)
-    return Schedule(6, max(0.12, 2 * last), last)
+    last = max(0.015 * (sigma / 0.01) ** 0.5, sigma, 0.006)
+    return Schedule(8, max(0.1, 2 * last), last)
 
 
 def enlarging(sigma: float) -> Schedule:

@@ -19,32 +19,42 @@ from fairpd_cli.core.solvers.rounds import Answer, Rounds
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.core.terms.anchor import Anchor
 from fairpd_cli.core.terms.data import LeastSquares
+from fairpd_cli.imaging import crops, rules
 from fairpd_cli.imaging.learned import schedule
 from fairpd_cli.imaging.learned.network import Damage, Network
 from fairpd_cli.imaging.learned.windows import Range, apply, range_of
+from fairpd_cli.imaging.models import ctv
 from fairpd_cli.imaging.models.guided import make_guide
 from fairpd_cli.imaging.models.running import starts_freely
 from fairpd_cli.imaging.models.start import first_iterate
 from fairpd_cli.imaging.task import Task
 
-# Each data step gets this tolerance and this many steps at most.
+# Each data step gets this tolerance and this many steps at most. Seven times the accuracy gains nothing.
 _TOLERANCE, _STEPS = 0.02, 40
 _LEAST_NOISE = 1e-5
+# On crops with Levin's kernels, starting from this many steps of TV gains 0.7 dB, and 200 add 0.04.
+_ROUGH_STEPS = 40
 # Holes move this share further than the network takes them, but for the last rounds. 1 is unstable.
 _OVERSHOOT = 0.8
-# A user's network was not trained within the rounds, and needs more of them.
+# A user's network was not trained within the rounds of enlarging, and needs more of them.
 _MORE_ROUNDS = 5
 
 
 def restore(network: Network, task: Task, settings: Settings, watch: Watch) -> Solution:
     """Deblur, enlarge or fill a decided task."""
     rounds = Rounds(settings, watch)
-    if not task.forward.blurs and starts_freely(settings):
-        settings = replace(settings, init=make_guide(task))
+    if starts_freely(settings) and not task.forward.enlarges:
+        settings = replace(settings, init=_rough_deblurring(task) if task.forward.blurs else make_guide(task))
     run = _Run(network, task, first_iterate(task, settings), watch)
     solution = rounds.run(run.invert(rounds) if task.forward.blurs else run.fill(), run.schedule.rounds, run.unit**2)
     solution.details["algorithm"] = "plug-and-play"
     return solution
+
+
+def _rough_deblurring(task: Task) -> Array:
+    """TV, cut short. Near the frame the data leave broad shading open, which TV settles and a denoiser does not."""
+    rough = replace(task, weight=rules.gaussian_weight(crops.sample(task), task.weight or 0.0), rank_weight=0.0)
+    return ctv.restore(rough, Settings(max_iter=_ROUGH_STEPS), Watch()).x
 
 
 class _Run:
@@ -57,11 +67,10 @@ class _Run:
         self._observed, self._start = ((image - scale.black) / scale.span for image in (task.observed, start))
         self._sigma = float(np.clip((task.weight or 0.0) / scale.span, _LEAST_NOISE, 1e3))
         self._constant = bool(start.min() == start.max())
-        self._aliasing = task.forward.enlarges
-        self._ringing = task.forward.blurs and not self._aliasing
-        plan = schedule.enlarging if self._aliasing else schedule.deblurring if self._ringing else schedule.filling
+        forward = task.forward
+        plan = schedule.enlarging if forward.enlarges else schedule.deblurring if forward.blurs else schedule.filling
         self.schedule = plan(self._sigma)
-        if not network.judges:
+        if forward.enlarges and not network.judges:
             self.schedule = self.schedule._replace(rounds=self.schedule.rounds + _MORE_ROUNDS)
 
     def invert(self, rounds: Rounds) -> Iterator[Answer]:
@@ -99,7 +108,7 @@ class _Run:
         flips = tuple(axis for axis, flipped in ((2, turn & 2), (3, turn & 4)) if flipped)
         order = (0, 1, 3, 2) if turn & 1 else (0, 1, 2, 3)
         turned = np.flip(x, flips).transpose(order)
-        damage = Damage(self.schedule.level(turn), ringing=self._ringing, aliasing=self._aliasing)
+        damage = Damage(self.schedule.level(turn), aliasing=self._task.forward.enlarges)
         z = apply(self._network, turned, damage, Range(), progress)
         return np.ascontiguousarray(np.flip(z.transpose(order), flips))
 

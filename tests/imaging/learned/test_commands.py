@@ -138,3 +138,17 @@ def test_what_it_cannot_do_is_refused(fairpd, scene, option, word):
 def test_the_catalogue_does_not_import_onnx_runtime():
     code = "import sys, fairpd_cli.imaging.restoring; sys.exit('onnxruntime' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("quality", [95, 100])
+def test_a_fine_jpeg_of_a_clean_picture_loses_nothing(fairpd, quality):
+    Image.fromarray(as_bytes(FACE)).save("in.jpg", quality=quality)
+    fairpd("denoise in.jpg -o out.png")
+    assert psnr(iio.imread("out.png")) >= psnr(iio.imread("in.jpg"))
+
+
+def test_a_fine_jpeg_of_a_noisy_picture_is_denoised(fairpd):
+    clean = data.astronaut()[:200, 150:350] / 255
+    Image.fromarray(as_bytes(clean + camera_noise(clean.shape))).save("in.jpg", quality=97)
+    fairpd("denoise in.jpg -o out.png")
+    assert psnr(iio.imread("out.png"), clean) > psnr(iio.imread("in.jpg"), clean) + 2
