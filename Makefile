@@ -41,6 +41,7 @@ quality: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/quality_cost.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_nonlocal.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_hsi.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_blur.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_series.py $(DATA_FLAG)
 
 paper: $(VENV)/.has-run

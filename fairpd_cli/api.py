@@ -81,8 +81,8 @@ def inpaint(image: ArrayLike, mask: ArrayLike | None = None, **options: Any) -> 
     return _run("inpaint", {"input": image, "mask": mask}, options)
 
 
-def deblur(image: ArrayLike, psf: ArrayLike | str, **options: Any) -> Result:
-    """Undo a convolution with `psf`: an array, "gaussian:1.5", "disk:3" or "motion:15,30"."""
+def deblur(image: ArrayLike, psf: ArrayLike | str = "auto", **options: Any) -> Result:
+    """Undo a blur. `psf` is an array or a description such as "gaussian:1.5"; by default it is found from the image."""
     return _run("deblur", {"input": image, "psf": psf}, options)
 
 

@@ -72,13 +72,16 @@ def inpaint(inputs: tuple[str, ...], **flags: Any) -> None:
 
 @_image_command("deblur", "--psf --strength --psf-out")
 def deblur(inputs: tuple[str, ...], **flags: Any) -> None:
-    """Undo a known blur.
+    """Undo camera shake, defocus or a microscope's blur.
 
-    Sizes are in pixels, and the angle of a motion is in degrees, anticlockwise from horizontal.
+    With no --psf, the blur is found from the picture. A measured bead may be given as it was recorded. Sizes are in
+    pixels, and the angle of a motion is in degrees, anticlockwise from horizontal. A microscope's keys are na,
+    wavelength (nm), immersion, sample, depth, pixel and step (µm), and for confocal also excitation and pinhole.
 
     \b
-    Example:
-      fairpd deblur shaken.png --psf motion:15,30 -o sharp.png
+    Examples:
+      fairpd deblur shaken.jpg -o sharp.png
+      fairpd deblur cells.ome.tif --psf widefield:na=1.4,wavelength=520,immersion=1.515 -o sharp.ome.tif
     """
     _restore("deblur", flags, input=inputs)
 
@@ -87,8 +90,8 @@ def deblur(inputs: tuple[str, ...], **flags: Any) -> None:
 def upscale(inputs: tuple[str, ...], **flags: Any) -> None:
     """Enlarge a picture or a volume.
 
-    Factors per axis are in the file's order: X,Y,Z for NIfTI, and Z,Y,X for TIFF, DICOM and .npy. The default blur is
-    a Gaussian whose σ is half the factor.
+    Factors per axis are in the file's order: X,Y,Z for NIfTI, and Z,Y,X for TIFF, DICOM and .npy. The blur is found
+    from the picture; --psf sharp takes it to have been shrunk by an ordinary filter, and sharpens no further.
 
     \b
     Example:

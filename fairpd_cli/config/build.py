@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from fairpd_cli.config.commas import warn_of_decimal_comma
 from fairpd_cli.config.schema import KEYS, SECTIONS, Config
+from fairpd_cli.config.values import Explained
 from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.priors.learned import Learned
 
@@ -44,6 +45,8 @@ def build_config(
             section, _, leaf = name.rpartition(".")
             try:
                 (tree.setdefault(section, {}) if section else tree)[leaf] = KEYS[name].read(value)
+            except Explained as error:
+                raise refuse(name, f"in {name}, {error}.") from None
             except (ValueError, TypeError):
                 raise refuse(name, _unfit(name, value)) from None
             if places and name in places:  # It is as the user typed it.
@@ -134,6 +137,11 @@ def _incomplete(config: Config) -> str | None:
     for needed in ("input", *config.forward.needs):
         if getattr(config, needed) is None:
             return _unfit(needed, None)
+    if config.forward.blurs and not config.forward.enlarges:
+        if config.simulate and config.psf in (None, "auto"):
+            return "simulate needs the psf to blur with, such as gaussian:1.5 or a file."
+        if config.format_version == 1 and config.psf is None:
+            return _unfit("psf", None)
     if config.simulate and config.reference:
         return "simulate scores against the input, so reference has no use. Remove one of the two."
     if config.axes and config.channel_axis != "auto":

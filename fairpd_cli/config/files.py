@@ -8,7 +8,7 @@ from typing import Any
 
 from fairpd_cli.config.build import build_config, merged, normal_key, values_of, with_values
 from fairpd_cli.config.schema import KEYS, Config
-from fairpd_cli.config.values import psf_spec
+from fairpd_cli.config.values import names_psf_file
 from fairpd_cli.errors import InputError
 
 MAX_BYTES = 1 << 20
@@ -68,7 +68,7 @@ def _paths(config: Config, move: Callable[[str], str]) -> dict[str, Any]:
         name: moved(value)
         for name, value in values_of(config).items()
         if KEYS[name].is_path
-        and not (name == "psf" and psf_spec(value))
+        and (name != "psf" or names_psf_file(value))
         and not (name == "solver.init" and value in ("auto", "zeros", "observed"))
     }
 

@@ -140,6 +140,9 @@ class Model(_Section):
         *IMAGES,
         read=values.bounds,
     )
+    saturation: Positive | Literal["auto", "none"] = _key(
+        "auto", "The level from which the sensor clipped highlights.", f"{_POSITIVE}, none or auto", "deblur"
+    )
     network: str | None = _key(
         None, "Your own ONNX denoiser, for the learned prior.", _FILE, *RESTORING, read=values.path
     )
@@ -189,8 +192,8 @@ class Config(_Section):
     )
     psf: str | None = _key(
         None,
-        "The blur.",
-        "a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,ANGLE",
+        "The blur; by default it is found from the picture.",
+        "auto, a file, gaussian:SIGMA, disk:RADIUS, motion:LENGTH,ANGLE, widefield:KEY=VALUE,…, confocal:… or sharp",
         "deblur",
         "upscale",
         read=values.psf,

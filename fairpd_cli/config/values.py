@@ -7,11 +7,30 @@ import math
 import os
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
 
 # A comma is a decimal mark unless it could separate thousands, as in 1,000.
 _DECIMAL_COMMA = re.compile(r"[+-]?(0,\d+|\d+,(\d{1,2}|\d{4,}))(e[+-]?\d+)?")
 _PSF_SPEC = re.compile(r"\s*(gaussian|disk|motion)\s*(?::(.*))?", re.IGNORECASE | re.DOTALL)
+_OPTICS_SPEC = re.compile(r"\s*(wide-?field|confocal)\s*(?::(.*))?", re.IGNORECASE | re.DOTALL)
+_PSF_WORDS = ("auto", "sharp")
+_OPTICS = {
+    "na": (0.01, 2, ""),
+    "wavelength": (100, 3000, "nm"),
+    "immersion": (1, 2, ""),
+    "sample": (1, 2, ""),
+    "depth": (0, 500, "µm"),
+    "pixel": (0.001, 1000, "µm"),
+    "step": (0.001, 1000, "µm"),
+    "excitation": (100, 3000, "nm"),
+    "pinhole": (0.01, 20, "AU"),
+}
+"""The range and unit of each number of a microscope."""
+
+
+class Explained(ValueError):
+    """A fault in a value, whose text tells the user more than the key's own description would."""
 
 
 def scalar(value: Any) -> Any:
@@ -86,10 +105,47 @@ def start(value: Any) -> Any:
 
 
 def psf(value: Any) -> Any:
-    """A path, or a well-formed description of a blur."""
+    """A path, one of the words for a blur, or a well-formed description of one."""
     text = path(value)
-    spec = psf_spec(text) if isinstance(text, str) else None
+    if not isinstance(text, str):
+        return text
+    if text.strip().lower() in _PSF_WORDS:
+        return text.strip().lower()
+    if optics := optics_spec(text):
+        return f"{optics[0]}:{','.join(f'{key}={number:.15g}' for key, number in optics[1].items())}".rstrip(":")
+    spec = psf_spec(text)
     return text if spec is None else f"{spec[0]}:{','.join(f'{number:.15g}' for number in spec[1])}"
+
+
+def names_psf_file(text: str) -> bool:
+    """Whether a value of `psf` is a path."""
+    return text not in _PSF_WORDS and not (optics_spec(text) or psf_spec(text))
+
+
+def optics_spec(text: str) -> tuple[str, dict[str, float]] | None:
+    """The kind and numbers of `widefield:na=1.4,wavelength=520` or `confocal`, or `None` for anything else."""
+    match = _OPTICS_SPEC.fullmatch(text)
+    if match is None:
+        return None
+    kind, numbers = match[1].lower().replace("-", ""), {}
+    keys = [key for key in _OPTICS if kind == "confocal" or key not in ("excitation", "pinhole")]
+    for part in filter(str.strip, re.split(r";|,(?!\d)", match[2] or "")):
+        key, _, value = (word.strip().lower() for word in part.partition("="))
+        if key not in keys or key in numbers:
+            fault = "is given twice" if key in numbers else "is not a key"
+            raise Explained(f"{key!r} {fault}; {kind} takes KEY=NUMBER for {', '.join(keys)}")
+        number = scalar(re.sub("[uμ]m$", "µm", value).removesuffix(_OPTICS[key][2].lower()))
+        numbers[key] = math.nan if isinstance(number, str) else float(number)
+    check_optics(numbers)
+    return kind, numbers
+
+
+def check_optics(numbers: Mapping[str, float]) -> None:
+    """Refuse a number that no light microscope has."""
+    for key, number in numbers.items():
+        low, high, unit = _OPTICS[key]
+        if not low <= number <= high:
+            raise Explained(f"{key} must be a number from {low:g} to {high:g} {unit}".rstrip())
 
 
 def psf_spec(text: str) -> tuple[str, list[float]] | None:

@@ -19,6 +19,7 @@ def resolve(task: Task, watch: Watch | None = None) -> Task:
     priors = candidates(task)
     task.noise.check(task)
     task = task.forward.identified(task, watch or Watch())
+    priors = priors if task.weight is None else candidates(task)  # With no blur to undo, the weight is now 0.
     prior = next(prior for prior in priors if prior is priors[-1] or prior.suits(task))
     return replace(_strengthened(task, prior.tuned(replace(task, prior=prior))), decided=True)
 

@@ -10,6 +10,12 @@ from fairpd_cli.imaging.task import Task
 def restore(task: Task, settings: Settings, watch: Watch | None = None) -> Solution:
     """Solve a task, after deciding whatever it leaves open."""
     task = resolve(task, watch)
+    task, put_back = task.forward.set_aside(task)
+    solution = _solved(task, settings, watch)
+    return replace(solution, x=put_back(solution.x)) if put_back else solution
+
+
+def _solved(task: Task, settings: Settings, watch: Watch | None) -> Solution:
     assert task.prior
     prior, task, watch = task.prior, task.noise.unbiased(task), watch or Watch()
     if prior.profiled:

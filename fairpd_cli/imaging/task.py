@@ -6,6 +6,7 @@ The schema and the help are made from these parts, so their modules import NumPy
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -75,6 +76,10 @@ class Task:
     origin: Origin = Origin()  # noqa: RUF009
     estimates_psf: bool = False
     """Whether the blur is to be found from the picture."""
+    inexact: bool | None = None
+    """Whether the blur is a real one, which the PSF only comes near. A simulation knows that it is not."""
+    saturation: float | None = None
+    """The value from which highlights are clipped; infinite if the user says that none are."""
     classic: bool = False
     """Whether automatic choices are made as configs of format version 1 expect."""
     named_method: bool = False
@@ -111,6 +116,10 @@ class Forward:
     def identified(self, task: Task, watch: Watch) -> Task:
         """The task with what has to be estimated of Φ, which is the first of the automatic choices."""
         return task
+
+    def set_aside(self, task: Task) -> tuple[Task, Callable[[Array], Array] | None]:
+        """The task without the parts of the observation that Φ did not make, and what puts them into the answer."""
+        return task, None
 
     def operator(self, task: Task) -> Operator | None:
         """Φ without the mask, or `None` if that is the identity. Its domain is the shape of the unknown."""

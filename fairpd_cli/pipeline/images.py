@@ -12,7 +12,7 @@ from fairpd_cli.pipeline import outcome
 from fairpd_cli.pipeline.inputs import ImageInputs
 from fairpd_cli.pipeline.job import Job, plane_of, written
 from fairpd_cli.pipeline.outcome import Follower, Outcome
-from fairpd_cli.pipeline.pixels import as_image, stretched
+from fairpd_cli.pipeline.pixels import as_image, stretched, warn_of_overflow
 from fairpd_cli.pipeline.tasks import NUMBERS, model_of
 from fairpd_cli.report.log import Row, recorder, strict
 
@@ -71,6 +71,8 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
         knob = "strength" if config.model.weight == "auto" else "weight"
         fix = f"raise --{knob}" if body["weight"] else "give --sigma"
         follower.note(f"{inputs.name} is all but unchanged. If it looks noisy, {fix}.")
+    if config.forward.blurs and not config.forward.enlarges:
+        warn_of_overflow(x, inputs.observed, task.bounds, inputs.target, inputs.name)
     summary = strict(outcome.headed(config.problem, inputs.name, body))
     x = inputs.layout.regrouped(x, job.inputs.layout)
     return Outcome(

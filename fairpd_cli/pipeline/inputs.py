@@ -19,8 +19,10 @@ from fairpd_cli.pipeline import erased, memory, slips
 from fairpd_cli.pipeline.layout import Layout, layout_of
 from fairpd_cli.pipeline.pixels import (
     absent_values,
+    automatic_bounds,
     blank,
     enlarged,
+    hidden,
     missing_values,
     planes_of,
     stretched,
@@ -53,6 +55,9 @@ class ImageInputs:
     nodata: Array | None = None
     """The part of the mask that is not filled: it is marked as no-data again in the answer."""
     psf: Array | None = None
+    """One for all planes, or a stack of them; see `psfs.psf_of`."""
+    notes: tuple[str, ...] = ()
+    """How the PSF was made."""
     factor: Triple = (1, 1, 1)
     reference: Reference | None = None
     start: Array | None = None
@@ -99,7 +104,8 @@ def load_image(sources: Sources, *, solving: bool = True) -> ImageInputs:
     inputs = replace(
         inputs,
         target=inputs.source if config.simulate else enlarged(inputs.source, layout, factor),
-        psf=sources.psf(fine),
+        psf=sources.psf(fine, image, (1, 1, 1) if config.simulate else factor),
+        notes=tuple(sources.notes),
         factor=factor,
         start=_start(sources, fine, dtype),
         noise_weights=read_noise_weights(sources, layout, dtype),
@@ -121,16 +127,20 @@ def assemble(image: Image, layout: Layout, config: Config, drawn: Array | None, 
     if config.forward.fills and image.alpha is not None and not config.simulate:
         image, drawn = erased.opened(image, layout, drawn, absent, config)
     mask, stored, source = union(drawn, absent), layout.to_planes(image.data), blank(image)
+    marked = mask is not None or not config.forward.fills
+    if marked and config.format_version > 1 and not config.simulate:
+        mask = union(mask, hidden(image, layout))
     dtype = working_type(stored, mask, config.solver.precision, name)
     wide = config.forward.fills and not config.simulate and not np.can_cast(stored.dtype, dtype)
     _check_scale(config, stored.dtype)
+    observed = planes_of(image.data, layout, dtype, zero=absent if config.simulate else mask)
     return ImageInputs(
         name=name,
-        observed=planes_of(image.data, layout, dtype, zero=absent if config.simulate else mask),
+        observed=observed,
         layout=layout,
         source=source,
         target=source,
-        bounds=io.default_bounds(image),
+        bounds=automatic_bounds(image, config, observed),
         mask=mask,
         nodata=None if config.forward.fills else absent,
         exact=stored if wide else None,

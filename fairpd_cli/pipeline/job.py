@@ -13,6 +13,7 @@ from fairpd_cli.imaging.task import Task
 from fairpd_cli.pipeline.inputs import ImageInputs
 from fairpd_cli.pipeline.lasso import LassoInputs
 from fairpd_cli.pipeline.outcome import Follower, filled
+from fairpd_cli.pipeline.psfs import psf_of
 from fairpd_cli.pipeline.series import joined
 from fairpd_cli.pipeline.tasks import Choice, choice_of, model_of, stated, with_choice
 
@@ -46,7 +47,7 @@ class Job:
             self.config,
             observed,
             mask=mask,
-            psf=inputs.psf,
+            psf=psf_of(inputs.psf, plane),
             factor=inputs.factor,
             spacing=inputs.voxel_size,
             bounds=inputs.bounds if bounds == "auto" else None if bounds == "none" else bounds,
@@ -69,6 +70,8 @@ def decide(inputs: Inputs, config: Config, follower: Follower | None = None) -> 
     """
     job, follower, choices = undecided(inputs, config), follower or Follower(), []
     follower.loaded()
+    for line in inputs.notes if isinstance(inputs, ImageInputs) else ():
+        follower.note(line)
     for plane in range(count := len(job.planes.observed) if isinstance(inputs, ImageInputs) else 0):
         follower.plane(plane, count)
         choices.append(choice_of(resolve(job.task(plane), follower.watch())))

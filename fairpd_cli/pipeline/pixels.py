@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from fairpd_cli import io
 from fairpd_cli._types import Array
+from fairpd_cli.config import Config
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.imaging.task import Forward
 from fairpd_cli.io import Image
@@ -79,6 +80,51 @@ def missing_values(
 def may_need_double(stored: np.dtype[Any]) -> bool:
     """Whether values of this type can be too faint or too large for single precision."""
     return stored.kind == "f" or stored.itemsize > 2
+
+
+def hidden(image: Image, layout: Layout) -> Array | None:
+    """Planes that are true where the picture is wholly transparent, unless that is nowhere or all of a plane."""
+    if image.alpha is None or image.alpha.all():
+        return None
+    shape = [1 if axis == "S" else size for axis, size in zip(image.axes, image.data.shape, strict=True)]
+    clear = layout.to_planes(image.alpha.reshape(shape) == 0)
+    clear = clear & ~clear.all(axis=(1, 2, 3, 4), keepdims=True)
+    return clear if clear.any() else None
+
+
+def automatic_bounds(image: Image, config: Config, observed: Array) -> tuple[float, float] | None:
+    """The box that the type implies. Deblurring also keeps light from going negative, and lets floats overflow."""
+    bounds = io.default_bounds(image)
+    if config.format_version == 1 or not config.forward.blurs or config.forward.enlarges:
+        return bounds
+    if bounds:
+        return bounds if config.dtype == "auto" or _is_ordinary(image) else (0.0, math.inf)
+    return (0.0, math.inf) if config.model.weight == "auto" and not config.simulate and observed.min() >= 0 else None
+
+
+def _is_ordinary(image: Image) -> bool:
+    """Whether it is a picture to look at, whose white is not meant to be passed."""
+    return (io.is_photograph(image) or not image.format) and (image.data.dtype.itemsize == 1 or "S" in image.axes)
+
+
+def warn_of_overflow(x: Array, observed: Array, bounds: tuple[float, float] | None, like: Image, name: str) -> None:
+    """Say how much of an answer its integer type cannot hold. The type's own box has already cut it there."""
+    if like.data.dtype.kind == "f":
+        return
+    limits, scale = np.iinfo(like.data.dtype), full_scale(like.data.dtype)
+    low, high = (limits.min - 0.5) / scale, (limits.max - 0.5) / scale
+    if bounds == (0.0, 1.0):
+        count = 0 if _is_ordinary(like) else np.count_nonzero((x >= high) & (observed < high))
+    else:
+        count = np.count_nonzero(x > high + 1 / scale) + np.count_nonzero(x < low)
+    if count:
+        places = ("voxel" if x.shape[2] > 1 else "pixel") + "s" * bool(count != 1)
+        warnings.warn(
+            f"The result of {name} overflows {like.data.dtype}: {count:,} {places} had to be clipped to the range "
+            f"{limits.min} to {limits.max}. To keep them, write floats with --dtype float32.",
+            FairpdWarning,
+            2,
+        )
 
 
 def working_type(stored: Array, mask: Array | None, precision: str, name: str) -> np.dtype[Any]:

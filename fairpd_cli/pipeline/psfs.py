@@ -11,6 +11,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.config.schema import MAX_FACTOR
 from fairpd_cli.errors import FairpdWarning, InputError
+from fairpd_cli.imaging.forward import shapes
 from fairpd_cli.pipeline.layout import Layout
 
 Triple = tuple[int, int, int]
@@ -19,8 +20,8 @@ _GAUSSIAN_REACH = 4.0
 """In standard deviations, as in scipy.ndimage.gaussian_filter."""
 _LEAST_REACH = 2.0
 """A Gaussian may be cut this short to fit a thin stack; it then keeps 95 % of its mass."""
-_SAMPLES = 16
-"""Points per pixel along a disk's chords or a line of motion."""
+_LONGEST = 1e12
+"""No image is this large, and sizes up to it can be counted."""
 _ROUND_VOXELS = 0.02
 """Sides within this share of each other count as equal."""
 
@@ -65,40 +66,40 @@ def _isotropic(steps: dict[str, float | None], name: str) -> dict[str, int]:
 def described_psf(kind: str, numbers: Sequence[float], layout: Layout) -> Array:
     """The PSF of `gaussian:`, `disk:` or `motion:`. The last two lie in the plane of rows and columns."""
     name = f"The PSF {kind}:{','.join(f'{number:g}' for number in numbers)}"
+    if max(numbers[:1] if kind == "motion" else numbers) > _LONGEST:
+        raise InputError(f"{name} is larger than the image's {layout.shape}. Use a smaller PSF.")
     if kind == "gaussian":
         psf = _gaussian(numbers, layout, name)
     elif kind == "disk":
-        reach = math.ceil(numbers[0] - 0.5)
-        _check_fits({"Y": 2 * reach + 1, "X": 2 * reach + 1}, layout, name)
-        psf = _disk(numbers[0], reach)[None]
+        check_fits(dict.fromkeys("YX", 2 * shapes.disk_reach(numbers[0]) + 1), layout, name)
+        psf = shapes.disk(numbers[0])[None]
     else:
-        psf = _motion(numbers[0], math.radians(numbers[1]) if len(numbers) > 1 else 0.0, layout, name)[None]
-    return psf / psf.sum()
-
-
-def measured_psf(array: Array, layout: Layout, name: str, axes: str | None = None) -> Array:
-    """A PSF from an array, whose axes are the image's spatial ones in the same order unless `axes` names them."""
-    given = array.shape
-    while array.ndim > len(layout.spatial) and 1 in array.shape:
-        array, axes = array.squeeze(array.shape.index(1)), None
-    if not 1 <= array.ndim <= len(layout.spatial) or not array.size:
-        raise InputError(
-            f"{name} has the shape {given}, but the image has the shape {layout.shape}, "
-            f"with {len(layout.spatial)} spatial axes. Give a PSF with no more axes than that."
+        line = numbers[0], math.radians(numbers[1]) if len(numbers) > 1 else 0.0
+        check_fits(
+            {axis: 2 * reach + 1 for axis, reach in zip("YX", shapes.line_reach(*line), strict=True)}, layout, name
         )
-    letters = axes or "".join(axis for axis in layout.spatial if axis in "ZYX"[-array.ndim :])
-    sizes = dict(zip(letters, array.shape, strict=True))
-    _check_fits(sizes, layout, name)
-    ordered = array.transpose([letters.index(axis) for axis in "ZYX" if axis in letters])
-    psf = np.array(ordered, np.float64, order="C").reshape([sizes.get(axis, 1) for axis in "ZYX"])
-    if not np.isfinite(psf).all():
-        raise InputError(f"{name} holds NaN or infinity. A PSF must be finite.")
-    if psf.sum() <= 1e-6 * np.abs(psf).sum():
-        raise InputError(f"{name} sums to {psf.sum():.3g}, so it is not a blur. A PSF has a positive sum.")
+        psf = shapes.line(*line)[None]
     return psf / psf.sum()
 
 
-def _check_fits(sizes: dict[str, int], layout: Layout, name: str, fix: str = "Use a smaller PSF.") -> None:
+def stacked(psfs: Sequence[Array]) -> Array:
+    """The one PSF if they are all alike, and otherwise (channel, depth, row, column), each centred at size // 2."""
+    if all(np.array_equal(psf, psfs[0]) for psf in psfs):
+        return psfs[0]
+    shape = np.max([psf.shape for psf in psfs], axis=0)
+    margins = [(shape // 2 - np.array(psf.shape) // 2, shape - psf.shape) for psf in psfs]
+    return np.stack(
+        [np.pad(psf, np.c_[before, both - before]) for psf, (before, both) in zip(psfs, margins, strict=True)]
+    )
+
+
+def psf_of(psfs: Array | None, plane: int) -> Array | None:
+    """A plane's PSF, out of what `stacked` gave. Planes count through the channels fastest."""
+    return psfs if psfs is None or psfs.ndim == 3 else psfs[plane % len(psfs)]
+
+
+def check_fits(sizes: dict[str, int], layout: Layout, name: str, fix: str = "Use a smaller PSF.") -> None:
+    """Refuse a PSF that has these sizes, by axis, if it is larger than the image."""
     if any(size > layout.size(axis) for axis, size in sizes.items()):
         shape = tuple(sizes[axis] for axis in layout.spatial if axis in sizes)
         raise InputError(f"{name} has the shape {shape}, which is larger than the image's {layout.shape}. {fix}")
@@ -116,33 +117,9 @@ def _gaussian(numbers: Sequence[float], layout: Layout, name: str) -> Array:
         for axis, sigma in sigmas.items()
     }
     fix = f"Use a smaller σ, or one for each of {', '.join(layout.spatial)}; 0 leaves an axis sharp."
-    _check_fits({axis: 2 * reach + 1 for axis, reach in reaches.items()}, layout, name, fix)
+    check_fits({axis: 2 * reach + 1 for axis, reach in reaches.items()}, layout, name, fix)
     profiles = [
         np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigmas[axis]) ** 2) if (reach := reaches.get(axis)) else [1.0]
         for axis in "ZYX"
     ]
     return np.asarray(reduce(np.multiply.outer, profiles))
-
-
-def _disk(radius: float, reach: int) -> Array:
-    """The area of each pixel that the disk covers."""
-    if reach == 0:
-        return np.ones((1, 1))
-    centres = np.arange(-reach, reach + 1)
-    area = np.zeros((len(centres), len(centres)))
-    for offset in (np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5:
-        half = np.sqrt(np.maximum(radius**2 - (centres + offset) ** 2, 0))[:, None]
-        area += np.maximum(np.minimum(centres + 0.5, half) - np.maximum(centres - 0.5, -half), 0)
-    return area + area.T
-
-
-def _motion(length: float, angle: float, layout: Layout, name: str) -> Array:
-    """The length of a line within each pixel. The angle runs anticlockwise from the rows' direction."""
-    direction = {"Y": -math.sin(angle), "X": math.cos(angle)}
-    reaches = {axis: max(math.ceil(abs(part) * length / 2 - 0.5 - 1e-9), 0) for axis, part in direction.items()}
-    _check_fits({axis: 2 * reach + 1 for axis, reach in reaches.items()}, layout, name)
-    count = 2 * _SAMPLES * math.ceil(length)
-    along = ((np.arange(count) + 0.5) / count - 0.5) * length
-    psf = np.zeros([2 * reach + 1 for reach in reaches.values()])
-    np.add.at(psf, tuple(np.rint(along * direction[axis]).astype(int) + reaches[axis] for axis in "YX"), 1)
-    return psf

@@ -8,7 +8,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.config.schema import Simulate
 from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.forward.decimation import degrade
-from fairpd_cli.pipeline.psfs import Triple
+from fairpd_cli.pipeline.psfs import Triple, psf_of
 
 _STRIPE_DEPTH = 0.25
 """The largest offset of a stripe, as a share of the image's range, as in the usual hyperspectral benchmarks."""
@@ -26,7 +26,7 @@ def damage(
     if psf is None and factor == (1, 1, 1):
         observed = clean.copy()
     else:
-        observed = np.stack([degrade(plane, psf, boundary, factor) for plane in clean])
+        observed = np.stack([degrade(plane, psf_of(psf, index), boundary, factor) for index, plane in enumerate(clean)])
     gaussian, poisson, levels, stripes, impulses, lost = np.random.default_rng(simulate.seed).spawn(6)
     for plane in observed:
         if simulate.photons:

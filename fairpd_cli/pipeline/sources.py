@@ -12,10 +12,10 @@ from fairpd_cli import io
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
 from fairpd_cli.config.build import values_of
-from fairpd_cli.config.values import psf_spec
+from fairpd_cli.config.values import names_psf_file, optics_spec, psf_spec
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import Header, Image
-from fairpd_cli.pipeline import psfs
+from fairpd_cli.pipeline import measured, microscopes, psfs
 from fairpd_cli.pipeline.layout import Layout
 
 _TABLES = (".csv", ".txt", ".tsv")
@@ -26,6 +26,8 @@ class Sources:
 
     def __init__(self, config: Config, given: Mapping[str, Any] | None = None) -> None:
         self.config, self.values, self.given = config, values_of(config), dict(given or {})
+        self.notes: list[str] = []
+        """What the user should know of how the PSF was made."""
         if isinstance(config.input, list) and "input" not in self.given:
             raise InputError(f"input names {len(config.input)} files, and this takes one.")
 
@@ -39,7 +41,7 @@ class Sources:
             header = self.image("input").header
         else:
             header = io.probe(self.name("input"), variable=self.config.variable)
-        return self._paged(header)
+        return self._apart(self._paged(header))
 
     def spacing(self) -> tuple[float | None, ...]:
         """The input's step along each axis, without its pixels where its format allows that."""
@@ -82,21 +84,48 @@ class Sources:
                 return bool(np.load(name, mmap_mode="r").ndim == 1)
         return _suffix(name) in _TABLES
 
-    def psf(self, layout: Layout) -> Array | None:
-        """The PSF along (depth, row, column), with sum 1, for an image of this layout."""
-        if self.config.psf is None:
+    def psf(self, layout: Layout, image: Image, factor: psfs.Triple) -> Array | None:
+        """The PSF for `image` on a grid of this layout, which is `factor` times finer; see `psfs.stacked`.
+
+        It is `None` if the config names none, or leaves it to be estimated.
+        """
+        name = self.config.psf
+        if (found := self._measured(layout)) is not None:
+            sides = zip(io.voxel_micrometres(image), factor, strict=True)
+            voxel = tuple(side and side / times for side, times in sides)
+            kernels, self.notes = measured.ready(found, layout, voxel, classic=self.config.format_version == 1)
+        elif name == "auto" and self.config.simulate and not self.config.factor:
+            raise InputError("psf auto finds a blur, and cannot make one. Name one, such as gaussian:1.5.")
+        elif name is None or name == "auto":
             return None
-        name = self.name("psf")
+        elif name == "sharp":
+            from fairpd_cli.imaging.forward.shrinking import sharp_psf
+
+            return sharp_psf(
+                psfs.factor_of(self.config.factor, layout, image.spacing, name) if self.config.simulate else factor
+            )
+        elif optics := optics_spec(name):
+            kernels, self.notes = microscopes.computed(*optics, image, layout, factor, self.name("input"))
+        else:
+            kind, numbers = psf_spec(name) or ("", [])
+            return psfs.described_psf(kind, numbers, layout)
+        return psfs.stacked(kernels)
+
+    def _measured(self, layout: Layout) -> measured.Measured | None:
         if "psf" in self.given:
-            return psfs.measured_psf(self._array("psf"), layout, name)
-        if spec := psf_spec(name):
-            return psfs.described_psf(*spec, layout)
-        array, axes = io.read_psf(name), None
-        if _suffix(name) not in _TABLES and array.ndim > 1:
-            header = io.probe(name)
-            spatial = Layout(header.axes, header.shape).spatial
-            axes = spatial if header.axes_stated and len(spatial) == array.ndim else None
-        return psfs.measured_psf(array, layout, f"The PSF {name}", axes)
+            return measured.from_array(self._array("psf"), layout, self.name("psf"))
+        if self.config.psf is None or not names_psf_file(self.config.psf):
+            return None
+        return measured.from_file(self.config.psf, layout, classic=self.config.format_version == 1)
+
+    def _apart(self, header: Header) -> Header:
+        """Colours that each have a PSF of their own are restored one by one, as a microscope's channels are."""
+        if "S" not in header.axes or "C" in header.axes or self.config.axes or self.config.channel_axis != "auto":
+            return header
+        found = self._measured(Layout(header.axes, header.shape))
+        if found is None or len(found.arrays) != header.shape[header.axes.index("S")] or len(found.arrays) == 1:
+            return header
+        return replace(header, axes=header.axes.replace("S", "C"))
 
     def _paged(self, header: Header) -> Header:
         """A plain TIFF may hold a cube as a page per band, or as a bare array. Pictures are often square, and

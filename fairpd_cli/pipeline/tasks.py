@@ -1,5 +1,6 @@
 """Between the model section of a config and a task."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -27,6 +28,7 @@ def stated(config: Config, observed: Array, **fields: Any) -> Task:
     model, solver = config.model, config.solver
     given = {name: value for name in ("prior", *NUMBERS) if (value := getattr(model, name)) != "auto"}
     given |= {"noise_model": model.noise_model, "profile": _profile(model.noise_profile)}
+    given["saturation"] = None if model.saturation == "auto" else _level(model.saturation)
     if model.network:
         given["prior"] = Learned.name
     named = any(getattr(solver, name) != "auto" for name in ("method", *NAMED_METHOD_KEYS))
@@ -35,6 +37,7 @@ def stated(config: Config, observed: Array, **fields: Any) -> Task:
     # A simulation, and a config of the first version, take a blur that they do not name to be the Gaussian.
     assumed = given["classic"] or config.simulate or not config.forward.blurs
     given["estimates_psf"] = config.psf == "auto" or (config.psf is None and not assumed)
+    given["inexact"] = False if config.simulate else None
     return make_task(config.problem, observed, **given, **fields)
 
 
@@ -42,7 +45,9 @@ def choice_of(task: Task) -> Choice:
     """The choices in a decided task."""
     assert task.prior
     numbers = {name: getattr(task, name) for name in NUMBERS}
-    blur = {"psf": task.psf.tolist()} if task.estimates_psf and task.psf is not None else {}
+    blur: Choice = {"psf": task.psf.tolist()} if task.estimates_psf and task.psf is not None else {}
+    if task.saturation is not None and task.saturation < math.inf:
+        blur["saturation"] = task.saturation
     noise = {"noise_model": task.noise.name, "noise_profile": task.profile and to_record(task.profile)}
     return {"prior": task.prior.name or None, **numbers, **noise, **blur}
 
@@ -58,7 +63,12 @@ def with_choice(task: Task, choice: Mapping[str, Any]) -> Task:
     noise = NOISE_MODELS.get(choice.get("noise_model", ""), task.noise)
     psf = np.array(choice["psf"]) if "psf" in choice else task.psf
     task = replace(task, noise=noise, finds_noise=False, profile=_profile(choice.get("noise_profile")))
+    task = replace(task, saturation=choice.get("saturation", task.saturation))
     return replace(task, prior=prior, psf=psf, **{name: choice[name] for name in NUMBERS}, decided=True)
+
+
+def _level(saturation: float | str) -> float:
+    return math.inf if isinstance(saturation, str) else saturation
 
 
 def _profile(record: Any) -> Profile | None:

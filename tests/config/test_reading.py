@@ -87,7 +87,7 @@ def test_a_file_name_stays_text(load, name):
         ("0.0001", ".inf", "model.weight takes"),
         ("0.0001", "{a: 1}", "model.weight takes"),
         ("[0, 1]", "[0, 0,5]", "model.bounds takes"),
-        ("psf: motion:15,30", "", "psf is missing"),
+        ("psf: motion:15,30", "format_version: 1", "psf is missing"),
         ("problem: deblur", "", "problem is missing"),
         ("deblur", "denoise", "line 3: psf has no meaning for denoise"),
         ("model:", "format_version: 3\nmodel:", "format_version takes 1 or 2"),

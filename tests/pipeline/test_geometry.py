@@ -5,7 +5,8 @@ import pytest
 
 from fairpd_cli.io import Image
 from fairpd_cli.pipeline.layout import Layout
-from fairpd_cli.pipeline.psfs import described_psf, measured_psf
+from fairpd_cli.pipeline.measured import from_array, ready
+from fairpd_cli.pipeline.psfs import described_psf
 
 FLAT = Layout("YX", (64, 64))
 
@@ -31,7 +32,9 @@ def test_a_companion_in_another_axis_order_is_turned():
 
 def test_a_bare_psf_has_the_images_axis_order():
     psf = np.arange(1.0, 7).reshape(2, 3)
-    np.testing.assert_allclose(measured_psf(psf, Layout("XYZ", (8, 8, 8)), "it"), psf.T[None] / 21)
+    layout = Layout("XYZ", (8, 8, 8))
+    (found,), _ = ready(from_array(psf, layout, "it"), layout, (None,) * 3, classic=False)
+    np.testing.assert_allclose(found, psf.T[None] / 21)
 
 
 @pytest.mark.parametrize("radius", [2, 3.3])

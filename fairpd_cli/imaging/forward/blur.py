@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from fairpd_cli.imaging.task import Forward, Reach, Task
@@ -10,12 +11,23 @@ if TYPE_CHECKING:
     from fairpd_cli._types import Array
     from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.operators.blur import Margins
+    from fairpd_cli.core.solvers.settings import Watch
 
 
 class Blur(Forward):
     """Past an open frame the scene goes on, so the unknown is larger than the observation."""
 
-    name, copies, needs, blurs = "deblur", (19, 22), ("psf",), True
+    name, copies, blurs = "deblur", (19, 22), True
+
+    def identified(self, task: Task, watch: Watch) -> Task:
+        from fairpd_cli.imaging.forward.identify import for_deblurring
+
+        return for_deblurring(task, watch)
+
+    def set_aside(self, task: Task) -> tuple[Task, Callable[[Array], Array] | None]:
+        from fairpd_cli.imaging.forward.setting_aside import set_aside
+
+        return (task, None) if task.classic else set_aside(task)
 
     def operator(self, task: Task) -> Operator:
         from fairpd_cli.core.operators.blur import blur

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,9 +11,8 @@ from fairpd_cli.imaging.task import Reach, Task
 if TYPE_CHECKING:
     from fairpd_cli._types import Array
     from fairpd_cli.core.operators.base import Operator
+    from fairpd_cli.core.solvers.settings import Watch
 
-# The default PSF is cut at this many standard deviations, as SciPy's Gaussian filter is.
-_GAUSSIAN_REACH = 4
 # Tiles overlap by this many observed pixels: six times the radius of the default blur.
 _COARSE_PIXELS = 12
 
@@ -23,6 +21,11 @@ class Decimation(Blur):
     """The scene is mirrored at the frame."""
 
     name, copies, needs, enlarges = "upscale", (11, 13), ("factor",), True
+
+    def identified(self, task: Task, watch: Watch) -> Task:
+        from fairpd_cli.imaging.forward.identify import for_enlarging
+
+        return for_enlarging(task, watch, upscaling_psf(task.factor)) if task.estimates_psf else task
 
     def operator(self, task: Task) -> Operator:
         return super().operator(replace(task, boundary="reflect"))
@@ -41,15 +44,12 @@ class Decimation(Blur):
 
 
 def upscaling_psf(factor: tuple[int, ...]) -> Array:
-    """A Gaussian of σ = factor/2 fine pixels along each enlarged axis."""
+    """A Gaussian of σ = factor/2 fine pixels along each enlarged axis, cut where SciPy's is."""
     import numpy as np
 
-    filters = []
-    for step in factor:
-        radius = math.floor(_GAUSSIAN_REACH * step / 2 + 0.5) if step > 1 else 0
-        taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (step / 2)) ** 2)
-        filters.append(taps / taps.sum())
-    return np.einsum("i,j,k", *filters)
+    from fairpd_cli.imaging.forward.shapes import bell
+
+    return np.einsum("i,j,k", *(bell(step / 2) if step > 1 else np.ones(1) for step in factor))
 
 
 def degrade(

@@ -6,6 +6,9 @@ from fairpd_cli.imaging.task import Prior, Reach, Task
 
 _COPIES_TO_DENOISE = 5
 _REACH = 40  # the bundled network's margin
+# It is the default up to the largest factor that it was trained on, and for what it deblurs in under a minute.
+_MOST_FACTOR, _MOST_DEBLURRED = 4, 4_000_000
+_PAST_ROUNDING = 1 / 255
 
 
 class Learned(Prior):
@@ -24,11 +27,14 @@ class Learned(Prior):
 
     def offered(self, task: Task) -> bool:
         flat_picture = task.origin.photograph and not task.is_volume and len(task.observed) in (1, 3)
-        return flat_picture and _is_one_pass(task) and task.sigma is None and not self.refusal(task)
+        return flat_picture and _may_lead(task) and task.sigma is None and not self.refusal(task)
 
     def suits(self, task: Task) -> bool:
         from fairpd_cli.imaging.learned.levels import is_camera_or_jpeg
 
+        if task.forward.blurs:  # A known blur with white noise is restored well with a certificate.
+            noisy = task.profile and task.profile.is_colour_camera and task.profile.sigma > _PAST_ROUNDING
+            return task.forward.enlarges or bool(task.inexact or noisy)
         return is_camera_or_jpeg(task)
 
     def tuned(self, task: Task) -> Task:
@@ -55,6 +61,14 @@ class Learned(Prior):
         from fairpd_cli.imaging.learned import splitting
 
         return splitting.restore(load(task.network), task, settings, watch)
+
+
+def _may_lead(task: Task) -> bool:
+    if not task.forward.blurs or task.inexact is False:
+        return _is_one_pass(task)
+    if task.forward.enlarges:
+        return len(task.observed) == 3 and task.factor[1] == task.factor[2] <= _MOST_FACTOR
+    return task.observed[0].size <= _MOST_DEBLURRED
 
 
 def _is_one_pass(task: Task) -> bool:

@@ -21,6 +21,10 @@ class TGV(Prior):
     def offered(self, task: Task) -> bool:
         return task.forward.enlarges and task.noise.squared
 
+    def suits(self, task: Task) -> bool:
+        """Doubling a sharp picture is left to TV with its low-rank term, which is 0.3 dB ahead there."""
+        return not task.inexact or task.is_volume or max(task.factor) > 2
+
     def tuned(self, task: Task) -> Task:
         return weighted(task)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from fairpd_cli.parallel.replies import Relay
 from fairpd_cli.parallel.tiles.geometry import GRAIN, Grid, Region, plain
 from fairpd_cli.parallel.tiles.scene import Scene
 from fairpd_cli.pipeline import decide
-from fairpd_cli.pipeline.tasks import NUMBERS, Choice
+from fairpd_cli.pipeline.tasks import NUMBERS, Choice, stated
 
 _TUNED_WHOLE = (1 << 20, 1 << 25)
 """A plane is tuned in one piece up to the first number of values, and up to the second if memory allows."""
@@ -32,16 +33,22 @@ class Terms:
 
     model: Choice
     overlap: Sequence[int]
+    boundless: bool = False
+    """Whether the plane has no automatic bounds, even if a tile with no negative values would have them alone."""
 
 
 def choose(scene: Scene, room: int, plane: int) -> Terms:
     """Tune a plane as an untiled run would if it is small enough, and otherwise take the median over some crops."""
     choices: list[Choice] = []
     ranges: list[tuple[float, float]] = []
-    for region in _samples(scene, room):
+    regions, boundless = _samples(scene, room), False
+    if len(regions) > 1 and stated(scene.config, np.zeros(0)).estimates_psf:  # One blur must serve all tiles.
+        regions.sort(key=partial(_edge_strength, scene, plane, regions[:_CROPS]), reverse=True)
+    for region in regions:
         inputs = scene.load(plane, plain(region))
         if inputs.mask is not None and inputs.mask.all():
             continue
+        boundless |= inputs.bounds is None
         places = slice(None, None, max(1, inputs.observed.size // _CROP_VALUES) | 1)
         values = inputs.observed.ravel()[places]
         if inputs.mask is not None:
@@ -53,7 +60,7 @@ def choose(scene: Scene, room: int, plane: int) -> Terms:
                 choices, ranges = [], []
             ranges.append((low, high))
             choices += decide(inputs, scene.config, Relay(part=True)).choices
-        if len(choices) == _CROPS:
+        if len(choices) == _CROPS or (choices and "psf" in choices[-1] and high > low):
             break
     if not choices:
         raise InputError(
@@ -63,7 +70,16 @@ def choose(scene: Scene, room: int, plane: int) -> Terms:
     choices = [choice for choice, kind in zip(choices, kinds, strict=True) if kind == max(kinds, key=kinds.count)]
     middle = sorted(choices, key=lambda choice: choice["sigma"] or 0)[len(choices) // 2]  # Its profile stands for all.
     model = middle | {name: median([choice[name] for choice in choices]) for name in NUMBERS}
-    return Terms(model, _overlap(scene.outline(model), scene.shape, float(np.ptp(ranges))))
+    return Terms(model, _overlap(scene.outline(model, plane), scene.shape, float(np.ptp(ranges))), boundless)
+
+
+def _edge_strength(scene: Scene, plane: int, looked_at: Sequence[Region], region: Region) -> float:
+    if region not in looked_at:
+        return 0.0
+    inputs = scene.load(plane, plain(region))
+    known = np.broadcast_to(True if inputs.mask is None else ~inputs.mask, inputs.observed.shape)
+    steps = np.square(inputs.observed[..., 2:] - inputs.observed[..., :-2], dtype=np.float64)
+    return float(np.square(steps).sum(where=known[..., 2:] & known[..., :-2]))
 
 
 def _overlap(task: Task, shape: Sequence[int], spread: float) -> list[int]:
@@ -88,7 +104,7 @@ def _samples(scene: Scene, room: int) -> list[Region]:
     channels, *shape = scene.layout.planes_shape[1:]
     if channels * math.prod(shape) <= np.clip(room // _TUNING_BYTES, *_TUNED_WHOLE):
         return [tuple((0, size) for size in shape)]
-    reach = (1, 1, 1) if scene.psf is None else scene.psf.shape
+    reach = (1, 1, 1) if scene.psf is None else scene.psf.shape[-3:]
     side = GRAIN * 2
     while channels * math.prod(min(size, side) for size in shape) < _CROP_VALUES:
         side += GRAIN

@@ -112,7 +112,7 @@ class _Run:
         if options.memory and self._needs > options.memory:
             size = f"{self._needs / 1e6:,.0f} MB"
             warnings.warn(f"One tile of {scene.name} needs {size}, which is more than --memory.", FairpdWarning, 2)
-        tasks = [scene.outline(terms.model) for terms in self.choices]
+        tasks = [scene.outline(terms.model, plane) for plane, terms in enumerate(self.choices)]
         grid = Grid(planes, scene.shape, sides)
         fading = grid.per_plane > 1 and not all(task.prior and task.prior.is_local(task) for task in tasks)
         self._require_disk(fading, warn=True)

@@ -26,7 +26,7 @@ from fairpd_cli.pipeline.erased import marks_itself
 from fairpd_cli.pipeline.inputs import as_configured, as_floats, assemble, origin_of, read_noise_weights
 from fairpd_cli.pipeline.layout import Layout, arranged, layout_of
 from fairpd_cli.pipeline.pixels import blank, enlarged, may_need_double, planes_of
-from fairpd_cli.pipeline.psfs import Triple, factor_of
+from fairpd_cli.pipeline.psfs import Triple, factor_of, psf_of
 from fairpd_cli.pipeline.sources import Sources
 from fairpd_cli.pipeline.tasks import Choice, stated, with_choice
 
@@ -74,6 +74,7 @@ class Scene:
     mask: Companion | None
     reference: Companion | None
     noise_weights: Companion | Array | None
+    notes: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -103,11 +104,15 @@ class Scene:
         solving = memory.estimate(header, layout.scaled(self.factor), config, double)
         return solving + math.prod(layout.shape) * header.dtype.itemsize
 
-    def outline(self, choice: Choice) -> Task:
+    def outline(self, choice: Choice, plane: int) -> Task:
         """A plane's decided task with zeros for its pixels, to ask the model what it does."""
         zeros = np.broadcast_to(np.float32(0), self.layout.planes_shape[1:])
         spacing = Image(self.target.data, self.layout.axes, spacing=self.target.spacing).voxel_size
-        known = {"psf": self.psf, "factor": self.factor, "origin": origin_of(self.source.sketch, self.layout)}
+        known = {
+            "psf": psf_of(self.psf, plane),
+            "factor": self.factor,
+            "origin": origin_of(self.source.sketch, self.layout),
+        }
         return with_choice(stated(self.config, zeros, spacing=spacing, **known), choice)
 
     def load(self, plane: int, window: Window) -> ImageInputs:
@@ -132,7 +137,8 @@ class Scene:
             origin=inputs.origin._replace(corner=tuple(spans[0][0] for spans in window)),
             target=self._target_of(inputs.source, layout),
             mask=None if mask is None else np.broadcast_to(mask, (*mask.shape[:2], *layout.planes_shape[2:])),
-            psf=self.psf,
+            psf=psf_of(self.psf, plane),
+            notes=self.notes,
             factor=self.factor,
             noise_weights=None if weights is None else weights.astype(dtype, copy=False),
         )
@@ -178,12 +184,13 @@ def open_scene(order: Order, scratch: Path) -> Scene:
         layout,
         source,
         factor,
-        sources.psf(fine),
+        sources.psf(fine, source.sketch, factor),
         companion("mask", "The mask", layout, True),
         companion("reference", "The reference", fine, False),
         read_noise_weights(sources, layout, np.float64)
         if per_band
         else companion("model.noise_weights", "The noise weights", layout, True),
+        tuple(sources.notes),
     )
 
 

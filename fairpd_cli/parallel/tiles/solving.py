@@ -47,7 +47,8 @@ def solve_tile(tiling: Tiling, work: tuple[int, Terms]) -> Summary:
     (tile, terms), scene, grid = work, tiling.scene, tiling.grid
     plane, core = grid.plane(tile), grid.core(tile)
     window, inputs = _window(tiling, plane, core, terms.overlap)
-    config, task, missing = scene.config, scene.outline(terms.model), 0.0
+    inputs = replace(inputs, bounds=None) if terms.boundless else inputs
+    config, task, missing = scene.config, scene.outline(terms.model, plane), 0.0
     if inputs.mask is not None:
         holes = inputs.mask[within(window, core)]
         missing = np.count_nonzero(holes) / holes.shape[1]

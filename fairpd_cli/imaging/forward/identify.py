@@ -1,0 +1,74 @@
+"""The automatic choices that belong to a blur: its PSF, the noise that its error adds, and the clipping level."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.core.solvers.settings import Watch
+from fairpd_cli.imaging import crops
+from fairpd_cli.imaging.task import Task
+
+# An estimated PSF is deblurred as if the noise were this share of the picture's standard deviation at least. Chosen on
+# Levin's first scene, and by eye on shaken photographs.
+_ESTIMATED_NOISE = 0.025
+# In a sharp small picture, texture passes for noise. Unless the noise is beyond doubt, it counts for this share at
+# most.
+_SHRUNK_NOISE = 0.02
+_STEPS = 100
+
+
+def for_deblurring(task: Task, watch: Watch) -> Task:
+    """The task with its PSF, and with the noise and the clipping that an automatic weight has to allow for."""
+    if task.estimates_psf:
+        task = _estimated(task, watch)
+    if task.classic or task.inexact is False or task.weight is not None or task.is_volume or not task.noise.squared:
+        return task
+    from fairpd_cli.imaging.forward.highlights import saturation
+    from fairpd_cli.imaging.forward.misfit import misfit
+
+    psf = task.psf
+    assert psf is not None
+    if task.saturation is None and task.origin.photograph:
+        task = replace(task, saturation=saturation(task.observed, task.mask))
+    if task.sigma is not None:
+        return task
+    least, seen = misfit(task.observed, task.mask, psf)
+    if task.estimates_psf:
+        least = max(least, _ESTIMATED_NOISE * _deviation(task))
+    task = replace(task, inexact=seen or task.estimates_psf)
+    return replace(task, sigma=least) if least > task.noise.weighing(task).sigma else task
+
+
+def _estimated(task: Task, watch: Watch) -> Task:
+    from fairpd_cli.imaging.forward.blind.estimate import estimate
+
+    def progress(share: float) -> None:
+        watch.stage("finding the blur", round(share * _STEPS), _STEPS)
+
+    found = estimate(task.observed, task.mask, progress)
+    if found.psf.size > 1:
+        watch.note(f"The blur looks like {found.description}.")
+        return replace(task, psf=found.psf)
+    fix = "" if found.kind == "sharp" else " If you know the blur, give --psf."
+    watch.note(f"The picture is not deblurred: {found.description}.{fix}")
+    return replace(task, psf=found.psf, weight=task.weight or 0.0)
+
+
+def for_enlarging(task: Task, watch: Watch, gaussian: Array) -> Task:
+    """The task with the PSF that the picture was shrunk with: an ordinary filter's, or else the `gaussian`."""
+    from fairpd_cli.imaging.forward.shrinking import sharp_psf, was_softened
+
+    if was_softened(task.observed, task.mask, task.factor):
+        watch.note("The picture is soft, so it is sharpened as it is enlarged. If that leaves halos, give --psf sharp.")
+        return replace(task, psf=gaussian)
+    # Counts cannot pass through negative lobes.
+    task = replace(task, psf=sharp_psf(task.factor) if task.noise.squared else np.ones((1, 1, 1)), inexact=True)
+    if task.noise.squared and task.sigma is None and task.profile and task.profile.doubtful:
+        return replace(task, sigma=min(task.noise.weighing(task).sigma, _SHRUNK_NOISE * _deviation(task)))
+    return task
+
+
+def _deviation(task: Task) -> float:
+    values = crops.known_values(crops.sample(task))
+    return float(values.std()) if values.size else 0.0

@@ -1,0 +1,106 @@
+"""What real pictures add to a blur: an inexact PSF, lamps, padding, transparency, and an unknown shrinking filter."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import fairpd_cli
+from fairpd_cli.imaging.forward import shapes
+from fairpd_cli.imaging.forward.decimation import degrade
+from fairpd_cli.imaging.forward.misfit import misfit
+from fairpd_cli.imaging.forward.padding import padding
+
+SCENE = data.camera()[80:208, 180:308] / 255
+LINE = shapes.line(9, 0.5)
+
+
+def psnr(x, truth):
+    return -10 * np.log10(np.mean((x - truth) ** 2))
+
+
+def as_bytes(x):
+    return np.uint8(np.rint(255 * x.clip(0, 1)))
+
+
+def test_an_inexact_psf_shows_as_noise_and_an_exact_one_does_not():
+    exact = ndimage.convolve(SCENE, LINE)
+    assert misfit(exact[None, None], None, LINE[None])[0] < 0.004
+    off = ndimage.convolve(SCENE, shapes.line(8, 0.7))
+    least, seen = misfit(off[None, None], None, LINE[None])
+    assert seen and least > 0.004
+    assert (
+        psnr(fairpd_cli.deblur(off, LINE).x, SCENE)
+        > psnr(fairpd_cli.deblur(off, LINE, sigma=3e-4, max_iter=150).x, SCENE) + 2
+    )
+
+
+def test_clipped_lamps_stay_lit_and_do_not_ring(fairpd):
+    scene = 0.6 * SCENE
+    scene[30:33, 30:33] = scene[90:94, 70:74] = 15
+    Image.fromarray(as_bytes(ndimage.convolve(scene, LINE))).save("in.png")
+    np.save("psf.npy", LINE)
+    fairpd("deblur in.png --psf psf.npy --prior tv -o aware.png")
+    fairpd("deblur in.png --psf psf.npy --prior tv -o plain.png --saturation none")
+    aware, plain = (np.asarray(Image.open(f"{name}.png")) / 255 for name in ("aware", "plain"))
+    assert aware[31, 31] == aware[92, 72] == 1
+    assert psnr(aware, scene.clip(0, 1)) > psnr(plain, scene.clip(0, 1)) + 2
+
+
+@pytest.mark.parametrize(
+    "command", ["denoise", "deblur --psf gaussian:1", "upscale --factor 2", "inpaint --mask m.png"]
+)
+def test_colour_under_transparent_pixels_has_no_effect(fairpd, command):
+    inside = np.hypot(*(np.indices((40, 40)) - 19.5)) < 14
+    Image.fromarray(np.pad(np.full((4, 4), 255, np.uint8), ((18, 18), (6, 30)))).save("m.png")
+    results = []
+    for hidden in (0, 255):
+        colours = np.where(inside[..., None], data.astronaut()[100:140, 200:240], hidden)
+        Image.fromarray(np.uint8(np.dstack([colours, 255 * inside]))).save("in.png")
+        fairpd(f"{command} in.png -o out{hidden}.png")
+        result = np.asarray(Image.open(f"out{hidden}.png"))
+        results.append(result[result[..., 3] > 0])
+    np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_bars_do_not_leak_and_are_kept(factor):
+    picture = ndimage.gaussian_filter(SCENE, 1)[:48, :64]
+    results = []
+    for colour in (-1.0, 2.0):
+        framed = np.pad(picture, ((8, 8), (0, 0)), constant_values=colour)
+        options = {"psf": "gaussian:1", "weight": 1e-3}
+        x = (fairpd_cli.deblur(framed, **options) if factor == 1 else fairpd_cli.upscale(framed, 2, **options)).x
+        assert (x[: 8 * factor] == colour).all() and (x[-8 * factor :] == colour).all()
+        results.append(x[8 * factor : -8 * factor])
+    np.testing.assert_allclose(*results, atol=1e-6)
+
+
+def test_a_plain_background_is_not_padding():
+    square = np.pad(np.ones((20, 20)), 20)
+    for picture in (square, ndimage.uniform_filter(square, 5), ndimage.gaussian_filter(square, 1.5).round(2)):
+        assert padding(picture[None, None]) is None
+
+
+@pytest.mark.parametrize("kind", ["BOX", "BICUBIC", "LANCZOS"])
+def test_enlarging_an_ordinary_picture_beats_bicubic(kind):
+    small = Image.fromarray(as_bytes(SCENE)).resize((64, 64), Image.Resampling[kind])
+    bicubic = np.asarray(small.resize((128, 128), Image.Resampling.BICUBIC)) / 255
+    assert psnr(fairpd_cli.upscale(np.asarray(small), 2).x, SCENE) > psnr(bicubic, SCENE) + 0.5
+
+
+def test_the_gaussian_of_degrade_is_recognised():
+    small = degrade(SCENE[None, None], factor=(1, 2, 2))[0, 0]
+    np.testing.assert_allclose(
+        fairpd_cli.upscale(small, 2).x, fairpd_cli.upscale(small, 2, psf="gaussian:1").x, atol=1e-3
+    )
+
+
+def test_thick_slices_beat_cubic_splines_without_banding():
+    volume = np.tanh(40 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(48, 24, 24)), 3))
+    thick = volume.reshape(16, 3, 24, 24).mean(axis=1)
+    x = fairpd_cli.upscale(thick, (3, 1, 1)).x
+    assert psnr(x, volume) > psnr(ndimage.zoom(thick, (3, 1, 1), mode="reflect", grid_mode=True), volume)
+    steps = [np.abs(np.diff(x, axis=0))[3 + phase : -3 : 3].mean() for phase in range(3)]
+    assert max(steps) < 1.25 * min(steps)
