@@ -49,7 +49,7 @@ def scans(data: Path | None) -> Rows:
     cases = {
         "Diffusion, 13 frames": (diffusion(12), 0.03),
         "Diffusion, 31 frames": (diffusion(30), 0.03),
-        "Diffusion, 31 frames, little noise": (diffusion(30), 0.01),
+        "Diffusion, 46 frames, little noise": (diffusion(45, (16, 30, 30)), 0.01),
         "Diffusion, 65 frames, heavy noise": (diffusion(64, (16, 30, 30)), 0.06),
         "Functional, 100 frames": (functional(100)[0], 0.02),
     }
@@ -86,18 +86,19 @@ def films(data: Path | None) -> Rows:
 
 def kept(data: Path | None) -> Rows:
     """The share of a signal that comes through."""
-    yield "Signal", "Noisy", "lowrank"
+    yield "Signal", "Noisy", "lowrank", "mppca"
     clean, activation = functional(100)
     series = magnitude(clean, 0.02)
     shares = (
-        np.vdot(x - clean + activation, activation) / np.vdot(activation, activation) for x in (series, ours(series))
+        np.vdot(x - clean + activation, activation) / np.vdot(activation, activation)
+        for x in (series, ours(series), peer(series))
     )
     yield "Functional: an activation whose peak is under half the noise", *map(float, shares)
     clean = sparks(40)
     for photons in 3, 100:
         series, cells = counted(clean, photons), clean > 0.04
         fluxes = (float((x - 0.03)[cells].sum() / (clean - 0.03)[cells].sum()) for x in (series, ours(series)))
-        yield f"The flux of the cells at {photons} photons", *fluxes
+        yield f"The flux of the cells at {photons} photons", *fluxes, ""
 
 
 def perfusion(data: Path | None) -> Rows:

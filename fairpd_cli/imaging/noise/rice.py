@@ -18,6 +18,9 @@ _DARK_SHARE = 2 - math.pi / 2
 _STEPS = 6
 # Pure noise has a mean of 1.91 standard deviations; a signal as strong as the noise raises that to 2.0.
 _RAYLEIGH = (1.7, 1.97)
+# Where the background is masked, bone can have that ratio by chance. But σ is only 1.5 times what the finest detail of
+# true background shows, or some 2.5 times if the noise is correlated.
+_MOST_OF_FINEST = 3.5
 # The background is made of the squares of this side whose mean is within this factor of the darkest twentieth.
 _SQUARE, _DARKEST, _FEWEST = 6, 1.35, 4
 # The first guess at the signal is a mean over the pixels this near, whose own surroundings differ by about a σ or less.
@@ -48,13 +51,15 @@ def level(image: Array, mask: Array | None) -> float:
     whole = ((squares == 0).mean(axis=1) < 0.1) & (np.ptp(squares, axis=1) > 0)
     if mask is not None:
         whole &= ~blocks(np.broadcast_to(mask, image.shape)[:, ::step], _SQUARE).reshape(squares.shape).any(axis=1)
-    means = squares[whole].mean(axis=1)
+    means, seen = squares[whole].mean(axis=1), estimate_sigma(image, mask)
     if len(means) < _FEWEST:
-        return estimate_sigma(image, mask)
-    darkest = squares[whole][means <= _DARKEST * np.quantile(means, 0.05)]
-    if len(darkest) >= _FEWEST and _RAYLEIGH[0] * darkest.std() < darkest.mean() < _RAYLEIGH[1] * darkest.std():
-        return math.sqrt(np.square(darkest).mean() / 2)
-    sigma = seen = estimate_sigma(image, mask)
+        return seen
+    darkest = squares[whole][means <= max(_DARKEST * np.quantile(means, 0.05), means.min())]
+    sigma = math.sqrt(np.square(darkest).mean() / 2)
+    is_rayleigh = _RAYLEIGH[0] * darkest.std() < darkest.mean() < _RAYLEIGH[1] * darkest.std()
+    if len(darkest) >= _FEWEST and is_rayleigh and sigma < _MOST_OF_FINEST * seen:
+        return sigma
+    sigma = seen
     for _ in range(_STEPS):
         sigma = seen / math.sqrt(np.median(variance_share(means, sigma)))
     return sigma

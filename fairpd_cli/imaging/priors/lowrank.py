@@ -5,7 +5,7 @@ from dataclasses import replace
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.imaging.task import Prior, Reach, Task
 
-# From this many frames it is the default; docs/series.md has its lead at each length.
+# From this many frames it is the default. With fewer, frames of unlike contrast may leave no component to the noise.
 _ENOUGH_FRAMES = 5
 _COPIES, _IMAGES = 6, 30
 # The sides of its largest blocks, in a picture and in a volume.

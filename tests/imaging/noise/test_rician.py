@@ -1,3 +1,4 @@
+import nibabel
 import numpy as np
 import pytest
 from scipy import stats
@@ -29,6 +30,12 @@ def test_the_level_is_that_of_the_complex_noise(kind):
     if kind == "masked":
         noisy[STEPS == 0] = 0
     assert rice.level(noisy[None, None], None) == pytest.approx(SIGMA, rel=0.1)
+
+
+def test_dark_anatomy_is_not_taken_for_the_background(shared_data):
+    head = nibabel.load(shared_data / "real" / "mri" / "chris_PD.nii.gz").get_fdata()[:, :, 23:31].T
+    white_matter = head[4, 150:158, 120:128]
+    assert rice.level(np.ascontiguousarray(head)[None], None) < 2 * white_matter.std() < 20
 
 
 @pytest.mark.parametrize("prior", ["auto", "tgv", "wiener", "nonlocal"])

@@ -62,6 +62,15 @@ def test_an_event_in_one_frame_stays_in_it(film):
     assert np.abs(np.delete(change, 5)).max() < 0.15
 
 
+def test_a_faint_smooth_activation_under_the_edge_comes_through(film):
+    rows, columns = np.indices(film.shape[1:])
+    spot = np.exp(-((rows - 24) ** 2 + (columns - 20) ** 2) / 18)
+    activation = 0.35 * SIGMA * spot * np.resize([1, 1, -1, -1], 48)[:, None, None]
+    noisy = film[0] + activation + noise(activation.shape)
+    before, after = (np.vdot(x - film[0], activation) for x in (noisy, run(noisy).x))
+    assert after > 0.6 * before
+
+
 def test_a_texture_that_sweeps_past_is_not_taken_for_noise():
     gravel = data.gravel() / 255
     clean = np.array([gravel[:64, 4 * frame : 4 * frame + 64] for frame in range(8)])

@@ -24,8 +24,10 @@ class Blocks:
         """Orthonormal rows, without the constant one."""
         self.taper: Array = reduce(np.multiply.outer, (np.sin(np.pi * _centres(side)) for side in self.sides))
         radii = reduce(np.add.outer, (np.square(np.arange(side) / side) for side in self.sides)).ravel()[1:]
-        self.fine = np.argsort(np.argsort(radii, kind="stable")) >= len(radii) // 2
-        """The finer half of the frequencies."""
+        self.rising = np.argsort(radii, kind="stable")
+        """The frequencies, from coarse to fine."""
+        self.fine = np.argsort(self.rising) >= len(radii) // 2
+        """The finer half of them."""
 
     def cut(self, series: Array, corners: Array) -> Array:
         """The blocks at these corners, as (block, frame, pixel)."""

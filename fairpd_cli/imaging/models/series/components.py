@@ -49,6 +49,15 @@ def edge(frames: Array | int, pixels: Array) -> Array:
     return np.asarray(np.square(np.sqrt(frames) + np.sqrt(pixels)))
 
 
+def above_edge(spectra: Array, variances: Array) -> Array:
+    """The part of (block, frame, frequency) spectra that noise of these variances cannot explain. It is quick where the
+    frequencies are few."""
+    wide = spectra.astype(np.float64, copy=False)
+    energies, vectors = np.linalg.eigh(wide.swapaxes(1, 2) @ wide)
+    kept = energies > variances[:, None] * edge(spectra.shape[1], np.array(spectra.shape[2]))
+    return np.asarray(spectra @ ((vectors * kept[:, None]) @ vectors.swapaxes(1, 2)).astype(spectra.dtype))
+
+
 def fidelity(energies: Array, frames: int, pixels: Array) -> Array:
     """The factor that brings the noise in a component's image back to 1, and 0 under the edge.
 

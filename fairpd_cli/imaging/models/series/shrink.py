@@ -13,7 +13,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.threads import get_threads, together
 from fairpd_cli.imaging.models.series.blocks import Blocks
-from fairpd_cli.imaging.models.series.components import decompose, fidelity
+from fairpd_cli.imaging.models.series.components import above_edge, decompose, fidelity
 from fairpd_cli.imaging.models.series.survey import Survey
 
 # Batches are fixed and added in order, so the result does not depend on the thread count.
@@ -25,6 +25,8 @@ _NEIGHBOUR = 0.8
 # A cosine goes if its power is under the first times the noise's, and is soon spared above that. Wiener's own 1 and 1
 # give the same PSNR, but take twice as much from a faint signal.
 _THRESHOLD, _STEEPNESS = 1.4, 3
+# One frequency in so many is searched again. Of 6 to 30, this keeps the most of a faint activation: 84 % for 63 %.
+_COARSEST = 12
 _TINY = 1e-30
 
 
@@ -88,6 +90,10 @@ class Shrinker:
         powers = np.square(images * factors[:, kept, None].astype(dtype)) @ near
         gains = 1 - (noise / np.maximum(powers, noise)) ** _STEEPNESS
         x = parts.courses[:, kept].swapaxes(1, 2) @ ((images * gains) @ synthesis) + means
+        # A faint, smooth change is lost among all the block's frequencies, but stands out among the coarsest alone.
+        coarse = blocks.rising[: blocks.pixels // _COARSEST]
+        rest = parts.courses.swapaxes(1, 2) @ (parts.images[..., coarse] * (factors == 0)[..., None])
+        x += above_edge(rest, removed * counts / blocks.pixels) @ synthesis[coarse]
         # A block counts for less, the more noise it lets through.
         weights = (frames + np.square(gains).sum(axis=(1, 2)))[:, None, None] ** -0.5 * blocks.taper.ravel()
         x *= weights.astype(dtype)
