@@ -1,7 +1,7 @@
 """A banded matrix applied along one axis of an array: the building block of separable filters."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,14 @@ class Band:
     sources: Array
     weights: Array
     plain: tuple[int, int]
+    _tables: dict[tuple[bool, np.dtype], tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
+
+    def tables(self, transposed: bool, dtype: np.dtype) -> tuple[Array, Array]:
+        """The sources and the weights as a kernel takes them."""
+        if (transposed, dtype) not in self._tables:
+            sources, weights = (a.T if transposed else a for a in (self.sources, self.weights))
+            self._tables[transposed, dtype] = np.ascontiguousarray(sources), np.ascontiguousarray(weights, dtype)
+        return self._tables[transposed, dtype]
 
 
 @lean_kernel
@@ -62,8 +70,8 @@ def apply_band(band: Band, axis: int, x: Array, out: Array) -> None:
     """Apply the band along `axis` of x."""
     outer, work = math.prod(x.shape[:axis]), out.size * band.sources.shape[1] / 2
     if axis == x.ndim - 1:
-        sources, weights = np.ascontiguousarray(band.sources.T), np.ascontiguousarray(band.weights.T, x.dtype)
+        sources, weights = band.tables(True, x.dtype)
         spread(_along, outer, work, out.reshape(outer, -1), x.reshape(outer, -1), sources, weights, *band.plain)
     else:
         target, source = (a.reshape(outer, a.shape[axis], -1) for a in (out, x))
-        spread(_across, outer * out.shape[axis], work, target, source, band.sources, band.weights.astype(x.dtype))
+        spread(_across, outer * out.shape[axis], work, target, source, *band.tables(False, x.dtype))

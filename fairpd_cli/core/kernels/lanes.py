@@ -26,6 +26,7 @@ LANES = 8
 
 _INDEX, _LANE = ir.IntType(64), ir.IntType(32)
 _FLAGS = ("nsz", "contract")
+_ROUGH = (*_FLAGS, "arcp", "afn", "reassoc")
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -94,12 +95,16 @@ class Value:
         """The lesser of the two. NaN stays NaN."""
         return high.where_below(self, high, self)
 
-    def sqrt(self) -> Value:
+    def over_root(self, square: Value) -> Value:
+        """This over the other's square root, to a few rounding errors. It may take a subnormal square for zero."""
+        return Value(self.builder, self.builder.fdiv(self.code, square.sqrt(_ROUGH).code, flags=_ROUGH))
+
+    def sqrt(self, flags: Sequence[str] = ()) -> Value:
         """The square root of each lane."""
         kind = self.code.type
         name = f"llvm.sqrt.v{kind.count}{kind.element.intrinsic_name}"
         root = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind, [kind]), name)
-        return Value(self.builder, self.builder.call(root, [self.code]))
+        return Value(self.builder, self.builder.call(root, [self.code], fastmath=flags))
 
     def shuffled(self, other: Value, lanes: Sequence[int]) -> Value:
         """These lanes of the two vectors, numbered end to end."""
@@ -117,12 +122,17 @@ class Value:
             self.builder.branch(end)
         self.builder.position_at_end(end)
 
-    def stretches(self) -> Iterator[tuple[Value, int]]:
-        """Make the body of a `for` loop cover this many places: it gets the first of each stretch, and its width."""
-        whole = self.builder.and_(self.code, _INDEX(-LANES))
-        for start, stop, width in ((_INDEX(0), whole, LANES), (whole, self.code, 1)):
+    def stretches(self, widths: Sequence[int] = (LANES, 1)) -> Iterator[tuple[Value, int]]:
+        """Make the body of a `for` loop cover this many places: it gets the first of each stretch, and its width.
+
+        The widths are powers of two that fall to 1.
+        """
+        start = _INDEX(0)
+        for width in widths:
+            stop = self.builder.and_(self.code, _INDEX(-width))
             with cgutils.for_range_slice(self.builder, start, stop, _INDEX(width)) as (index, _):
                 yield Value(self.builder, index), width
+            start = stop
 
 
 class Memory:
@@ -141,7 +151,13 @@ class Memory:
 
     def load(self, at: Value | int, width: int = LANES) -> Value:
         """The floats from here on."""
-        return Value(self._builder, self._builder.load(self._address(at, ir.VectorType(self._element, width)), align=4))
+        return Value(self._builder, self._builder.load(self._address(at, ir.VectorType(self._element, width)), align=1))
+
+    def choose(self, at: Value, then: Value, otherwise: Value) -> Value:
+        """`then` in the lanes whose entry, from here on in an array of bytes, is not 0."""
+        flags = self.load(at, then.code.type.count).code
+        chosen = self._builder.icmp_unsigned("!=", flags, flags.type(None))
+        return Value(self._builder, self._builder.select(chosen, then.code, otherwise.code))
 
     def repeat(self, at: Value | int, width: int = LANES) -> Value:
         """One float in every lane."""
@@ -150,7 +166,7 @@ class Memory:
 
     def store(self, at: Value | int, value: Value) -> None:
         """Write the floats from here on."""
-        self._builder.store(value.code, self._address(at, value.code.type), align=4)
+        self._builder.store(value.code, self._address(at, value.code.type), align=1)
 
 
 def codelet(function: Callable[..., None]) -> Callable[..., None]:

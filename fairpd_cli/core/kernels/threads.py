@@ -41,7 +41,8 @@ def get_threads() -> int:
 
 def threads_for(work: float) -> int:
     """How many threads are worth waking for `work`, counted in passes over one array element."""
-    return max(1, min(get_threads(), int(work // _ELEMENTS_PER_THREAD)))
+    worth = int(work // _ELEMENTS_PER_THREAD)
+    return min(get_threads(), worth) if worth > 1 else 1
 
 
 @cache

@@ -11,128 +11,108 @@ lines are in cache. Each thread takes a strip that narrows by one line a side pe
 strips are filled in afterwards. Every pixel gets the same arithmetic as in plain sweeps, whatever the thread count.
 
 The loops run over whole lines, without edge cases: p is zero across the last column, row and slice and stays so, the
-differences there have weight zero, and the arrays have a spare element for the reads that step past their ends.
+differences there are zero, and the arrays have a spare element for the reads that step past their ends.
 """
 
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
+from fairpd_cli.core.kernels.lanes import LANES, Memory, Value, codelet
 from fairpd_cli.core.kernels.threads import threads_for, together
 
 # A wavefront's lines should stay in cache: on a 256³ volume, 3 to 5 MB of them ran faster than 8 MB or more.
 # The cap on its iterations keeps the wedges between strips small.
 _CACHE_BYTES = 4 << 20
 _DEEPEST = 24
-# Added under square roots: the processor's quick reciprocal root takes a subnormal number for zero.
-_TINY = np.float32(1e-36)
+# Added under square roots, which may take a subnormal number for zero.
+_TINY = 1e-36
+
+# The columns of the table of steps. The first two are times the weights of the three directions.
+_SIGMA, _TAU, _RHO, _GAIN, _HOLE_GAIN, _KEPT, _RADIUS, _LOW, _HIGH, _LEAST, _COLUMNS = 0, 3, *range(6, 15)
+# Two vectors at a time hide some of the time that a square root takes.
+_WIDTHS = (2 * LANES, LANES // 2, 1)
+# The dual step of one channel is whole. That of colours ends once their squares are summed.
+_WHOLE, _SQUARES, _END = range(3)
 
 
-@cache
-def _compiled(volume: bool, channels_share: bool, masked: bool, linear: bool) -> Callable[..., Any]:
-    """The kernel for one kind of image. The compiler takes the flags as constants and drops unused branches."""
+def _numbers(table: Memory, row: Value) -> dict[int, list[Value]]:
+    return {width: [table.repeat(row * _COLUMNS + k, width) for k in range(_COLUMNS)] for width in _WIDTHS}
 
-    def sweep(
-        region: tuple[int, int, int, int], shape: tuple[int, int, int, int], steps: Array, constants: Array,
-        x: Array, bar: Array, p: Array, b: Array, missing: Array, edge: Array, scale: Array,
-    ) -> None:  # fmt: skip
-        top, top_drift, bottom, bottom_drift = region
-        channels, depth, rows, n = shape
-        lines, lag = depth * rows, rows if volume else 1
-        plane, pixels = rows * n, lines * n
-        size, iterations = channels * pixels, steps.shape[0]
-        wx, wy, wz, radius, low, high = (
-            constants[0],
-            constants[1],
-            constants[2],
-            constants[3],
-            constants[4],
-            constants[5],
-        )
-        zero, one = np.float32(0), np.float32(1)
-        for front in range(top, bottom + (iterations * (1 + bottom_drift) + 1) * lag):
-            for t in range(iterations):
-                sigma, tau, rho, gain, hole_gain = steps[t, 0], steps[t, 1], steps[t, 2], steps[t, 3], steps[t, 4]
-                first, last = top + top_drift * t * lag, bottom + bottom_drift * t * lag
-                line = front - t * lag
-                if first <= line < last:
-                    above, behind = line % rows > 0, line >= rows
-                    sx, sy, sz = sigma * wx, sigma * wy, sigma * wz
-                    sy_above, sz_behind = sy if above else zero, sz if behind else zero
-                    for c in range(channels):
-                        at = c * pixels + line * n
-                        xs, bars, bs = x[at:], bar[at:], b[at:]
-                        holes = missing[at % missing.size :]
-                        px_left, px, py = p[at:], p[1 + at :], p[1 + size + at :]
-                        py_above = p[1 + size + at - above * n :]
-                        pz, pz_behind = p[1 + 2 * size + at :], p[1 + 2 * size + at - behind * plane :]
-                        for i in range(n):
-                            old = xs[i]
-                            v = old + (sx * (px[i] - px_left[i]) + (sy * py[i] - sy_above * py_above[i]))
-                            if volume:
-                                v += sz * pz[i] - sz_behind * pz_behind[i]
-                            a = (hole_gain if holes[i] else gain) if masked else gain
-                            v += -sigma * bs[i] if linear else a * (bs[i] - v)
-                            v = low if v < low else v
-                            v = high if v > high else v
-                            bars[i] = v + (v - old)
-                            xs[i] = v + (rho - one) * (v - old)
-                line -= lag
-                if not first - (top_drift < 0) * lag <= line < last - (bottom_drift < 0) * lag:
-                    continue
-                below, ahead = line % rows + 1 < rows, line + rows < lines
-                tx, ty, tz = tau * wx, tau * wy if below else zero, tau * wz if ahead else zero
-                if channels_share:
-                    for i in range(n):
-                        scale[i] = _TINY
-                    for c in range(channels):
-                        at = c * pixels + line * n
-                        here, right, down, deeper = (
-                            bar[at:],
-                            bar[at + 1 :],
-                            bar[at + below * n :],
-                            bar[at + ahead * plane :],
-                        )
-                        px, py, pz = p[1 + at :], p[1 + size + at :], p[1 + 2 * size + at :]
-                        for i in range(n):
-                            qx = px[i] + tx * edge[i] * (right[i] - here[i])
-                            qy = py[i] + ty * (down[i] - here[i])
-                            qz = pz[i] + tz * (deeper[i] - here[i]) if volume else zero
-                            scale[i] += qx * qx + qy * qy + qz * qz if volume else qx * qx + qy * qy
-                    for i in range(n):
-                        shrink = radius / np.sqrt(scale[i])
-                        scale[i] = rho * (shrink if shrink < one else one)
+
+@codelet
+def _primal(
+    directions: Value, table: Memory, row: Value, x: Memory, bar: Memory, p: Memory, b: Memory, missing: Memory,
+    masked: Value, holes: Value, start: Value, n: Value, size: Value, back: list[Value],
+) -> None:  # fmt: skip
+    for case in (directions * 2 + masked).cases(range(4, 8)):
+        numbers = _numbers(table, row)
+        for i, width in n.stretches(_WIDTHS):
+            at, number = start + i, numbers[width]
+            v = old = x.load(at, width)
+            for a in range(case // 2):
+                part = at + size * a + 1
+                v += number[_SIGMA + a] * (p.load(part, width) - p.load(part - (back[a - 1] if a else 1), width))
+            gain = missing.choose(holes + i, number[_HOLE_GAIN], number[_GAIN]) if case % 2 else number[_GAIN]
+            v = (v + gain * (b.load(at, width) - number[_KEPT] * v)).at_least(number[_LOW]).at_most(number[_HIGH])
+            bar.store(at, v + (v - old))
+            x.store(at, v + (number[_RHO] - 1) * (v - old))
+
+
+@codelet
+def _dual(
+    directions: Value, table: Memory, row: Value, bar: Memory, p: Memory, edge: Memory, squares: Memory,
+    stage: Value, start: Value, n: Value, size: Value, on: list[Value],
+) -> None:  # fmt: skip
+    for case in (directions * 3 + stage).cases(range(6, 12)):
+        numbers, axes = _numbers(table, row), range(case // 3)
+        for i, width in n.stretches(_WIDTHS):
+            at, number = start + i, numbers[width]
+            here, olds = bar.load(at, width), [p.load(at + size * a + 1, width) for a in axes]
+            steps, rho = [number[_TAU] * edge.load(i, width), *number[_TAU + 1 : _RHO]], number[_RHO]
+            moved = [olds[a] + steps[a] * (bar.load(at + (on[a - 1] if a else 1), width) - here) for a in axes]
+            square = number[_LEAST] if case % 3 == _WHOLE else squares.load(i, width)
+            if case % 3 != _END:
+                square = sum((q * q for q in moved), square)
+            if case % 3 == _SQUARES:
+                squares.store(i, square)
+                continue
+            factor = (rho * number[_RADIUS]).over_root(square).at_most(rho)
+            for a in axes:
+                p.store(at + size * a + 1, factor * moved[a] - (rho - 1) * olds[a])
+
+
+@lean_kernel
+def _sweep(
+    region: tuple[int, int, int, int], shape: tuple[int, int, int, int], table: Array,
+    x: Array, bar: Array, p: Array, b: Array, missing: Array, edge: Array, squares: Array,
+) -> None:  # fmt: skip
+    top, top_drift, bottom, bottom_drift = region
+    channels, depth, rows, n = shape
+    lines, size, masked = depth * rows, len(x), len(missing) > 0
+    directions, lag = (3, rows) if depth > 1 else (2, 1)
+    for front in range(top, bottom + (len(table) * (1 + bottom_drift) + 1) * lag):
+        for t in range(len(table)):
+            first, last, line = top + top_drift * t * lag, bottom + bottom_drift * t * lag, front - t * lag
+            y = line % rows if depth > 1 else line
+            if first <= line < last:
+                # The last row and slice of p stand in for those before the first.
+                back = n if y else (1 - rows) * n, rows * n if line >= rows else (rows - lines) * n
                 for c in range(channels):
-                    at = c * pixels + line * n
-                    here, right, down, deeper = (
-                        bar[at:],
-                        bar[at + 1 :],
-                        bar[at + below * n :],
-                        bar[at + ahead * plane :],
-                    )
-                    px, py, pz = p[1 + at :], p[1 + size + at :], p[1 + 2 * size + at :]
-                    for i in range(n):
-                        ox, oy, oz = px[i], py[i], pz[i] if volume else zero
-                        qx = ox + tx * edge[i] * (right[i] - here[i])
-                        qy = oy + ty * (down[i] - here[i])
-                        qz = oz + tz * (deeper[i] - here[i]) if volume else zero
-                        if channels_share:
-                            factor = scale[i]
-                        else:
-                            square = _TINY + qx * qx + qy * qy
-                            shrink = radius / np.sqrt(square + qz * qz if volume else square)
-                            factor = rho * (shrink if shrink < one else one)
-                        px[i] = (one - rho) * ox + factor * qx
-                        py[i] = (one - rho) * oy + factor * qy
-                        if volume:
-                            pz[i] = (one - rho) * oz + factor * qz
-
-    return lean_kernel(sweep)
+                    at = (c * lines + line) * n
+                    holes = at if len(missing) == size else line * n
+                    _primal(directions, table, t, x, bar, p, b, missing, masked, holes, at, n, size, back)
+            if first - (top_drift < 0) * lag <= line - lag < last - (bottom_drift < 0) * lag:
+                on = n * (y + (depth > 1) < rows), rows * n * (line < lines)
+                for i in range(n * (channels > 1)):
+                    squares[i] = _TINY
+                for stage in range(_SQUARES if channels > 1 else _WHOLE, _END + 1 if channels > 1 else _SQUARES):
+                    for c in range(channels):
+                        at = (c * lines + line - lag) * n
+                        _dual(directions, table, t, bar, p, edge, squares, stage, at, n, size, on)
 
 
 def _staggered(size: int, dtype: np.dtype, place: int, before: int = 0) -> Array:
@@ -159,7 +139,6 @@ class Sweeper:
         self.bar = self._bar[:size].reshape(shape)
         self._edge = np.ones(shape[3], dtype)
         self._edge[-1] = 0
-        self._constants = np.array([*self._weights, self._radius, *self._box], dtype)
 
     def promote(self) -> None:
         """Go on in double precision."""
@@ -167,23 +146,35 @@ class Sweeper:
         self._allocate(x.shape, np.dtype(np.float64))
         self.x[...], self.p[...] = x, p
 
-    def run(self, steps: Array, b: Array, missing: Array | None = None, linear: bool = False) -> None:
-        """Take one iteration for each row (σ, τ, ρ, a, a where `missing`) of `steps`."""
+    def run(
+        self, steps: Array, b: Array, missing: Array | None = None, linear: bool = False, within: range | None = None
+    ) -> None:
+        """Take one iteration for each row (σ, τ, ρ, a, a where `missing`) of `steps`.
+
+        `within` these rows, or slices of a volume, the rest stays as it is.
+        """
         channels, depth, rows, columns = shape = self.x.shape
-        sweep = _compiled(depth > 1, channels > 1, missing is not None, linear)
-        holes = np.zeros(1, np.uint8) if missing is None else missing.reshape(-1).view(np.uint8)
-        arrays = (self._constants, self._x, self._bar, self._p, b.reshape(-1), holes, self._edge)
-        units, lag = (depth, rows) if depth > 1 else (rows, 1)
-        strips = max(1, min(threads_for(2 * len(steps) * self.x.size), units // 2))
+        holes = np.zeros(0, np.uint8) if missing is None else missing.reshape(-1).view(np.uint8)
+        arrays = (self._x, self._bar, self._p, b.reshape(-1), holes, self._edge)
+        whole, lag = (depth, rows) if depth > 1 else (rows, 1)
+        start, units = (within.start, len(within)) if within else (0, whole)
+        if start + units < whole:
+            beyond = np.s_[:, start + units] if depth > 1 else np.s_[:, 0, start + units]
+            self.bar[beyond] = self.x[beyond]
+        strips = max(1, min(threads_for(2 * len(steps) * self.x.size * units / whole), units // 2))
         unit_bytes = (3 + len(self.p)) * channels * lag * columns * self.x.itemsize
         deepest = min(_DEEPEST, max(2, _CACHE_BYTES // unit_bytes), units // strips // 2 if strips > 1 else _DEEPEST)
-        cuts = [units * i // strips * lag for i in range(strips + 1)]
-        narrowing = [(a, int(a > 0), b, -int(b < cuts[-1])) for a, b in pairwise(cuts)]
+        cuts = [(start + units * i // strips) * lag for i in range(strips + 1)]
+        narrowing = [(a, int(a > cuts[0]), b, -int(b < cuts[-1])) for a, b in pairwise(cuts)]
         wedges = [(cut, -1, cut, 1) for cut in cuts[1:-1]]
         scales = np.empty((strips, columns + 32), self.x.dtype)
-        steps = steps.astype(self.x.dtype)
+        table = np.empty((len(steps), _COLUMNS), self.x.dtype)
+        table[:, :_RHO] = (steps[:, :2, None] * self._weights).reshape(-1, _RHO)
+        table[:, _RHO:_KEPT], table[:, _KEPT:] = steps[:, 2:], (not linear, self._radius, *self._box, _TINY)
+        if linear:
+            table[:, _GAIN] = table[:, _HOLE_GAIN] = -steps[:, 0]
         calls = -(-len(steps) // deepest)
         for call in range(calls):
-            part = steps[len(steps) * call // calls : len(steps) * (call + 1) // calls]
+            part = table[len(steps) * call // calls : len(steps) * (call + 1) // calls]
             for regions in (narrowing, wedges):
-                together([partial(sweep, region, shape, part, *arrays, scales[i]) for i, region in enumerate(regions)])
+                together([partial(_sweep, region, shape, part, *arrays, scales[i]) for i, region in enumerate(regions)])

@@ -166,7 +166,7 @@ class _Run:
     def _measure(self) -> float:
         """The stop rule's measure. It also catches divergence."""
         if self._settings.stop == "gap" and self._tol:
-            measure = self._certificate.update(self._iteration)
+            measure = self._certificate.update(self._iteration, eager=True)
             if not math.isfinite(self._certificate.objective):
                 raise self._diverged()
             if not self._violation:

@@ -70,6 +70,13 @@ class Iteration(ABC):
         self._count_sweep(1)
         return self.objective(), self.problem.lower_bound(self.answer(), self.duals)
 
+    def tightened(self, objective: float, lower: float) -> float:
+        """A better lower bound, if one that may meet the `goal` is worth its cost.
+
+        Only the stop test calls it, after a `bounds` that fell short, so it may learn from earlier calls.
+        """
+        return lower
+
     def residual(self) -> float:
         """The larger relative violation of 0 ∈ ∇f(x) + ∂h(x) + Kᵀy and of Kx ∈ ∂g*(y)."""
         problem, x, sigma, tau = self.problem, self.answer(), self.primal_step, self.dual_step

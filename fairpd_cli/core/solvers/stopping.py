@@ -35,10 +35,15 @@ class Certificate:
         self.lower = -math.inf
         self._rounding = 0.0
 
-    def update(self, iteration: Iteration) -> float:
-        """Take new bounds from the iteration, and return the relative gap."""
+    def update(self, iteration: Iteration, eager: bool = False) -> float:
+        """Take new bounds from the iteration, with more effort if `eager`, and return the relative gap."""
         self.objective, lower = iteration.bounds()
         self._rounding = _ROUNDING_ERRORS * float(np.finfo(iteration.x.dtype).eps)
+        if self._raised(lower) > iteration.goal and eager and math.isfinite(self.objective - lower):
+            return self._raised(iteration.tightened(self.objective, lower))
+        return self._raised(lower)
+
+    def _raised(self, lower: float) -> float:
         if math.isfinite(lower):
             self.lower = max(self.lower, lower - self._rounding * abs(lower))
         return ratio(self.gap(self.objective), abs(self.objective))

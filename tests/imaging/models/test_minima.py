@@ -114,13 +114,20 @@ def test_every_logged_gap_bounds_the_error(name, method):
     assert all(-1e-5 * least <= step.objective - least <= step.gap + CVXPY_ERROR * least for step in steps)
 
 
-@pytest.mark.parametrize("name", [name for name in TASKS if name.startswith(("deblur", "lrtv", "inpaint"))])
+@pytest.mark.parametrize("name", [name for name in TASKS if not name.startswith("denoise")])
 def test_the_tightened_bounds_never_pass_the_minimum(name):
     problem = build(single(TASKS[name]), Settings())
     iteration, least = problem.fastest(problem), reference(name).minimum
-    for _ in range(40):
-        iteration.advance(5)
-        assert iteration.bounds()[1] <= least * (1 + 2 * CVXPY_ERROR)
+    gains = []
+    for _ in range(20):
+        iteration.advance(10)
+        objective, lower = iteration.bounds()
+        iteration.goal, before = abs(1 - lower / objective) / 1.5, iteration.answer().copy()
+        tightened = iteration.tightened(objective, lower)
+        assert lower <= tightened <= least * (1 + 2 * CVXPY_ERROR)
+        np.testing.assert_array_equal(iteration.answer(), before)
+        gains.append(tightened - lower)
+    assert max(gains) > 0
 
 
 @pytest.mark.parametrize("method", METHOD_NAMES)

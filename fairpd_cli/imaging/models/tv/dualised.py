@@ -47,7 +47,7 @@ class OperatorIteration(FusedIteration):
         self.duals += [np.zeros_like(self.x) for _ in problem.blocks[1:]]
         self.details["algorithm"] = "over-relaxed Chambolle-Pock, data term in the dual, balanced steps"
 
-    def _run(self, rho: Array) -> None:
+    def _run(self, rho: Array, with_ranks: bool = True) -> None:
         data, force, bar, sigma = self._data, self._force, self._sweeper.bar, self.primal_step
         anchor, tau = self._anchor, self._share / (sigma * data.lipschitz)
         share, pull = (anchor.share, sigma * anchor.tau) if anchor else (1.0, 0.0)
@@ -60,10 +60,19 @@ class OperatorIteration(FusedIteration):
             gain = relaxation * tau / (share + tau)
             combine(self._u, (1 - gain, self._u), (gain * share, data.residual(bar)))
             self.applications += 4
+            if not with_ranks:
+                continue
             if number > _EAGER_AFTER or not self._lazy:
                 self._ascend_ranks(bar, self._rank_share / sigma, relaxation)
             elif number % BEAT == 1:  # early in the beat, so that x has settled by the stop test
                 self._ascend_ranks(self.x, _LAZY_STEP / sigma / (1 if number < _HALVED_AFTER else 2), 1.0)
+
+    def _state(self) -> list[Array]:
+        return [*super()._state(), self._u]
+
+    def _aside(self, rho: Array) -> float:
+        self._run(rho, with_ranks=False)
+        return self._bound.at(self.x, self._u, self.duals)
 
     def _force_beside_tv(self, out: Array) -> None:
         assert self._data.operator

@@ -8,7 +8,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.tv_sweep import Sweeper
 from fairpd_cli.core.kernels.vector import clip
-from fairpd_cli.core.solvers.iteration import InnerProblem, InnerSolver, widen
+from fairpd_cli.core.solvers.iteration import InnerProblem, InnerSolver, ratio, widen
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.terms.variation import TotalVariation
 
@@ -26,6 +26,11 @@ _BALANCED = (3.0, 10.0)
 _BALANCE_POWER, _LARGEST_CHANGE = 0.4, 2.0
 # Off the beat, a bound needs a feasible copy of the dual variables. Larger images go without.
 _LARGEST_COPY = 1 << 22
+# Steps on the side are this many times as long, in a few rounds of a share of the iterations so far. They are first
+# tried when the gap is within the last factor of its goal, and after that within the factor that they gained.
+_LONG_STEP, _ROUNDS, _ROUND_SHARE, _FIRST_GAIN = 12, 4, 8, 8.0
+# They are not tried again before the iterations have grown by this factor.
+_AGAIN = 1.2
 
 
 class FusedIteration(InnerSolver):
@@ -45,7 +50,7 @@ class FusedIteration(InnerSolver):
         self._sweeper = Sweeper(problem.start, tv.operator.weights, tv.weight, box)
         self.x, self.duals = self._sweeper.x, [self._sweeper.p]
         self._count, self._next_balance = 0, math.inf if anchor else _FIRST_BALANCE
-        self._ramping = not anchor
+        self._ramping, self._gain, self._tried_at = not anchor, _FIRST_GAIN, 0
         self._set_step(problem.natural_step)
 
     @abstractmethod
@@ -100,6 +105,36 @@ class FusedIteration(InnerSolver):
         for block, y in zip(self.problem.blocks, copies, strict=True):
             block.term.prox_conjugate(y, 1)
         return copies
+
+    def tightened(self, objective: float, lower: float) -> float:
+        """Far longer primal steps soon make the dual point nearly feasible. They spoil x, so they are undone."""
+        wanted, plain = self.goal * objective, objective - lower
+        if self._count % BEAT or self.x.size > _LARGEST_COPY or not wanted < plain <= self._gain * wanted:
+            return lower
+        if self._count < _AGAIN * self._tried_at:
+            return lower
+        self._tried_at = self._count
+        kept, sigma = [(array, array.copy()) for array in self._state()], self.primal_step
+        self._set_step(_LONG_STEP * sigma)
+        beats, gap = max(self._count // (_ROUND_SHARE * BEAT), 1), plain
+        for left in reversed(range(_ROUNDS)):
+            lower = max(lower, self._aside(np.tile([_RELAXATION] * (BEAT - 1) + [1.0], beats)))
+            gained, gap = gap - (objective - lower), objective - lower
+            if not 0 < gap - wanted < gained * left / 2:
+                break
+        for array, copy in kept:
+            np.copyto(array, copy)
+        self._set_step(sigma)
+        self._gain = ratio(plain, gap)
+        return lower
+
+    def _state(self) -> list[Array]:
+        """What `_aside` changes."""
+        return [self.x, self.duals[0]]
+
+    @abstractmethod
+    def _aside(self, rho: Array) -> float:
+        """Take iterations for the sake of the lower bound alone, and return that."""
 
     def promote(self) -> None:
         self._sweeper.promote()

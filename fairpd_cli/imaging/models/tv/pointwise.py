@@ -9,10 +9,13 @@ from fairpd_cli.core.kernels.vector import combine, pin
 from fairpd_cli.core.solvers.iteration import InnerProblem
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.imaging.models.tv.bounds import PointwiseBound
-from fairpd_cli.imaging.models.tv.fused import FusedIteration
+from fairpd_cli.imaging.models.tv.fused import BEAT, FusedIteration
 
 # Denoising is strongly convex, so its primal step shrinks as in accelerated Chambolle-Pock: 1/σ = 3 + 0.9·k^0.8.
 _SHRINKING = (3.0, 0.9, 0.8)
+# The known pixels settle long before a hole does. If the lines within this reach of the holes are at most this share
+# of all, then after the first few beats the others are swept in only one beat of so many.
+_HOLE_REACH, _FEW_LINES, _WHOLE_EVERY = 8, 0.5, 4
 
 
 class PointwiseIteration(FusedIteration):
@@ -22,8 +25,10 @@ class PointwiseIteration(FusedIteration):
         super().__init__(problem, bound.box, anchor)
         self._bound, self._shrinking = bound, bound.missing is None and self._tv.weight > 0
         self._kept: tuple[int, float, float, float] = (-1, 0, 0, 0)
+        self._near_holes = None if anchor or bound.missing is None else _lines_near(bound.missing)
         if self._shrinking:
             self._next_balance, self._ramping = math.inf, False
+            self._gain = 0  # Its plain bound is tight.
         steps = "shrinking" if self._shrinking else "balanced"
         self.details["algorithm"] = f"over-relaxed Chambolle-Pock, data term in the prox, {steps} steps"
 
@@ -41,8 +46,18 @@ class PointwiseIteration(FusedIteration):
         if self._bound.pinned:
             gains[0].fill(1)
         steps = np.stack([sigma, 1 / (sigma * self._tv.operator.norm**2), rho, *gains], axis=1)
-        self._sweeper.run(steps, goal, self._bound.missing)
+        if self._near_holes is None:
+            self._sweeper.run(steps, goal, self._bound.missing)
+        else:
+            beats = (self._count + np.arange(len(rho))) // BEAT
+            for beat in range(beats[0], beats[-1] + 1):
+                within = self._near_holes if beat >= _WHOLE_EVERY and beat % _WHOLE_EVERY else None
+                self._sweeper.run(steps[beats == beat], goal, self._bound.missing, within=within)
         self.applications += 2 * len(rho)
+
+    def _aside(self, rho: Array) -> float:
+        self._run(rho)
+        return self._bound.sums(self.x, self.duals[0])[1]
 
     def _merged_goal(self, anchor: InnerProblem) -> Array:
         """Where the two quadratic terms of the inner problem together are least."""
@@ -84,3 +99,11 @@ class PointwiseIteration(FusedIteration):
     def _gap_parts(self) -> tuple[float, float]:
         objective, lower, slack = self._sums()
         return objective - lower - slack, slack
+
+
+def _lines_near(missing: Array) -> range | None:
+    """The rows, or slices of a volume, around the holes, if they are few."""
+    has_holes = missing.any(axis=(0, 2, 3) if missing.shape[1] > 1 else (0, 1, 3))
+    (found,), count = np.nonzero(has_holes), np.size(has_holes)
+    lines = range(max(found[0] - _HOLE_REACH, 0), min(found[-1] + 1 + _HOLE_REACH, count)) if found.size else None
+    return lines if lines and len(lines) <= _FEW_LINES * count else None

@@ -64,7 +64,7 @@ class SpectralIteration(OperatorIteration):
             metric += (tv * (2 * weight * np.sin(np.pi * waves)) ** 2 + box / 3).astype(metric.dtype)
         return np.reciprocal(metric, out=metric)
 
-    def _run(self, rho: Array) -> None:
+    def _run(self, rho: Array, with_ranks: bool = True) -> None:
         tau = _TV_STEP / self.primal_step
         data_tau = _DATA_STEP * math.sqrt(tau)
         if self._metric_step != tau:
@@ -105,18 +105,17 @@ class SpectralIteration(OperatorIteration):
             self._fourier.inverse(self._spectrum, self._u)
         return self._u
 
-    def bounds(self) -> tuple[float, float]:
+    def tightened(self, objective: float, lower: float) -> float:
         """The plain bound is of the first order in r = Φᵀu + ∇ᵀp + z, but a change of u costs only the second. So r is
         moved into u by a Wiener filter, and into p at the frequencies that the blur does not pass."""
-        objective, lower = super().bounds()
         duals, gain = self._feasible_duals(), _REPAIR_GAINS[not self._cyclic]
 
         def is_worth_it() -> bool:
-            return not self.goal or 1 < ratio(objective - lower, self.goal * objective) <= gain
+            return 1 < ratio(objective - lower, self.goal * objective) <= gain
 
         if not (duals and math.isfinite(self._bound.box[1] - self._bound.box[0]) and is_worth_it()):
-            return objective, lower
-        fourier, x, u, p, r = self._fourier, self.answer(), self._u.copy(), duals[0].copy(), self._force
+            return lower
+        fourier, x, u, p, r = self._fourier, self.answer(), self._data_dual().copy(), duals[0].copy(), self._force
         inverse = self._inverse_metric(_REPAIR_BY_TV, 1, _REPAIR_FLOOR)
         self._bound.force(u, [p], r)
         for _ in range(_MOST_REPAIRS):
@@ -131,7 +130,7 @@ class SpectralIteration(OperatorIteration):
             self.applications += 4
             if not is_worth_it():
                 break
-        return objective, lower
+        return lower
 
     def answer(self) -> Array:
         np.copyto(self._sweeper.bar, self.x)
