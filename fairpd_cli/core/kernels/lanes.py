@@ -49,7 +49,10 @@ class Value:
         return kind(other) if kind == _INDEX else kind([kind.element(float(other))] * kind.count)
 
     def _apply(self, name: str, first: Value | float, second: Value | float) -> Value:
-        pair = self._same(first), self._same(second)
+        pair = [self._same(first), self._same(second)]
+        if pair[0].type != pair[1].type:  # Single precision meets double.
+            wide = ir.VectorType(ir.DoubleType(), self.code.type.count)
+            pair = [self.builder.fpext(code, wide) for code in pair]
         if self.code.type == _INDEX:
             return Value(self.builder, getattr(self.builder, name)(*pair))
         return Value(self.builder, getattr(self.builder, f"f{name}")(*pair, flags=_FLAGS))
@@ -166,6 +169,8 @@ class Memory:
 
     def store(self, at: Value | int, value: Value) -> None:
         """Write the floats from here on."""
+        if value.code.type.element != self._element:
+            raise TypeError(f"a codelet cannot store {value.code.type} in an array of {self._element}")
         self._builder.store(value.code, self._address(at, value.code.type), align=1)
 
 

@@ -32,9 +32,9 @@ _TOLERANCE = 3e-4
 _GUIDE_ITERATIONS, _GUIDE_TOLERANCE = 40, 3e-3
 # The step of the named methods: about 1/(‖K‖ · the least singular value) for a hole four pixels wide.
 _NATURAL_STEP = 1.0
-# A listed pixel takes about 35 floats, so beyond this share of the picture a list is larger than whole images are.
+# Beyond these shares of the picture, in the ring and in the whole list, a list takes more memory than whole images do.
 # In a picture with fewer pixels than this, it saves no time.
-_MOST_LISTED, _FEWEST_PIXELS = 0.2, 1 << 14
+_MOST_IN_RING, _MOST_LISTED, _FEWEST_PIXELS = 0.17, 0.27, 1 << 14
 
 
 def build(task: Task, guide: Array, start: Array) -> Problem:
@@ -69,10 +69,11 @@ def _surroundings(task: Task) -> Surroundings | None:
     if task.mask is None or depth > 1 or rows * columns < _FEWEST_PIXELS or min(rows, columns) <= 2 * REACH:
         return None
     missing = task.mask[0, 0] if len(task.mask) == 1 else np.asarray(task.mask[:, 0].any(axis=0))
-    if not 0 < np.count_nonzero(missing) <= _MOST_LISTED * missing.size:
+    if not 0 < np.count_nonzero(missing) <= _MOST_IN_RING * missing.size:
         return None
     around = Surroundings(missing)
-    return around if len(around.ring) <= _MOST_LISTED * missing.size else None
+    is_short = len(around.ring) <= _MOST_IN_RING * missing.size and len(around.places) <= _MOST_LISTED * missing.size
+    return around if is_short else None
 
 
 def make_guide(task: Task, around: Surroundings | None = None) -> Array:

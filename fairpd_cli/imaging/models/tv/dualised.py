@@ -10,13 +10,15 @@ from fairpd_cli.core.solvers.iteration import InnerProblem
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.terms.data import LeastSquares
 from fairpd_cli.imaging.models.tv.bounds import OperatorBound
-from fairpd_cli.imaging.models.tv.fused import BEAT, FusedIteration
+from fairpd_cli.imaging.models.tv.fused import BEAT, LARGEST_COPY, FusedIteration
 
 # Where the nuclear norm is a small force beside TV, its costly dual step is taken once a beat, at this length times
 # 1/σ. That has no proof, so a run that is not certified after `_EAGER_AFTER` iterations takes it every time.
 _LAZY_SHARE, _LAZY_STEP, _EAGER_AFTER = 0.1, 0.1, 3000
 # At that length the gap can swing just above 1e-4, so from this iteration on it is halved.
 _HALVED_AFTER = 200
+# With a nuclear norm, steps on the side are the cheap way to a bound, so the main ones lengthen less readily.
+_BALANCED_WITH_RANKS = (3.0, 40.0)
 
 
 class OperatorIteration(FusedIteration):
@@ -42,6 +44,8 @@ class OperatorIteration(FusedIteration):
         assert isinstance(problem.f, LeastSquares)
         self._data, self._bound = problem.f, bound
         self._share, self._rank_share = (1 - rank_share) / overlap(), rank_share
+        if rank_share and self.x.size <= LARGEST_COPY:
+            self._balanced = _BALANCED_WITH_RANKS
         self._lazy = rank_share < _LAZY_SHARE
         self._u, self._force = np.zeros(self._data.observed.shape, self.x.dtype), np.empty_like(self.x)
         self.duals += [np.zeros_like(self.x) for _ in problem.blocks[1:]]

@@ -25,7 +25,7 @@ _FIRST_BALANCE = 120
 _BALANCED = (3.0, 10.0)
 _BALANCE_POWER, _LARGEST_CHANGE = 0.4, 2.0
 # Off the beat, a bound needs a feasible copy of the dual variables. Larger images go without.
-_LARGEST_COPY = 1 << 22
+LARGEST_COPY = 1 << 22
 # Steps on the side are this many times as long, in a few rounds of a share of the iterations so far. They are first
 # tried when the gap is within the last factor of its goal, and after that within the factor that they gained.
 _LONG_STEP, _ROUNDS, _ROUND_SHARE, _FIRST_GAIN = 12, 4, 8, 8.0
@@ -40,6 +40,7 @@ class FusedIteration(InnerSolver):
     """
 
     check_every = BEAT
+    _balanced = _BALANCED
 
     def __init__(self, problem: Problem, box: tuple[float, float], anchor: InnerProblem | None) -> None:
         super().__init__(problem)
@@ -86,7 +87,7 @@ class FusedIteration(InnerSolver):
     def _balance(self) -> None:
         force, slack = self._gap_parts()
         if force > 0 and slack > 0:
-            off = force / slack / float(np.clip(force / slack, *_BALANCED))
+            off = force / slack / float(np.clip(force / slack, *self._balanced))
             self._set_step(self.primal_step * float(np.clip(off**_BALANCE_POWER, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)))
 
     def answer(self) -> Array:
@@ -99,7 +100,7 @@ class FusedIteration(InnerSolver):
     def _feasible_duals(self) -> list[Array] | None:
         if self._count % BEAT == 0:
             return self.duals
-        if self.x.size > _LARGEST_COPY:
+        if self.x.size > LARGEST_COPY:
             return None
         copies = [y.copy() for y in self.duals]
         for block, y in zip(self.problem.blocks, copies, strict=True):
@@ -109,7 +110,7 @@ class FusedIteration(InnerSolver):
     def tightened(self, objective: float, lower: float) -> float:
         """Far longer primal steps soon make the dual point nearly feasible. They spoil x, so they are undone."""
         wanted, plain = self.goal * objective, objective - lower
-        if self._count % BEAT or self.x.size > _LARGEST_COPY or not wanted < plain <= self._gain * wanted:
+        if self._count % BEAT or self.x.size > LARGEST_COPY or not wanted < plain <= self._gain * wanted:
             return lower
         if self._count < _AGAIN * self._tried_at:
             return lower
