@@ -12,6 +12,9 @@ _LOW, _HIGH, _SPOT = (2.5, 4.5), (8, 12), (1.5, 7)
 _SOFT = 0.012
 # The power of the noise is known to about this share.
 _UNCERTAIN = 0.02
+# A picture with less power than this in the low band, beside the noise's, is an empty field. If it is larger than its
+# sample, that may have missed its few stars.
+_EMPTY = 0.3
 # The skewness of a band-pass is near 0 for edges, and 2 or more for spots and fibres on a dark ground.
 _SPOTTED = 1.5
 
@@ -33,6 +36,8 @@ def is_soft(blocks: Blocks, profile: Profile) -> bool:
     signal, noise = _powers(blocks, profile)
     high, low = blocks.band(*_HIGH), blocks.band(*_LOW)
     if mean_in(signal + _UNCERTAIN * noise, high) < _SOFT * mean_in(signal, low):
+        return True
+    if blocks.overlap < 2 and mean_in(signal, low) < _EMPTY * mean_in(noise, low):
         return True
     side = blocks.pixels.shape[-1]
     middle = cosines(side)[:, side // 4 : -side // 4].astype(np.float32)

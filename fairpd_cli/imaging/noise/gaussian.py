@@ -67,7 +67,7 @@ class Gaussian(NoiseModel):
         sample, sigma, blurred = crops.sample(task), task.sigma, task.forward.blurs
         share, correlation = (1.0, 0.0) if blurred else between_channels(sample.observed, sample.mask)
         if sigma is None:
-            is_white = task.profile and task.profile.kind == "white"
+            is_white = task.profile and task.profile.kind == "white" and not blurred  # A blur leaves no fine texture.
             sigma = share * (
                 task.profile.sigma if task.profile and is_white else estimate_sigma(task.observed, task.mask)
             )

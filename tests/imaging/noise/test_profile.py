@@ -137,6 +137,17 @@ def test_a_damaged_record_is_refused(change):
         from_record(to_record(Profile.white(0.1)) | change)
 
 
+def test_a_large_field_with_few_stars_is_soft(random):
+    field = random.standard_normal((1, 1, 1200, 1200), np.float32)
+    field[..., 600:602, 600:602] += 20
+    assert measure(field).soft
+
+
+def test_a_small_blurred_picture_keeps_its_noise_level(random):
+    blurred = ndimage.gaussian_filter(data.gravel()[None, None, :90, :90] / 255, 1)
+    assert measure(blurred + random.normal(0, 0.005, blurred.shape)).sigma == pytest.approx(0.005, rel=0.2)
+
+
 def test_the_background_of_a_magnitude_scan_sets_no_law_for_its_tissue(random):
     tissue = np.pad(300 + 2.5 * data.brick()[None, None, :128, :128], [(0, 0), (0, 0), (64, 64), (64, 64)])
     noise = [smooth_noise(random, tissue.shape, 10, 0.5) for _ in range(2)]
@@ -147,3 +158,12 @@ def test_the_background_of_a_magnitude_scan_sets_no_law_for_its_tissue(random):
 def test_detail_that_falls_to_the_finest_scale_of_a_volume_is_not_all_noise(random):
     volume = np.stack([data.gravel()[row : row + 64, :64] for row in range(0, 448, 32)])[None] + 0.0
     assert measure(volume + random.normal(0, 1, volume.shape)).sigma < 2
+
+
+def test_each_channel_has_its_own_gain(random):
+    light = ndimage.gaussian_filter(GREY, 1)
+    channels = [gain * random.poisson(40 * part) for gain, part in ((1, light), (9, light[..., ::-1]))]
+    profile = measure(np.concatenate(channels).astype(float))
+    assert [profile.variance(index, 20 * gain) for index, gain in enumerate((1, 9))] == pytest.approx(
+        [20, 1620], rel=0.15
+    )
