@@ -38,6 +38,7 @@ bench: $(VENV)/.has-bench
 quality: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/tolerance.py
 	$(BIN)/python benchmarks/quality.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_real.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_cost.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_nonlocal.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_hsi.py $(DATA_FLAG)
