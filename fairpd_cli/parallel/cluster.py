@@ -154,7 +154,7 @@ class Cluster(Workers):
         with self._connected():
             # A cluster that adapts starts a worker only for a task, and keeps the last one while it holds a result.
             self._demand = self._client.submit(int, key=f"fairpd-{os.urandom(12).hex()}")
-            managed = self._client.get_metadata(["cluster-manager-info"], None)
+            managed = not self._share and self._client.get_metadata(["cluster-manager-info"], None)
         seconds, start = self._options.wait or (QUEUE_SECONDS if managed else WORKER_SECONDS), time.monotonic()
         self._observer.note(f"Waiting up to {seconds:,g} s for a worker to join {self._address}.")
         while not (count := self._count()):

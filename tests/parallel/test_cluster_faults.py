@@ -4,6 +4,7 @@ import logging
 import os
 from pathlib import Path
 
+import dask
 import pytest
 from distributed import LocalCluster
 from parallel.helpers import save_pictures, statuses
@@ -41,8 +42,9 @@ def test_a_task_that_kills_its_worker_fails_alone(fairpd, monkeypatch):
 
     replies = {}
     with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "300s"}),  # A busy machine restarts one slowly.
         LocalCluster(n_workers=1, threads_per_worker=3, **PRIVATE) as cluster,
-        Cluster(Options(scheduler=cluster.scheduler_address), Observer()) as workers,
+        Cluster(Options(scheduler=cluster.scheduler_address, wait=120), Observer()) as workers,
     ):
         workers.check_paths([], Path("out").absolute())
         workers.run(deadly, range(5), replies.__setitem__)
