@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from fairpd_cli import io, pipeline
-from fairpd_cli.config import Config, config_text
+from fairpd_cli.config import Config, config_text, with_values
 from fairpd_cli.config.files import named_files
 from fairpd_cli.io import atomic
 from fairpd_cli.parallel.options import Observer, Options, Summary
@@ -48,7 +48,7 @@ def run_single(
     if estimated:
         protect(config, [output / kernels.SAVED], recorded)
         estimated.write(output / kernels.SAVED)
-        repeating = kernels.naming(repeating, estimated, output / kernels.SAVED)
+        repeating = with_values(repeating, {"psf": output / kernels.SAVED})
     write_text(output / "config.yaml", config_text(repeating))
     write_text(output / "summary.json", json_text(summary, indent=2) + "\n")
     for stale in ("log.csv", "curves.png"):  # An earlier, untiled run's would pass for this one's.

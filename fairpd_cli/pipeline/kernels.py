@@ -8,7 +8,6 @@ import numpy as np
 
 from fairpd_cli import io
 from fairpd_cli._types import Array
-from fairpd_cli.config import Config, with_values
 from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.task import Task
 from fairpd_cli.io import Image
@@ -86,8 +85,3 @@ def kernels_of(tasks: Iterable[Task], layout: Layout, target: Image) -> Kernels 
 def is_estimated(choices: Iterable[Choice]) -> bool:
     """Whether the blur of any plane was found from the picture."""
     return any("psf" in choice for choice in choices)
-
-
-def naming(config: Config, kernels: Kernels, path: Path) -> Config:
-    """The config with a saved PSF in place of its estimation. Planes that differ are estimated again, alike."""
-    return with_values(config, {"psf": path}) if len(kernels.arrays) == 1 else config

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fairpd_cli import io
-from fairpd_cli.config import Config, config_text
+from fairpd_cli.config import Config, config_text, with_values
 from fairpd_cli.errors import InputError
 from fairpd_cli.pipeline import extras as by_products
 from fairpd_cli.pipeline import kernels
@@ -128,7 +128,7 @@ def _original(sources: Sources, inputs: ImageInputs) -> io.Image:
         return observed_image(inputs)
     with by_products.unremarked():  # Loading has given its warnings.
         image = sources.image("input")
-    return image if sources.config.nodata is None else replace(image, nodata=sources.config.nodata)
+    return image if sources.config.nodata is None else io.with_nodata(image, sources.config.nodata)
 
 
 def _kernels(job: Job) -> kernels.Kernels | None:
@@ -144,7 +144,7 @@ def _write(files: Files, job: Job, result: Outcome, original: io.Image | None = 
     used = _kernels(job) if files.keys() & {"psf", "config", "report"} else None
     if used and "config" in files and kernels.is_estimated(job.choices):
         saved = files["config"].with_name(kernels.SAVED)
-        config = kernels.naming(config, used, saved)
+        config = with_values(config, {"psf": saved})
         if "psf" not in files or os.path.realpath(files["psf"]) != os.path.realpath(saved):
             files = files | {"estimated psf": saved}
             check_outputs(job.config, [saved])

@@ -105,6 +105,20 @@ def test_a_blur_that_is_estimated_is_saved_and_not_estimated_again(fairpd, monke
     assert Path("again/restored.png").read_bytes() == Path("out/restored.png").read_bytes()
 
 
+def test_planes_keep_their_own_estimated_blurs(fairpd, monkeypatch, noisy):
+    found = [np.array([[[0.25, 0.5, 0.25]]]), np.array([[[0.125], [0.75], [0.125]]])]
+    waiting = iter(found)
+    monkeypatch.setattr(
+        Blur, "identified", lambda _, one, __: replace(one, psf=next(waiting)) if one.estimates_psf else one
+    )
+    np.save("in.npy", np.stack([noisy, noisy]))
+    Path("c.yaml").write_text("problem: deblur\naxes: CYX\ninput: in.npy\nmodel: {prior: tv, weight: 0.01}")
+    fairpd("run c.yaml -o out --set solver.max_iter=2")
+    fairpd("run out/config.yaml -o again --psf-out used.npy")
+    used = np.load("used.npy")
+    np.testing.assert_array_equal([used[0, 1], used[1, :, 1]], [one.ravel() for one in found])
+
+
 @TILED
 def test_the_page_shows_the_input_the_result_and_their_difference(fairpd, noisy, tile):
     fairpd(f"denoise in.png -o out.png --report r.html {QUICK} {tile}")
