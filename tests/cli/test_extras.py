@@ -94,7 +94,7 @@ def test_a_blur_that_is_estimated_is_saved_and_not_estimated_again(fairpd, monke
         return replace(task, psf=found) if task.estimates_psf else task
 
     monkeypatch.setattr(Blur, "identified", identified)
-    Path("c.yaml").write_text("problem: upscale\nfactor: 2\ninput: in.png\nmodel: {prior: tv, weight: 0.01}")
+    Path("c.yaml").write_text("problem: deblur\ninput: in.png\nmodel: {prior: tv, weight: 0.01}")
     fairpd(f"run c.yaml -o out --set solver.max_iter=5 --report {tile}")
     assert calls == [True]
     np.testing.assert_array_equal(np.load("out/psf.npy"), found[0])

@@ -62,6 +62,8 @@ def test_ten_bits_keep_their_depth_and_metadata(suffix, samples, copy):
         else imagecodecs.avif_decode(raw)
     )
     deep = deep[..., [0, 0, 0, 1]] if samples == 2 else deep  # Grey with alpha is decoded as colour.
+    if (samples, suffix) == (1, ".avif") and int(PIL.__version__.partition(".")[0]) < 13:  # There, so is plain grey.
+        deep = deep[..., [0, 0, 0]]
     assert_allclose(stored.reshape(deep.shape) / 1023, deep / 65535, atol=0.03)
     with pytest.warns(FairpdWarning, match="HDR"):
         io.write_image("c.tif", replace(result, holds={}))
