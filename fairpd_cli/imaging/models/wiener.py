@@ -38,7 +38,7 @@ _ALIKE = 2.0
 _ROUNDING_ERRORS, _TOLERANCE = 8, DEFAULT_TOLERANCES["gap"]
 
 
-def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
+def restore(task: Task, settings: Settings, watch: Watch, certified: bool = True) -> Solution:
     """Minimise F. The task's weight is the level of noise to remove, where the profile's own is its `sigma`."""
     began, profile = time.perf_counter(), task.profile
     assert profile
@@ -50,8 +50,10 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
         np.clip(x, *task.bounds, out=x)
     seconds = time.perf_counter() - began
     if watch.log:
-        watch.log(Step(1, seconds, objective, 0.0, gap, x))
+        watch.log(Step(1, seconds, objective, 0.0, gap if certified else None, x))
     details = {"algorithm": "closed form"}
+    if not certified:
+        return Solution(x, 1, True, "rounds", objective, None, seconds, 2, settings, details)
     settings = replace(settings, stop=settings.stop or "gap", tol=_TOLERANCE if settings.tol is None else settings.tol)
     return Solution(x, 1, True, str(settings.stop), objective, gap, seconds, 2, settings, details)
 

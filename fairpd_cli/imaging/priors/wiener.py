@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
+from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.noise import MOST_CHANNELS
 from fairpd_cli.imaging.priors.tv import without_rank
 from fairpd_cli.imaging.task import Prior, Task
@@ -34,7 +35,7 @@ class Wiener(Prior):
 
     def suits(self, task: Task) -> bool:
         profile = task.profile
-        if profile is None or not profile.sigma or profile.doubtful:
+        if profile is None or not profile.sigma or profile.doubtful or _is_cut(task):
             return False
         span = task.bounds[1] - task.bounds[0] if task.bounds else math.inf
         blotchy = task.origin.photograph and len(task.observed) == 3 and profile.sigma > _HEAVY * span
@@ -54,6 +55,20 @@ class Wiener(Prior):
     def restore(self, task: Task, settings: Settings, watch: Watch) -> Solution:
         from fairpd_cli.imaging.models import wiener
 
+        is_cut = _is_cut(task)
+        if is_cut and settings.stop == "gap":
+            raise InputError("solver.stop: the wiener prior has no gap within bounds that cut the image. Use tv.")
         if task.profile and task.profile.least >= 0:  # Clipping around a subtracted background would raise its mean.
             task = task.noise.prepared(task)
-        return wiener.restore(task, settings, watch)
+        return wiener.restore(task, settings, watch, certified=not is_cut)
+
+
+def _is_cut(task: Task) -> bool:
+    """Whether the bounds shut out known values. Clipping then changes the model, and is not just a file's range."""
+    if not task.bounds:
+        return False
+    known, (low, high) = True if task.mask is None else ~task.mask, task.bounds
+    return bool(
+        task.observed.min(where=known, initial=math.inf) < low
+        or task.observed.max(where=known, initial=-math.inf) > high
+    )

@@ -185,3 +185,13 @@ def test_deblurring_weighs_correlated_noise_by_what_the_blur_lets_through(random
     options = {"psf": "gaussian:1.2", "boundary": "reflect", "tol": 0.01}
     best = max(psnr(fairpd_cli.deblur(seen, weight=weight, **options).x, truth) for weight in (0.007, 0.014, 0.028))
     assert psnr(fairpd_cli.deblur(seen, **options).x, truth) > best - 0.7
+
+
+def test_bounds_that_cut_the_picture_get_no_false_certificate(fibres, random):
+    counts = random.poisson(fibres).astype(np.float32)
+    assert fairpd_cli.denoise(counts, bounds=(0, 100)).summary["prior"] == "wiener"
+    assert fairpd_cli.denoise(counts, bounds=(5, 20)).summary["prior"] == "tv"
+    named = fairpd_cli.denoise(counts, bounds=(5, 20), prior="wiener")
+    assert named.summary["gap"] is None and named.x.min() >= 5
+    with pytest.raises(InputError, match="no gap"):
+        fairpd_cli.denoise(counts, bounds=(5, 20), prior="wiener", stop="gap")
