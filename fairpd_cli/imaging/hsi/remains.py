@@ -58,7 +58,10 @@ def give_back(fit: CubeFit) -> int:
     residual = np.subtract(fit.cube, fit.estimate, out=fit.work)
     for band, weights, level, striped in zip(residual, fit.weights, fit.sigma, fit.striped, strict=True):
         band /= level
-        band *= 0 if striped else _trust(band, weights) if fit.adaptive else weights
+        if not fit.adaptive:  # These weights are the user's or even, and know nothing of impulses.
+            band *= weights
+            weights = _cut(band) * (weights > 0)
+        band *= 0 if striped else _trust(band, weights)
     views = _views(fit.basis / fit.sigma[:, None], residual.dtype)
     peaks = sorted((peak for view in views for peak in _peaks(residual, view, seen)), key=lambda peak: -peak.strength)
     finds = 0
@@ -78,9 +81,14 @@ def _trust(residual: Array, weights: Array) -> Array:
     known = weights > 0
     sides = [(sign * residual > _FAR) & known for sign in (1, -1)]
     if np.count_nonzero(sides[0] | sides[1]) > _MOST_OUTLIERS * np.count_nonzero(known):
-        return np.asarray(np.minimum(weights, _FAR / np.maximum(np.abs(residual), _FAR)))
+        return np.asarray(np.minimum(weights, _cut(residual)))
     counts = [9 * uniform_filter(far.astype(np.float32), 3, mode="constant") * far for far in sides]
     return np.where(np.maximum(*counts) > _FELLOWS - 0.5, 1, weights)
+
+
+def _cut(residual: Array) -> Array:
+    """The factor that brings an outlier down to the edge of the noise."""
+    return np.asarray(_FAR / np.maximum(np.abs(residual), _FAR))
 
 
 def _views(basis: Array, dtype: np.dtype) -> list[Array]:
