@@ -85,11 +85,6 @@ class Value:
             self.builder, self.builder.zext(self.builder.icmp_signed("<", self.code, self._same(limit)), _INDEX)
         )
 
-    def only_if(self, condition: Value) -> Value:
-        """Zeros, if that integer is 0."""
-        holds = self.builder.icmp_signed("!=", condition.code, _INDEX(0))
-        return Value(self.builder, self.builder.select(holds, self.code, self._same(0)))
-
     def at_least(self, low: Value | float) -> Value:
         """The greater of the two. NaN stays NaN."""
         return self.where_below(low, low, self)

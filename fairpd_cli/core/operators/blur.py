@@ -13,7 +13,7 @@ from fairpd_cli.core.operators.separable import AxisMap, Separable, source_indic
 
 # Deblurring is quicker with a separable filter than with the FFT up to about this many taps, summed over the axes.
 # Down-sampling spares most of a filter's work, and none of the FFT's.
-_MOST_TAPS, _MOST_TAPS_BEFORE_SAMPLING = 40, 100
+_MOST_TAPS, _MOST_TAPS_BEFORE_SAMPLING = 24, 100
 # A scene is worth shortening if it has more voxels than this, and more than twice those of its frame.
 _LARGE_SCENE = 1 << 18
 # A short margin lets this share of the light wrap round from the far side of the frame, and is at least this long: in

@@ -10,7 +10,7 @@ from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.terms.relaxable import RelaxableBlock
 
 # Any relaxation below 2 converges.
-_RELAXATION = 1.9
+RELAXATION = 1.9
 # Beyond this many values a stop test, which needs fresh memory, costs four iterations, and is taken half as often.
 _LARGE = 1 << 22
 
@@ -35,11 +35,11 @@ class ChambollePock(Iteration):
         self.details = {
             "algorithm": "over-relaxed Chambolle-Pock",
             "primal_step": self.primal_step,
-            "relaxation": _RELAXATION,
+            "relaxation": RELAXATION,
         }
 
     def advance(self, count: int) -> None:
-        problem, x, bar, sigma, rho = self.problem, self.x, self._bar, self.primal_step, _RELAXATION
+        problem, x, bar, sigma, rho = self.problem, self.x, self._bar, self.primal_step, RELAXATION
         blocks = list(zip(cast(list[RelaxableBlock], problem.blocks), self.duals, strict=True))
         for _ in range(count):
             shared = blocks[0][0].descend(x, bar, self.duals[0], sigma, rho)

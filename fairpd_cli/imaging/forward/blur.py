@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class Blur(Forward):
     """Past an open frame the scene goes on, so the unknown is larger than the observation."""
 
-    name, copies, blurs = "deblur", (19, 22), True
+    name, copies, blurs = "deblur", (21, 26), True
 
     def identified(self, task: Task, watch: Watch) -> Task:
         from fairpd_cli.imaging.forward.identify import for_deblurring

@@ -20,7 +20,7 @@ _COARSE_PIXELS = 12
 class Decimation(Blur):
     """The scene is mirrored at the frame."""
 
-    name, copies, needs, enlarges = "upscale", (11, 13), ("factor",), True
+    name, copies, needs, enlarges = "upscale", (12, 15), ("factor",), True
 
     def identified(self, task: Task, watch: Watch) -> Task:
         from fairpd_cli.imaging.forward.identify import for_enlarging

@@ -7,6 +7,7 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -32,6 +33,7 @@ from fairpd_cli.imaging.models import ctv
 from fairpd_cli.imaging.models.flat import restated_if_flat
 from fairpd_cli.imaging.models.running import build_and_solve, starts_freely
 from fairpd_cli.imaging.models.start import first_iterate
+from fairpd_cli.imaging.models.tv.one_sweep import OneSweep
 from fairpd_cli.imaging.models.tv.photons import PhotonIteration, default_tolerance, mean_count
 from fairpd_cli.imaging.task import Task
 
@@ -70,6 +72,7 @@ def build(task: Task, settings: Settings, order: int) -> Problem:
         box = [Pinned(task.observed, task.mask, *(task.bounds or ()))]
     step = _natural_step(task, guess, weight)
     bare = Problem(start=start, h=OnImage(channels, box), blocks=[prior], natural_step=step, present=present)
+    fastest: Callable[[Problem], ChambollePock] = ChambollePock
     if pinned:
         proximal = bare
     elif phi is None:
@@ -78,12 +81,13 @@ def build(task: Task, settings: Settings, order: int) -> Problem:
         gain = _DATA_NORM * prior.operator.norm / phi.norm
         data = task.noise.term(task, gain)
         proximal = replace(bare, blocks=[prior, RelaxableBlock(data, OfImage(phi, start.shape, gain))])
+        fastest = partial(OneSweep, blur=phi, gain=gain, box=task.bounds or (-math.inf, math.inf))
     if photons and phi:
         return replace(proximal, fastest=partial(PhotonIteration, task=task, blur=phi))
     if pinned or not task.noise.squared:
-        return replace(proximal, fastest=ChambollePock)
+        return replace(proximal, fastest=fastest)
     f = LeastSquares(task.observed, OfImage(phi or Identity(image.shape), start.shape), task.mask)
-    return replace(bare, f=f, fastest=lambda _: ChambollePock(proximal))
+    return replace(bare, f=f, fastest=lambda _: fastest(proximal))
 
 
 def _takes_photon_steps(task: Task, settings: Settings, order: int) -> bool:
