@@ -105,19 +105,28 @@ def _transposed(rows: list[Value]) -> list[Value]:
     return [rows[i] for i in (0, 2, 1, 3, 4, 6, 5, 7)]
 
 
+def _places(lines: Memory, along: Value, starts: Memory, first: Value, later: Value) -> list[Value]:
+    """Sixteen lines are more streams than a processor foresees, so it is told what comes `later`."""
+    places = [starts.index(first + j) + along for j in range(LANES)]
+    for place in places:
+        lines.prefetch(place + later)
+    return places
+
+
 @codelet
-def gather(cells: Memory, at: Value, lines: Memory, along: Value, starts: Memory, first: Value) -> None:
+def gather(cells: Memory, at: Value, lines: Memory, along: Value, starts: Memory, first: Value, later: Value) -> None:
     """Turn eight floats of each of eight lines, which begin at starts[first:], into one half of eight cells."""
-    rows = [lines.load(starts.index(first + j) + along) for j in range(LANES)]
+    rows = [lines.load(place) for place in _places(lines, along, starts, first, later)]
     for j, column in enumerate(_transposed(rows)):
         cells.store(at + j * CELL, column)
 
 
 @codelet
-def scatter(cells: Memory, at: Value, lines: Memory, along: Value, starts: Memory, first: Value) -> None:
+def scatter(cells: Memory, at: Value, lines: Memory, along: Value, starts: Memory, first: Value, later: Value) -> None:
     """The reverse of `gather`."""
-    for j, row in enumerate(_transposed([cells.load(at + j * CELL) for j in range(LANES)])):
-        lines.store(starts.index(first + j) + along, row)
+    rows = _transposed([cells.load(at + j * CELL) for j in range(LANES)])
+    for place, row in zip(_places(lines, along, starts, first, later), rows, strict=True):
+        lines.store(place, row)
 
 
 @codelet

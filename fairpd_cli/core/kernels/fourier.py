@@ -56,7 +56,7 @@ def _lines(
         if way > 0:
             for x in range(0, whole, LANES):
                 for half in range(0, CELL, LANES):
-                    gather(cells, x * CELL + half, image, x, starts, line + half)
+                    gather(cells, x * CELL + half, image, x, starts, line + half, 4 * CELL)
             for i in range(whole * CELL, width * CELL):
                 cells[i] = pixels[starts[line + i % CELL] + i // CELL]
             rest = cells[width * CELL : tile]
@@ -73,9 +73,9 @@ def _lines(
                 half, imaginary = part // 2 * LANES, part % 2 * LANES
                 at = tile + half * CELL + imaginary
                 if way > 0:
-                    scatter(cells, at, spectrum, block * slab + imaginary, places, line + half)
+                    scatter(cells, at, spectrum, block * slab + imaginary, places, line + half, 2 * slab)
                 else:
-                    gather(cells, at, spectrum, block * slab + imaginary, places, line + half)
+                    gather(cells, at, spectrum, block * slab + imaginary, places, line + half, 2 * slab)
             if way < 0:
                 for j in range(waves):
                     k = block * LANES + j
@@ -84,7 +84,7 @@ def _lines(
             _stages(cells, _ZERO, _ONE, radices, roots, way)
             for x in range(0, whole, LANES):
                 for half in range(0, CELL, LANES):
-                    scatter(cells, x * CELL + half, image, x, starts, line + half)
+                    scatter(cells, x * CELL + half, image, x, starts, line + half, 4 * CELL)
             for i in range(whole * CELL, width * CELL):
                 pixels[starts[line + i % CELL] + i // CELL] = cells[i]
 

@@ -162,6 +162,13 @@ class Memory:
         one = self.load(at, 1)
         return one.shuffled(one, [0] * width)
 
+    def prefetch(self, at: Value) -> None:
+        """Start to bring this place into the second-level cache. It may lie outside the array."""
+        address = self._address(at, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+        function = cgutils.get_or_insert_function(self._builder.module, kind, "llvm.prefetch.p0")
+        self._builder.call(function, [address, _LANE(0), _LANE(2), _LANE(1)])
+
     def store(self, at: Value | int, value: Value) -> None:
         """Write the floats from here on."""
         if value.code.type.element != self._element:
