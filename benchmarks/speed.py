@@ -58,19 +58,16 @@ def minimum(case: Case) -> float:
     return value
 
 
-def ours(case: Case, least: float) -> list[Result]:
-    """fairpd until its own gap certifies the error, and until it first has that error with the same tests running."""
+def ours(case: Case, least: float) -> Result:
+    """fairpd until its own gap has proved the error."""
     settings, steps = Settings(stop="gap", tol=ERROR), []
 
     def log(step: Step) -> None:
         steps.append((step.iteration, step.objective / least - 1))
 
     total = restore(case.task, settings, Watch(log=log)).iterations
-    reached = next(count for count, error in steps if error <= ERROR and count % 10 == 0)
-    certified = fastest(lambda: restore(case.task, settings))
-    curve = [(certified * count / total, error) for count, error in steps]
-    early = fastest(lambda: restore(case.task, replace(settings, max_iter=reached)))
-    return [Result("fairpd", total, certified, curve), Result("fairpd, first there", reached, early, [])]
+    seconds = fastest(lambda: restore(case.task, settings))
+    return Result("fairpd", total, seconds, [(seconds * count / total, error) for count, error in steps])
 
 
 def trace(case: Case, least: float, peer: peers.Peer, step: float, cap: int) -> list[float] | None:
@@ -136,7 +133,7 @@ def race(key: str, case: Case) -> list[Result]:
         results.append(chambolle(case, least))
         results.append(swept(case, least, "SCICO", peers.scico_peer(case), guess))
         results.append(swept(case, least, "the same under jax.jit", peers.jax_peer(case), 1.0))
-    return ours(case, least) + results
+    return [ours(case, least), *results]
 
 
 def plot(races: dict[str, list[dict]], path: Path) -> None:
@@ -147,8 +144,7 @@ def plot(races: dict[str, list[dict]], path: Path) -> None:
     for place, (name, results) in enumerate(races.items(), 1):
         axes = figure.add_subplot(-(-len(races) // 3), 3, place)
         for result in results:
-            if result["curve"]:
-                axes.loglog(*zip(*result["curve"], strict=True), label=result["solver"])
+            axes.loglog(*zip(*result["curve"], strict=True), label=result["solver"])
         axes.axhline(ERROR, color="grey", linewidth=0.6)
         axes.set(title=name, xlabel="seconds", ylabel="relative objective error", ylim=(ERROR / 10, 1))
         axes.legend(fontsize=7, loc="lower left")
@@ -165,21 +161,15 @@ def main() -> None:
     arguments.output.mkdir(parents=True, exist_ok=True)
     record = arguments.output / "races.json"
     races = json.loads(record.read_text()) if arguments.only and record.exists() else {}
-    print(
-        "| Work | Peer | Peer's time | fairpd, certified | Ratio | fairpd, first there | Ratio |\n" + "|---" * 7 + "|"
-    )
+    print("| Work | Peer | Peer's time | fairpd | Ratio |\n" + "|---" * 5 + "|")
     for key, case in cases(arguments.data).items():
         if arguments.only and key not in arguments.only:
             continue
-        certified, early, *others = results = race(key, case)
+        own, *others = results = race(key, case)
         for peer in others:
-            cells = [
-                case.name,
-                ", ".join(filter(None, (peer.solver, peer.note))),
-                f"{peer.seconds:.3g} s ({peer.iterations})",
-            ]
-            for own in (certified, early):
-                cells += [f"{own.seconds:.3g} s ({own.iterations})", f"{peer.seconds / own.seconds:.1f}×"]
+            cells = [case.name, ", ".join(filter(None, (peer.solver, peer.note)))]
+            cells += [f"{one.seconds:.3g} s ({one.iterations})" for one in (peer, own)]
+            cells.append(f"{peer.seconds / own.seconds:.1f}×")
             print(f"| {' | '.join(cells)} |", flush=True)
         races[case.name] = [asdict(result) for result in results]
         record.write_text(json.dumps(races))

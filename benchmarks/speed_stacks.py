@@ -53,17 +53,18 @@ def acquired(psf: Array, edge: str, seed: int) -> tuple[Array, Array]:
     """The truth and the counts, for a stack as large as its PSF."""
     random, shape = np.random.default_rng(seed), psf.shape
     margins = [(n // 2 - 1, n // 2) for n in shape]
-    frame = tuple(slice(before, -after) for before, after in margins)
-    if edge == "open":
-        scene = specimen(tuple(2 * n - 1 for n in shape), random)
-    elif edge == "periodic":
-        scene = np.pad(specimen(shape, random), margins, "wrap")
-    else:
+    if edge == "alone":
         fades = [((0.4 * n - np.abs(np.arange(n) - n / 2)) / 2).clip(0, 1).astype(np.float32) for n in shape]
-        scene = np.pad(specimen(shape, random) * np.einsum("i,j,k", *fades), margins)
-    blurred = signal.fftconvolve(scene, psf, "valid").clip(0) + BACKGROUND
+        truth = specimen(shape, random) * np.einsum("i,j,k", *fades)
+        blurred = signal.fftconvolve(truth, psf)[tuple(slice(n // 2, n // 2 + n) for n in shape)]
+    else:
+        wider = tuple(2 * n - 1 for n in shape)
+        scene = specimen(wider, random) if edge == "open" else np.pad(specimen(shape, random), margins, "wrap")
+        truth = scene[tuple(slice(before, -after) for before, after in margins)]
+        blurred = signal.fftconvolve(scene, psf, "valid")
+    blurred = blurred.clip(0) + BACKGROUND
     gain = PHOTONS / blurred.max()
-    return gain * (scene[frame] + BACKGROUND), random.poisson(gain * blurred).astype(np.float32)
+    return gain * (truth + BACKGROUND), random.poisson(gain * blurred).astype(np.float32)
 
 
 def richardson_lucy(counts: Array, psf: Array) -> Array:
@@ -135,7 +136,7 @@ def main() -> None:
     """Print the table, and then the cost at two sizes."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=7, help="of the specimens; the constants were chosen on 0")
-    parser.add_argument("--small", action="store_true", help="leave out the large stack, which needs 3 GB")
+    parser.add_argument("--small", action="store_true", help="leave out the large stack, which needs 4 GB")
     arguments = parser.parse_args()
     ours(acquired(wide_field(SHAPE), "alone", 0)[1], wide_field(SHAPE), max_iter=10)  # Compiles.
     print(

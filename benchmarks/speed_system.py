@@ -1,4 +1,4 @@
-"""The cost of an iteration, large images, threads, the fair methods, and the whole command."""
+"""The cost of an iteration, large images, threads, scratches, the fair methods, and the whole command."""
 
 import argparse
 import os
@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,15 +15,19 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 from skimage import data as bundled
+from skimage import draw
+from skimage.metrics import peak_signal_noise_ratio
+from skimage.restoration import inpaint_biharmonic
 from speed import fastest
 from speed_cases import as_image, cases, noisy
 from speed_peers import pyproximal_peer
+from threadpoolctl import threadpool_limits
 
 import fairpd_cli
-from fairpd_cli.core.kernels.threads import set_threads
+from fairpd_cli.core.kernels.threads import set_threads, together
 from fairpd_cli.core.kernels.vector import combine
 from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.catalogue import make_task
+from fairpd_cli.imaging.catalogue import PRIORS, make_task
 from fairpd_cli.imaging.forward.decimation import degrade
 from fairpd_cli.imaging.restoring import restore
 from fairpd_cli.imaging.task import Task
@@ -56,7 +60,7 @@ def iterations(data: Path | None) -> Iterator[Row]:
 
 
 def sizes(data: Path | None) -> Iterator[Row]:
-    """Time per value and iteration, and memory, as images grow; and two threads against one."""
+    """Time per value and iteration, and memory, as images grow."""
     camera = bundled.camera()
     small = per_iteration(make_task("denoise", noisy(as_image(camera), 0.1), weight=0.1), 60) / camera.size
     yield "Denoising 512×512, per value and iteration", f"{small * 1e9:.2f} ns"
@@ -82,12 +86,48 @@ def sizes(data: Path | None) -> Iterator[Row]:
         # The least traffic of a plain sweep: read b, and read and write x and each part of p.
         traffic = 4 * x.size * (1 + 2 * (1 + (3 if x.shape[1] > 1 else 2))) / large
         yield f"Denoising {name}", f"{figure}; {traffic / bandwidth:.0%} of the bandwidth"
-    task, times = make_task("denoise", noisy(as_image(np.tile(camera, (4, 4))), 0.1), weight=0.1), []
-    for count in (1, 2):
-        set_threads(count)
-        times.append(fastest(lambda: restore(task, Settings())))
-    set_threads(None)
-    yield "Two threads against one, denoising 2048×2048", f"{times[0] / times[1]:.2f}×"
+
+
+def threads(data: Path | None) -> Iterator[Row]:
+    """Two threads against one, and what this machine gives two jobs that share nothing."""
+
+    def gain(job: Callable[[], object]) -> str:
+        times = []
+        for count in (1, 2):
+            set_threads(count)
+            times.append(fastest(job, 5))
+        set_threads(None)
+        return f"{times[0] / times[1]:.2f}×"
+
+    picture, blur = as_image(np.tile(bundled.camera(), (4, 4))), cases(data)["open"].task
+    tasks = {
+        "denoising": make_task("denoise", noisy(picture, 0.1), weight=0.1),
+        "deblurring": replace(blur, observed=noisy(degrade(picture, blur.psf), 0.01)),
+    }
+    for name, task in tasks.items():
+        yield f"Two threads against one, {name} 2048×2048", gain(partial(restore, task, Settings()))
+    square = np.ones((256, 256), np.float32)
+    with threadpool_limits(1):
+        products = partial(together, [lambda: [(square @ square).size for _ in range(200)]] * 2)
+        yield "The same for two separate series of matrix products", gain(products)
+
+
+def scratches(data: Path | None) -> Iterator[Row]:
+    """Inpainting with no options against scikit-image's, on one thread."""
+    for rows, columns, count in ((1200, 1700, 16), (3000, 4000, 40)):
+        picture, mask = np.tile(bundled.astronaut(), (6, 8, 1))[:rows, :columns], np.zeros((rows, columns), bool)
+        for ends in np.random.default_rng(0).integers([rows - 3, columns - 3] * 2, size=(count, 4)):
+            y, x = draw.line(*ends)
+            for down, across in np.ndindex(3, 3):
+                mask[y + down, x + across] = True
+        damaged = picture * ~mask[..., None]
+        own = partial(fairpd_cli.inpaint, damaged, mask, threads=1)
+        peer = partial(inpaint_biharmonic, damaged, mask, channel_axis=-1)
+        scores = [peak_signal_noise_ratio(picture, x, data_range=255) for x in (own().image, 255 * peer())]
+        ours, theirs = fastest(own), fastest(peer)
+        figure = f"{ours:.2f} s against {theirs:.2f} s: {theirs / ours:.1f}×"
+        figure += f"; {scores[0]:.1f} dB against {scores[1]:.1f}"
+        yield f"Scratches over {mask.mean():.1%} of {mask.size / 1e6:.0f} megapixels, against biharmonic", figure
 
 
 def brain(data: Path | None) -> Iterator[Row]:
@@ -98,6 +138,8 @@ def brain(data: Path | None) -> Iterator[Row]:
 
     volume = np.ascontiguousarray(read_image(data / "mri/brainweb_t1.nii.gz").data[None] / np.float32(255))
     task = make_task("upscale", degrade(volume, factor=(2, 2, 2)), factor=(2, 2, 2), weight=0.01 / 255, bounds=(0, 1))
+    solution = restore(replace(task, prior=PRIORS["tgv"]), Settings())
+    yield "TGV on the BrainWeb volume, 2 mm to 1 mm", f"{solution.seconds:.0f} s, {solution.iterations} iterations"
     for rank_weight, name in ((0.01 / 255, "both weights 0.01/255"), (0.0, "without the nuclear norm")):
         solution = restore(replace(task, rank_weight=rank_weight), Settings())
         figure = f"{solution.seconds:.0f} s, {solution.iterations} iterations, stopped by {solution.stop_reason}"
@@ -139,7 +181,7 @@ def command(data: Path | None) -> Iterator[Row]:
 
 def main() -> None:
     """Print the table."""
-    parts = {part.__name__: part for part in (iterations, sizes, brain, fair, command)}
+    parts = {part.__name__: part for part in (iterations, sizes, threads, scratches, brain, fair, command)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder with Levin's kernels and the BrainWeb volume")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

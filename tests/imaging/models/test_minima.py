@@ -1,5 +1,6 @@
 """Every method reaches CVXPY's minimum, and a certified gap is never too small."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -12,6 +13,7 @@ from fairpd_cli.core.solvers.registry import FAIR_NAMES, METHOD_NAMES
 from fairpd_cli.core.solvers.settings import Settings, Watch
 from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.models.ctv import build
+from fairpd_cli.imaging.models.tv import fused
 from fairpd_cli.imaging.restoring import restore
 
 GREY, COLOUR, VOLUME, BOX = (1, 1, 9, 10), (3, 1, 6, 7), (1, 4, 5, 6), (0.15, 0.8)
@@ -114,8 +116,9 @@ def test_every_logged_gap_bounds_the_error(name, method):
     assert all(-1e-5 * least <= step.objective - least <= step.gap + CVXPY_ERROR * least for step in steps)
 
 
-@pytest.mark.parametrize("name", [name for name in TASKS if not name.startswith("denoise")])
-def test_the_tightened_bounds_never_pass_the_minimum(name):
+@pytest.mark.parametrize("name", [name for name in TASKS if not re.search("denoise|exactly|roomy", name)])
+def test_the_tightened_bounds_never_pass_the_minimum(name, monkeypatch):
+    monkeypatch.setattr(fused, "_LOOSEST_GOAL", 1)
     problem = build(single(TASKS[name]), Settings())
     iteration, least = problem.fastest(problem), reference(name).minimum
     gains = []
@@ -127,7 +130,7 @@ def test_the_tightened_bounds_never_pass_the_minimum(name):
         assert lower <= tightened <= least * (1 + 2 * CVXPY_ERROR)
         np.testing.assert_array_equal(iteration.answer(), before)
         gains.append(tightened - lower)
-    assert max(gains) > 0 or name == "deblur in a roomy box"  # There the plain bound is already a repaired one.
+    assert max(gains) > 0
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 44, 4), (1, 44, 2, 2)])

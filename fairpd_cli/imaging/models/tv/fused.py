@@ -29,8 +29,8 @@ LARGEST_COPY = 1 << 22
 # Steps on the side are this many times as long, in a few rounds of a share of the iterations so far. They are first
 # tried when the gap is within the last factor of its goal, and after that within the factor that they gained.
 _LONG_STEP, _ROUNDS, _ROUND_SHARE, _FIRST_GAIN = 12, 4, 8, 8.0
-# They are not tried again before the iterations have grown by this factor.
-_AGAIN = 1.2
+# They are not tried again before the iterations have grown by this factor. For a looser goal they save no time.
+_AGAIN, _LOOSEST_GOAL = 1.2, 3e-4
 
 
 class FusedIteration(InnerSolver):
@@ -112,7 +112,7 @@ class FusedIteration(InnerSolver):
         wanted, plain = self.goal * objective, objective - lower
         if self._count % BEAT or self.x.size > LARGEST_COPY or not wanted < plain <= self._gain * wanted:
             return lower
-        if self._count < _AGAIN * self._tried_at:
+        if self._count < _AGAIN * self._tried_at or self.goal > _LOOSEST_GOAL:
             return lower
         self._tried_at = self._count
         kept, sigma = [(array, array.copy()) for array in self._state()], self.primal_step

@@ -28,7 +28,8 @@ class PointwiseIteration(FusedIteration):
         self._near_holes = None if anchor or bound.missing is None else _lines_near(bound.missing)
         if self._shrinking:
             self._next_balance, self._ramping = math.inf, False
-            self._gain = 0  # Its plain bound is tight.
+        if self._shrinking or bound.pinned:
+            self._gain = 0  # Steps on the side save these no time.
         steps = "shrinking" if self._shrinking else "balanced"
         self.details["algorithm"] = f"over-relaxed Chambolle-Pock, data term in the prox, {steps} steps"
 
