@@ -1,30 +1,25 @@
-"""Restore three damaged pictures with no tuning, and save them side by side. This made the README's picture."""
+"""Restore three pictures with real damage and no tuning, and save them side by side. This made the README's picture."""
 
 import sys
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage
 from skimage import data
 
 import fairpd_cli
 
-rng = np.random.default_rng(0)
-astronaut, camera = data.astronaut()[20:276, 100:356] / 255, data.camera()[70:326, 150:406] / 255
-coffee = data.coffee()[40:296, 160:416] / 255
 
-noisy = coffee + rng.normal(0, 0.1, coffee.shape)
-lost = rng.random(astronaut.shape[:2]) < 0.7
-holed = np.where(lost[..., None], 0, astronaut)
-shake = np.eye(11) / 11
-shaken = ndimage.convolve(camera, shake) + rng.normal(0, 0.005, camera.shape)
+def shown(picture: np.ndarray, levels: tuple[float, float], zoom: int) -> np.ndarray:
+    """As colour, with these levels as black and white, and with each pixel repeated."""
+    grey = np.clip((picture - levels[0]) / (levels[1] - levels[0]), 0, 1).repeat(zoom, 0).repeat(zoom, 1)
+    return np.rint(255 * np.broadcast_to(np.atleast_3d(grey), (*grey.shape[:2], 3))).astype(np.uint8)
 
-pairs = [
-    (noisy, fairpd_cli.denoise(noisy).x),
-    (holed, fairpd_cli.inpaint(holed, lost).x),
-    (np.dstack([shaken] * 3), np.dstack([fairpd_cli.deblur(shaken, shake).x] * 3)),
-]
-sheet = np.hstack([np.vstack(pair) for pair in pairs])
-Image.fromarray(np.rint(255 * sheet.clip(0, 1)).astype(np.uint8)).save(
-    sys.argv[1] if sys.argv[1:] else "sheet.jpg", quality=92
-)
+
+columns = []
+for restore, picture, part, levels, zoom in (
+    (fairpd_cli.denoise, data.microaneurysms(), np.s_[1:101, 1:101], (55, 130), 3),
+    (fairpd_cli.denoise, data.hubble_deep_field(), np.s_[400:550, 340:490], (0, 110), 2),
+    (fairpd_cli.deblur, data.clock(), np.s_[75:225, 130:280], (90, 255), 2),
+):
+    columns.append(np.vstack([shown(one[part] * 1.0, levels, zoom) for one in (picture, restore(picture).image)]))
+Image.fromarray(np.hstack(columns)).save(sys.argv[1] if sys.argv[1:] else "sheet.jpg", quality=92)
