@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from fairpd_cli._types import Array
 
-# Padding runs along this share of a side at least, and leaves the second share of the picture.
-_LEAST_RUN, _LEAST_LEFT = 0.1, 0.2
+# Padding runs along this share of a side and this many pixels at least, and leaves the last share of the picture.
+_LEAST_RUN, _LEAST_PIXELS, _LEAST_LEFT = 0.1, 8, 0.2
 # The step out of padding is this many times the next one. A blurred picture cannot leave its own background so fast.
 _ABRUPT = 4
 
@@ -16,12 +16,13 @@ def padding(image: Array, *, bars_only: bool = False) -> Array | None:
 
     With `bars_only`, nothing but whole rows and columns count, since a sharp subject may stand on a plain ground.
     """
-    if min(image.shape[2:]) < 8:
+    if min(image.shape[2:]) < _LEAST_PIXELS:
         return None
     for row, column in ((0, 0), (-1, -1), (0, -1), (-1, 0)):
         colour = image[:, :1, row, column][..., None]
-        runs = ((side == colour).all(axis=0).mean() for side in (image[:, :, row], image[..., column]))
-        if max(runs) >= _LEAST_RUN and (area := _around(image, colour[..., None], bars_only)) is not None:
+        runs = ((side == colour).all(axis=0) for side in (image[:, :, row], image[..., column]))
+        is_long = any(run.sum() >= max(_LEAST_RUN * run.size, _LEAST_PIXELS) for run in runs)
+        if is_long and (area := _around(image, colour[..., None], bars_only)) is not None:
             return area
     return None
 
