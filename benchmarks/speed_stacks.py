@@ -138,7 +138,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=7, help="of the specimens; the constants were chosen on 0")
     parser.add_argument("--small", action="store_true", help="leave out the large stack, which needs 4 GB")
     arguments = parser.parse_args()
-    ours(acquired(wide_field(SHAPE), "alone", 0)[1], wide_field(SHAPE), max_iter=10)  # Compiles.
+    ours(acquired(wide_field(SHAPE), "alone", 0)[1], wide_field(SHAPE), tol=0.9)  # Compiles.
     print(
         "| Specimen | Input | fairpd | Run three times as long | Richardson-Lucy | RedLionfish |\n" + "|---" * 6 + "|"
     )

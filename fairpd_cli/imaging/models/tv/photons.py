@@ -27,10 +27,10 @@ _UNSEEN, _UNSEEN_BY_WEIGHT = 1e-3, 5
 # A dark voxel moves, and a dark prediction counts, as if it held this share of the mean.
 _FLOOR = 1e-5
 # On wide-field stacks the residual starts to fall after the first count of iterations, and by e in each second count.
-_PLATEAU, _E_FOLDING = 40, 45
+_PLATEAU, _E_FOLDING = 40, 55
 # The residual is relative to forces that a wide PSF makes very small, so the picture settles at a large one: this over
 # the PSF's Euclidean norm, within the limits. benchmarks/speed_stacks.py measures how far it moves after that.
-_TOLERANCE, _TOLERANCES = 0.003, (0.02, 0.15)
+_TOLERANCE, _TOLERANCES = 0.004, (0.02, 0.25)
 # The residual is summed over about this many values at a time, which spares four copies of the image.
 _PIECE = 1 << 17
 
@@ -46,6 +46,8 @@ class PhotonIteration(Iteration):
     k iterations go about as far as k²/7 of Richardson-Lucy's. The answer is y. D keeps moving, so there is no proof of
     convergence; the residual says how near the answer is.
     """
+
+    check_every = 20
 
     def __init__(self, problem: Problem, task: Task, blur: Operator) -> None:
         super().__init__(problem)
