@@ -43,7 +43,7 @@ def denoise(data: Data) -> Iterator[Row]:
         noisy = damage.gaussian(truth, sigma, seed)
         noisy = noisy.clip(0, 1) if clipped else noisy
         hindsight = peers.tuned(lambda weight: fairpd.denoise(noisy, weight=weight).x, truth, sigma / 10, sigma * 4)
-        results = {"default (tv)": fairpd.denoise(noisy).x, "tgv": fairpd.denoise(noisy, prior="tgv").x}
+        results = {"default": fairpd.denoise(noisy).x, "tgv": fairpd.denoise(noisy, prior="tgv").x}
         return scored(truth, results | {"best tv": hindsight}, 1)
 
     for name, pictures in data.sets.items():
@@ -54,13 +54,6 @@ def denoise(data: Data) -> Iterator[Row]:
             yield row(name, "σ = 0.05", [pictures[0][42:138, 60:156, 42:138]], partial(measure, 0.05, False))
 
 
-def clean(data: Data) -> Iterator[Row]:
-    """Denoising a picture with no noise added, scored against that picture."""
-    for name, pictures in data.sets.items():
-        scores = [psnr(fairpd.denoise(picture).x, picture) for picture in pictures]
-        yield {"set": name, "median": round(float(np.median(scores)), 1), "least": round(min(scores), 1)}
-
-
 def deblur(data: Data) -> Iterator[Row]:
     """Deblurring with a real border and 1 % noise. Each picture meets two kernels, in rotation."""
 
@@ -69,7 +62,7 @@ def deblur(data: Data) -> Iterator[Row]:
         truth, blurry = damage.blurred(scene, psf)
         blurry = damage.gaussian(blurry, 0.01, seed)
         results = {
-            "default (tv)": fairpd.deblur(blurry, psf).x,
+            "default": fairpd.deblur(blurry, psf).x,
             "tgv": fairpd.deblur(blurry, psf, prior="tgv").x,
             "Wiener": peers.wiener(blurry, psf, truth),
             "Richardson-Lucy": peers.richardson_lucy(blurry, psf, truth),
@@ -90,7 +83,7 @@ def upscale(data: Data) -> Iterator[Row]:
         truth = truth[tuple(slice(size - size % 2) for size in truth.shape)]
         small = damage.gaussian(damage.halved(truth), sigma, seed)
         results = {
-            "default (tgv)": fairpd.upscale(small, 2).x,
+            "default": fairpd.upscale(small, 2).x,
             "tv": fairpd.upscale(small, 2, prior="tv", rank_weight=0).x,
         }
         return scored(truth, results | {"cubic": peers.cubic(small)}, 1)
@@ -109,7 +102,7 @@ def inpaint(data: Data) -> Iterator[Row]:
         holed = truth.copy()
         holed[mask] = 0
         results = {
-            "default (guided)": fairpd.inpaint(holed, mask).x,
+            "default": fairpd.inpaint(holed, mask).x,
             "tv": fairpd.inpaint(holed, mask, prior="tv").x,
             "tgv": fairpd.inpaint(holed, mask, prior="tgv").x,
             "biharmonic": peers.biharmonic(holed, mask),
@@ -151,7 +144,7 @@ def impulse(data: Data) -> Iterator[Row]:
             yield row(name, case, pictures, partial(measure, share, extreme))
 
 
-TABLES = {table.__name__: table for table in (denoise, clean, deblur, upscale, inpaint, poisson, impulse)}
+TABLES = {table.__name__: table for table in (denoise, deblur, upscale, inpaint, poisson, impulse)}
 
 
 def main() -> None:

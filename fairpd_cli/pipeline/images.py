@@ -18,6 +18,7 @@ from fairpd_cli.report.log import Row, recorder, strict
 
 # A root-mean-square change of under half a level in 255, as a share of the range; it is judged from so many values.
 _NEXT_TO_NOTHING, _GLANCED_VALUES = 0.002, 50_000
+_BULK = (0.01, 0.99)  # The range leaves out a few bright stars or vessels.
 
 
 def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
@@ -112,7 +113,9 @@ def _is_unchanged(inputs: ImageInputs, x: Array) -> bool:
     before, after = inputs.observed.flat[places].astype(np.float64), x.flat[places]
     known = slice(None) if inputs.mask is None else ~np.broadcast_to(inputs.mask, x.shape).flat[places]
     before, after = before[known], after[known]
-    return bool(before.size and np.sqrt(np.mean((after - before) ** 2)) <= _NEXT_TO_NOTHING * np.ptp(before))
+    return bool(
+        before.size and np.sqrt(np.mean((after - before) ** 2)) <= _NEXT_TO_NOTHING * np.ptp(np.quantile(before, _BULK))
+    )
 
 
 def _put_back(exact: Array, answer: Array, inputs: ImageInputs, result: Outcome) -> None:
