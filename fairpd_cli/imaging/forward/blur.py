@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from fairpd_cli.core.operators.blur import Margins
     from fairpd_cli.core.solvers.settings import Watch
 
+# An estimated kernel is far less exact than this gap, which on a shaken photograph takes a third of the steps and moves
+# the answer by 0.7 grey levels in 255. It is used above so many pixels, where time matters.
+_ROUGH_GAP, _LARGE = 0.1, 2_000_000
+
 
 class Blur(Forward):
     """Past an open frame the scene goes on, so the unknown is larger than the observation."""
@@ -49,6 +53,8 @@ class Blur(Forward):
     def tolerance(self, task: Task, stop: str) -> float | None:
         if task.classic or task.named_method:
             return 2e-4 if stop == "residual" else None
+        if task.estimates_psf and task.observed[0].size > _LARGE and not task.is_volume and stop == "gap":
+            return _ROUGH_GAP
         return {"gap": 3e-3, "residual": 2e-3}.get(stop)
 
     def reach(self, task: Task, prior: Reach) -> tuple[float, list[float]]:

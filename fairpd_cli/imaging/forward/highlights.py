@@ -33,8 +33,8 @@ def saturation(image: Array, mask: Array | None = None) -> float | None:
     if not any(math.isclose(high, top, rel_tol=_TOP) for top in _TOPS):
         return None
     band = _TOP * (high - low)
-    top, upper, lower = (np.count_nonzero((image > high - times * band) & known) for times in (1, 3, 4))
-    return high - band if max(_FEWEST, _PILE * (lower - upper)) <= top <= _MOST * image.size else None
+    top, *lower = np.histogram(image[(image > high - 4 * band) & known], 4, (high - 4 * band, high))[0][::-1]
+    return high - band if max(_FEWEST, _PILE * min(lower)) <= top <= _MOST * image.size else None
 
 
 class Highlights(NamedTuple):

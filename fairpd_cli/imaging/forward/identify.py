@@ -9,9 +9,14 @@ from fairpd_cli.core.solvers.settings import Watch
 from fairpd_cli.imaging import crops
 from fairpd_cli.imaging.task import Task
 
-# An estimated PSF is deblurred as if the noise were this share of the picture's standard deviation at least. Chosen on
-# Levin's first scene, and by eye on shaken photographs.
-_ESTIMATED_NOISE = 0.025
+# An estimated PSF is deblurred as if the noise were at least this share of the picture's standard deviation, which was
+# chosen on Levin's first scene. The rest was chosen by eye on shaken photographs: colour's tone curve makes blur less
+# linear, and a kernel whose standard deviation is past the third number is less exact, up to the last factor.
+_ESTIMATED_NOISE, _FOR_COLOUR, _SHORT, _MOST_FOR_LENGTH = 0.025, 1.4, 5.0, 3.0
+# Contrast is compared between blocks of this side, in a picture thinned to about the second.
+_BLOCK, _GLANCE = 32, 256
+# Length counts by this much of their unevenness, which is 1.5 for a busy scene and over 10 for one object on a wall.
+_RINGING, _MOST_RINGING = 0.3, 5.0
 # In a sharp small picture, texture passes for noise. Unless the noise is beyond doubt, it counts for this share at
 # most.
 _SHRUNK_NOISE = 0.02
@@ -35,9 +40,27 @@ def for_deblurring(task: Task, watch: Watch) -> Task:
         return task
     least, seen = misfit(task.observed, task.mask, psf)
     if task.estimates_psf:
-        least = max(least, _ESTIMATED_NOISE * _deviation(task))
+        least = max(least, _error_of_estimate(task, psf))
     task = replace(task, inexact=seen or task.estimates_psf)
     return replace(task, sigma=least) if least > task.noise.weighing(task).sigma else task
+
+
+def _error_of_estimate(task: Task, psf: Array) -> float:
+    """A long kernel's error rings far, and most of all from a few strong edges into a plain picture."""
+    from fairpd_cli.imaging.forward.blind.support import moments
+
+    step = max(1, min(task.observed.shape[2:]) // _GLANCE)
+    seen, missing = (
+        None if part is None else crops.blocks(part[..., ::step, ::step], _BLOCK) for part in (task.observed, task.mask)
+    )
+    assert seen is not None
+    local = crops.variances(seen, missing)
+    unevenness = np.mean((local / local.mean()) ** 2) if local.any() else 1.0
+    length = np.clip((moments(psf[0])[0] / _SHORT) ** 1.5, 1, _MOST_FOR_LENGTH)
+    colour = _FOR_COLOUR if len(task.observed) > 1 else 1.0
+    return float(
+        _ESTIMATED_NOISE * (colour + (length - 1) * min(_RINGING * unevenness, _MOST_RINGING)) * _deviation(task)
+    )
 
 
 def _estimated(task: Task, watch: Watch) -> Task:

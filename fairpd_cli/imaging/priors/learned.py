@@ -7,7 +7,7 @@ from fairpd_cli.imaging.task import Prior, Reach, Task
 _COPIES_TO_DENOISE = 5
 _REACH = 40  # the bundled network's margin
 # It is the default up to the largest factor that it was trained on, and for what it deblurs in under a minute.
-_MOST_FACTOR, _MOST_DEBLURRED = 4, 4_000_000
+_MOST_FACTOR, _MOST_DEBLURRED = 4, 2_000_000
 _PAST_ROUNDING = 1 / 255
 
 

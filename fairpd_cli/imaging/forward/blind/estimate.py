@@ -100,7 +100,7 @@ def _of_picture(level: pyramid.Level, widths: Array) -> Estimate:
     if cost < min(bell, disk) and _is_the_scene(level, shapes.ellipse(sigma, sigma, 0), along):
         cost = math.inf
     if min(cost, line, disk) > bell - _OVER_GAUSSIAN:
-        return _lens(widths)
+        return _lens(widths) if widths.min() > _SHARP or _is_sharp_at_half(level) else _NOT_FOUND
     if disk <= min(cost, line):
         return Estimate(shapes.disk(radius * scale)[None], "defocus", f"defocus of radius {radius * scale:.1f} pixels")
     if line <= cost:
@@ -111,11 +111,16 @@ def _of_picture(level: pyramid.Level, widths: Array) -> Estimate:
     return Estimate(psf[None] / psf.sum(), "shake", f"camera shake over {columns} × {rows} pixels")
 
 
-def _is_the_scene(level: pyramid.Level, bell: Array, spread: float) -> bool:
-    """Whether the free kernel has only copied the scene's own lines or patterns."""
+def _is_sharp_at_half(level: pyramid.Level) -> bool:
+    """Grain, or the thin trail of a long shake, can look sharp at full size."""
     half, known = pyramid.shrunk(level.picture, level.known, 2)
     widths = edges.widths(half[None], known[None])
-    if widths is not None and widths.max() <= _SHARP and spread > _LONG:
+    return widths is not None and bool(widths.max() <= _SHARP)
+
+
+def _is_the_scene(level: pyramid.Level, bell: Array, spread: float) -> bool:
+    """Whether the free kernel has only copied the scene's own lines or patterns."""
+    if spread > _LONG and _is_sharp_at_half(level):
         return True
     sceptics = [Sceptic(level.picture, level.known, *view, max(level.kernel.shape)) for view in _VIEWS]
     return sum(one(level.kernel) - one(bell) for one in sceptics) / len(sceptics) > _VETO

@@ -27,6 +27,9 @@ _POLISH, _POLISH_TURNS, _POLISH_COST = Recipe(flatness=0.25, threshold=2.5), 6, 
 _TURNS = 4
 # The price of a gradient falls from the first to the second along the levels, at this standard deviation.
 _PRICES, _DEVIATION = (1e-2, 1.5e-3), 0.2
+# The coarse levels are climbed twice, at these multiples of the price. A long kernel over dense texture needs the
+# second.
+_TRACKS = (1.0, 3.0)
 THUMBNAIL = 40
 """The shorter side of the coarsest level."""
 # A level is worked on a window of this side, or of this many kernels. Above the last side only two recipes are tried.
@@ -52,22 +55,26 @@ def climb(picture: Array, known: Array, progress: Callable[[float], None]) -> Le
     count = max(int(2 * math.log2(min(picture.shape) / THUMBNAIL)), 0) + 1
     scales = [2 ** (step / 2) for step in reversed(range(count))]
     work = np.cumsum([min(picture.size / scale**2, _WINDOW**2) for scale in scales])
-    kernel, order = np.ones((1, 1), np.float32), list(_RECIPES)
+    tracks, order = dict.fromkeys(_TRACKS, np.ones((1, 1), np.float32)), list(_RECIPES)
     for index, (scale, price) in enumerate(zip(scales, np.geomspace(*_PRICES, count).tolist(), strict=True)):
-        kernel = support.zoomed(kernel, math.sqrt(2)) if index else kernel
-        part, clear = window(*shrunk(picture, known, scale), max(_WINDOW, _KERNELS_PER_WINDOW * max(kernel.shape)))
+        tracks = {dearer: support.zoomed(kernel, math.sqrt(2) if index else 1) for dearer, kernel in tracks.items()}
+        longest = max(max(kernel.shape) for kernel in tracks.values())
+        part, clear = window(*shrunk(picture, known, scale), max(_WINDOW, _KERNELS_PER_WINDOW * longest))
         band, softness = _COARSE_VIEW if scale > 2 else _FINE_VIEW
-        judge = Judge(part, clear, band, softness, max(kernel.shape))
-        tried = order if part.size <= _CHEAP**2 else order[:2]
-        rivals = [improve(part, clear, kernel, price, recipe, _TURNS) for recipe in tried]
-        if part.size > _CHEAP**2 or scale < 2:  # Where noise hides the finer detail, the coarser kernel is the better.
-            rivals.append(kernel)
-        best = int(np.argmin([judge(rival) for rival in rivals]))
-        kernel = rivals[best]
+        judge, cheap = Judge(part, clear, band, softness, longest), part.size <= _CHEAP**2
+        if len(tracks) > 1 and (not cheap or scale == 1):
+            tracks = dict([min(tracks.items(), key=lambda track: judge(track[1]))])
+        tried = order if cheap else order[:2]
+        for dearer, kernel in tracks.items():
+            rivals = [improve(part, clear, kernel, dearer * price, recipe, _TURNS) for recipe in tried]
+            if not cheap or scale < 2:  # Where noise hides the finer detail, the coarser kernel is the better.
+                rivals.append(kernel)
+            best = int(np.argmin([judge(rival) for rival in rivals]))
+            tracks[dearer] = kernel = rivals[best]
         if best < len(tried):  # The winner leads at the next level, beside one that has waited longest.
             order = [tried[best], *order[len(tried) :], *tried[:best], *tried[best + 1 :]]
         progress(0.85 * work[index] / work[-1])
-        if max(kernel.shape) > _LONG_ENOUGH and part.size > _CHEAP**2:
+        if max(kernel.shape) > _LONG_ENOUGH and not cheap:
             break
     polished = improve(part, clear, kernel, _PRICES[1], _POLISH, _POLISH_TURNS)
     return Level(part, clear, scale, polished if judge(polished) < judge(kernel) + _POLISH_COST else kernel)
