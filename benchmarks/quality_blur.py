@@ -18,7 +18,10 @@ from skimage.restoration import richardson_lucy, unsupervised_wiener
 import fairpd_cli
 from fairpd_cli._types import Array
 from fairpd_cli.cli import main as command
+from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.forward import shapes
+from fairpd_cli.imaging.restoring import restore
 
 Rows = Iterator[Sequence[Any]]
 RIM, SIDE = 15, 192
@@ -119,14 +122,16 @@ def enlarging(data: Path | None) -> Rows:
 
 
 def softened(data: Path | None) -> Rows:
-    """What `degrade --factor 2` makes: the lead over TGV that is told the Gaussian."""
+    """What `degrade --factor 2` makes: the lead over format version 1, which assumes that very Gaussian."""
     yield "Pictures", "Mean", "Worst"
     for name, pictures in photographs(data).items():
         leads = []
         for truth in (picture / 255 for picture in pictures):
             soft = ndimage.gaussian_filter(truth, 1, axes=(0, 1))
             small = as_bytes(soft.reshape(SIDE // 2, 2, SIDE // 2, 2, *truth.shape[2:]).mean(axis=(1, 3)))
-            told = through_file("upscale", small, "--factor", "2", "--psf", "gaussian:1", "--prior", "tgv")
+            planes = np.ascontiguousarray(np.moveaxis(np.atleast_3d(small), 2, 0)[:, None] / np.float32(255))
+            task = make_task("upscale", planes, factor=(1, 2, 2), bounds=(0, 1), classic=True)
+            told = np.moveaxis(restore(task, Settings()).x[:, 0], 0, 2).reshape(truth.shape)
             leads.append(psnr(through_file("upscale", small, "--factor", "2"), truth) - psnr(told, truth))
         yield name, float(np.mean(leads)), min(leads)
 

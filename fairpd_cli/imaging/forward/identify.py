@@ -17,9 +17,10 @@ _ESTIMATED_NOISE, _FOR_COLOUR, _SHORT, _MOST_FOR_LENGTH = 0.025, 1.4, 5.0, 3.0
 _BLOCK, _GLANCE = 32, 256
 # Length counts by this much of their unevenness, which is 1.5 for a busy scene and over 10 for one object on a wall.
 _RINGING, _MOST_RINGING = 0.3, 5.0
-# In a sharp small picture, texture passes for noise. Unless the noise is beyond doubt, it counts for this share at
-# most.
-_SHRUNK_NOISE = 0.02
+# A shrunk picture that shows no noise is enlarged as if it had this share of its standard deviation, at most.
+_SHRUNK_NOISE = 0.015
+# In a stack, the PSF's error counts as this share of the range, up to so many times the noise. Chosen on a hollow bead.
+_STACK_ERROR, _MOST_TIMES_NOISE = 0.005, 10
 _STEPS = 100
 
 
@@ -27,13 +28,15 @@ def for_deblurring(task: Task, watch: Watch) -> Task:
     """The task with its PSF, and with the noise and the clipping that an automatic weight has to allow for."""
     if task.estimates_psf:
         task = _estimated(task, watch)
-    if task.classic or task.inexact is False or task.weight is not None or task.is_volume or not task.noise.squared:
+    if task.classic or task.inexact is False or task.weight is not None or not task.noise.squared:
         return task
     from fairpd_cli.imaging.forward.highlights import saturation
     from fairpd_cli.imaging.forward.misfit import misfit
 
     psf = task.psf
     assert psf is not None
+    if task.is_volume:
+        return task if task.sigma is not None else _for_stack(task, psf)
     if task.saturation is None and task.origin.photograph:
         task = replace(task, saturation=saturation(task.observed, task.mask))
     if task.sigma is not None:
@@ -43,6 +46,17 @@ def for_deblurring(task: Task, watch: Watch) -> Task:
         least = max(least, _error_of_estimate(task, psf))
     task = replace(task, inexact=seen or task.estimates_psf)
     return replace(task, sigma=least) if least > task.noise.weighing(task).sigma else task
+
+
+def _for_stack(task: Task, psf: Array) -> Task:
+    """A microscope's PSF is never exact. A separable one is taken as a formula that the user means."""
+    from fairpd_cli.core.operators.blur import separate
+
+    if separate(psf) is not None:
+        return task
+    sigma, span = task.noise.weighing(task).sigma, float(np.ptp(task.observed))
+    least = min(_STACK_ERROR * span, _MOST_TIMES_NOISE * sigma)
+    return replace(task, sigma=least) if least > sigma else task
 
 
 def _error_of_estimate(task: Task, psf: Array) -> float:
@@ -80,16 +94,19 @@ def _estimated(task: Task, watch: Watch) -> Task:
 
 def for_enlarging(task: Task, watch: Watch, gaussian: Array) -> Task:
     """The task with the PSF that the picture was shrunk with: an ordinary filter's, or else the `gaussian`."""
-    from fairpd_cli.imaging.forward.shrinking import sharp_psf, was_softened
+    from fairpd_cli.imaging.forward.shrinking import noise_ceiling, sharp_psf, was_softened
 
     if was_softened(task.observed, task.mask, task.factor):
         watch.note("The picture is soft, so it is sharpened as it is enlarged. If that leaves halos, give --psf sharp.")
         return replace(task, psf=gaussian)
-    # Counts cannot pass through negative lobes.
-    task = replace(task, psf=sharp_psf(task.factor) if task.noise.squared else np.ones((1, 1, 1)), inexact=True)
-    if task.noise.squared and task.sigma is None and task.profile and task.profile.doubtful:
-        return replace(task, sigma=min(task.noise.weighing(task).sigma, _SHRUNK_NOISE * _deviation(task)))
-    return task
+    if not task.noise.squared:  # Counts cannot pass through negative lobes.
+        return replace(task, psf=np.ones((1, 1, 1)))
+    task = replace(task, psf=sharp_psf(task.factor), inexact=True)
+    if task.is_volume or task.sigma is not None or task.weight is not None:
+        return task
+    if (ceiling := noise_ceiling(task.observed, task.mask)) is None:
+        return task
+    return replace(task, sigma=min(task.noise.weighing(task).sigma, max(ceiling, _SHRUNK_NOISE * _deviation(task))))
 
 
 def _deviation(task: Task) -> float:

@@ -1,8 +1,10 @@
 """The blur of a picture that is to be enlarged: was it shrunk by an ordinary filter, or softened first?"""
 
 import numpy as np
+from scipy import special
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.crops import blocks
 from fairpd_cli.imaging.forward.grey import brightness
 
 # Logistic regression on `features`, with the constant last. `python -m training.shrinking` fits it.
@@ -11,6 +13,8 @@ _COEFFICIENTS = (35.55, 20.78, -39.26, 42.99, -63.85, 4.07, -17.53, -12.94, 10.4
 # since they differ mostly in their aliasing; on the tuning pictures more gains in the mean, but leaves the worst behind
 # bicubic.
 _CUBIC_SHARE = 0.85
+# The variance is carried on past the lower quantile of the blocks by this share of its fall from the higher.
+_QUANTILES, _FALLING, _BLOCK, _FEWEST_BLOCKS = (0.03, 0.25), 0.7, 8, 6
 _SHORTEST, _MOST_VALUES = 12, 1 << 20
 
 
@@ -41,6 +45,27 @@ def features(grey: Array, known: Array, axes: list[int]) -> Array | None:
             squares = np.square(band[whole])
             moments[:, index] += np.array([squares.sum(), squares @ squares]) / max(squares.size, 1)
     return np.diff(np.log(moments) / [[2], [4]], axis=1).ravel() if moments.all() else None
+
+
+def noise_ceiling(image: Array, mask: Array | None) -> float | None:
+    """The most noise that a flat picture can hold; `None` if it is too small to tell.
+
+    A sharp picture's texture reaches the finest scale, where it passes for noise. But noise puts a floor under the flattest blocks,
+    so that they bunch together, while texture's go on falling.
+    """
+    if min(image.shape[2:]) < _BLOCK:
+        return None
+    step = -(-image[0].size // _MOST_VALUES)
+    squares = blocks(image, _BLOCK)[:, ::step].astype(np.float64)
+    detail = np.square(np.diff(np.diff(squares, axis=2), axis=3)).mean(axis=(0, 2, 3)) / 4
+    usable = (detail > 0) & (squares.max(axis=(0, 2, 3)) < image.max()) & (squares.min(axis=(0, 2, 3)) > image.min())
+    if mask is not None:
+        usable &= ~blocks(mask, _BLOCK)[:, ::step].any(axis=(0, 2, 3))
+    if usable.sum() < _FEWEST_BLOCKS:
+        return None
+    # Each quantile is taken over what pure noise would give, whose variance differs between blocks by a quarter.
+    lowest, low = np.quantile(detail[usable], _QUANTILES) / (1 + special.ndtri(_QUANTILES) * 0.25 / np.sqrt(len(image)))
+    return float(np.sqrt(max(lowest - _FALLING * max(low - lowest, 0), 0)))
 
 
 def sharp_psf(factor: tuple[int, ...]) -> Array:

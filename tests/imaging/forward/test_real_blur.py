@@ -11,6 +11,7 @@ from fairpd_cli.imaging.forward import shapes
 from fairpd_cli.imaging.forward.decimation import degrade
 from fairpd_cli.imaging.forward.misfit import misfit
 from fairpd_cli.imaging.forward.padding import padding
+from fairpd_cli.imaging.forward.shrinking import noise_ceiling
 
 SCENE = data.camera()[80:208, 180:308] / 255
 LINE = shapes.line(9, 0.5)
@@ -88,6 +89,13 @@ def test_enlarging_an_ordinary_picture_beats_bicubic(kind):
     small = Image.fromarray(as_bytes(SCENE)).resize((64, 64), Image.Resampling[kind])
     bicubic = np.asarray(small.resize((128, 128), Image.Resampling.BICUBIC)) / 255
     assert psnr(fairpd_cli.upscale(np.asarray(small), 2).x, SCENE) > psnr(bicubic, SCENE) + 0.5
+
+
+@pytest.mark.parametrize("sigma", [0, 0.02])
+def test_texture_in_a_shrunk_picture_does_not_pass_for_noise(sigma):
+    small = data.coffee()[:400, :600].reshape(100, 4, 150, 4, 3).mean(axis=(1, 3)).transpose(2, 0, 1)[:, None] / 255
+    noisy = small + np.random.default_rng(0).normal(0, sigma, small.shape)
+    assert noise_ceiling(noisy, None) == pytest.approx(sigma, abs=0.003)
 
 
 def test_the_gaussian_of_degrade_is_recognised():
