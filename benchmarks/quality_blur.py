@@ -138,7 +138,7 @@ def softened(data: Path | None) -> Rows:
 
 def slices(data: Path | None) -> Rows:
     """Thick slices, each the mean of thin ones. Banding is the largest mean step within a slice over the smallest."""
-    yield "Volume", "Factor", "Cubic splines", "fairpd", "Banding"
+    yield "Volume", "Factor", "Cubic splines", "fairpd", "Banding of splines", "Banding of fairpd"
     for name in ("brainweb_t1", "colin27_ch2") if data else ():
         assert data
         volume = np.asarray(nibabel.load(data / "mri" / f"{name}.nii.gz").dataobj[96:136, 120:168, 30:150]).T  # type: ignore[attr-defined]
@@ -147,8 +147,19 @@ def slices(data: Path | None) -> Rows:
             thick = volume.reshape(-1, factor, *volume.shape[1:]).mean(axis=1)
             ours = fairpd_cli.upscale(thick, (factor, 1, 1)).x
             splines = ndimage.zoom(thick, (factor, 1, 1), mode="reflect", grid_mode=True)
-            steps = [np.abs(np.diff(ours, axis=0))[factor + phase : -factor : factor].mean() for phase in range(factor)]
-            yield name, factor, psnr(splines, volume), psnr(ours, volume), float(max(steps) / min(steps))
+            yield (
+                name,
+                factor,
+                psnr(splines, volume),
+                psnr(ours, volume),
+                banding(splines, factor),
+                banding(ours, factor),
+            )
+
+
+def banding(x: Array, factor: int) -> float:
+    steps = [np.abs(np.diff(x, axis=0))[factor + phase : -factor : factor].mean() for phase in range(factor)]
+    return float(max(steps) / min(steps))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ from fairpd_cli._types import Array
 from fairpd_cli.imaging.forward.shrinking import features
 from training.pictures import Pictures
 
-SOFTNESS = (0.0, 0.5, 0.8)  # Reduced photographs are sharper than most, so they are also seen through these Gaussians.
+# Each photograph is mixed with these shares of itself through a Gaussian: cameras sharpen, and lenses soften.
+SOFTNESS, SIGMA = (-0.7, 0.0, 0.5, 1.0), 0.8
 FILTERS = (Image.Resampling.BOX, Image.Resampling.BICUBIC, Image.Resampling.BICUBIC, Image.Resampling.LANCZOS)
 RIDGE = 1e-3
 
@@ -26,7 +27,7 @@ def example(picture: Array, softened: bool, random: np.random.Generator) -> Arra
     picture = picture[: rows * factor, : columns * factor]
     if softened:
         small = ndimage.gaussian_filter(picture, factor / 2).reshape(rows, factor, columns, factor).mean((1, 3))
-        small += random.normal(0, random.choice([0, 0, 0.005, 0.01]), small.shape)
+        small += random.normal(0, random.choice([0, 0, 0, 0.005, 0.01]), small.shape)
     else:
         small = np.asarray(Image.fromarray(picture).resize((columns, rows), FILTERS[random.integers(len(FILTERS))]))
     return features(np.rint(255 * small.clip(0, 1))[None], np.ones((1, rows, columns), bool), [1, 2])
@@ -37,10 +38,11 @@ def main() -> None:
     parser.add_argument("pictures", type=Path)
     random, rows, labels = np.random.default_rng(0), [], []
     for picture in Pictures(parser.parse_args().pictures).pictures:
-        grey = (picture[:480, :600] @ [0.299, 0.587, 0.114] / 255).astype(np.float32)
-        for sigma in SOFTNESS:
+        grey = (picture[:384, 100:532] @ [0.299, 0.587, 0.114] / 255).astype(np.float32)
+        soft = ndimage.gaussian_filter(grey, SIGMA)
+        for share in SOFTNESS:
             for softened in (False, True):
-                if (found := example(ndimage.gaussian_filter(grey, sigma), softened, random)) is not None:
+                if (found := example(grey + share * (soft - grey), softened, random)) is not None:
                     rows.append([*found, 1.0])
                     labels.append(softened)
     design, weights = np.array(rows), np.zeros(len(rows[0]))

@@ -8,7 +8,7 @@ from fairpd_cli.imaging.crops import blocks
 from fairpd_cli.imaging.forward.grey import brightness
 
 # Logistic regression on `features`, with the constant last. `python -m training.shrinking` fits it.
-_COEFFICIENTS = (35.55, 20.78, -39.26, 42.99, -63.85, 4.07, -17.53, -12.94, 10.49)
+_COEFFICIENTS = (29.41, 10.1, -25.96, 33.55, -56.97, 7.73, -5.72, -19.61, 12.14)
 # The share of the way from a block mean to a Catmull-Rom filter. One PSF serves box, bicubic and Lanczos shrinking,
 # since they differ mostly in their aliasing; on the tuning pictures more gains in the mean, but leaves the worst behind
 # bicubic.
@@ -50,8 +50,8 @@ def features(grey: Array, known: Array, axes: list[int]) -> Array | None:
 def noise_ceiling(image: Array, mask: Array | None) -> float | None:
     """The most noise that a flat picture can hold; `None` if it is too small to tell.
 
-    A sharp picture's texture reaches the finest scale, where it passes for noise. But noise puts a floor under the flattest blocks,
-    so that they bunch together, while texture's go on falling.
+    A sharp picture's texture reaches the finest scale, where it passes for noise. But noise puts a floor under the
+    flattest blocks, so that they bunch together, while texture's go on falling.
     """
     if min(image.shape[2:]) < _BLOCK:
         return None
