@@ -68,7 +68,7 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
         body |= reference.summary(x)
         if inputs.observed.shape == shape:
             body |= {f"observed_{name}": value for name, value in reference.score(inputs.observed).items()}
-    if not (config.forward.blurs or config.forward.fills) and _is_unchanged(inputs, x):
+    if not (config.forward.blurs or config.forward.fills) and _is_unchanged(inputs, x, body["sigma"]):
         knob = "strength" if config.model.weight == "auto" else "weight"
         fix = f"raise --{knob}" if body["weight"] else "give --sigma"
         follower.note(f"{inputs.name} is all but unchanged. If it looks noisy, {fix}.")
@@ -108,14 +108,16 @@ def observed_image(inputs: ImageInputs) -> Image:
     return as_image(inputs.observed, inputs.source, inputs.layout, inputs.nodata)
 
 
-def _is_unchanged(inputs: ImageInputs, x: Array) -> bool:
+def _is_unchanged(inputs: ImageInputs, x: Array, sigma: float | None) -> bool:
     places = slice(None, None, x.size // _GLANCED_VALUES | 1)
     before, after = inputs.observed.flat[places].astype(np.float64), x.flat[places]
     known = slice(None) if inputs.mask is None else ~np.broadcast_to(inputs.mask, x.shape).flat[places]
     before, after = before[known], after[known]
-    return bool(
-        before.size and np.sqrt(np.mean((after - before) ** 2)) <= _NEXT_TO_NOTHING * np.ptp(np.quantile(before, _BULK))
-    )
+    if not before.size:
+        return False
+    change, least = np.sqrt(np.mean((after - before) ** 2)), _NEXT_TO_NOTHING * np.ptp(np.quantile(before, _BULK))
+    # In a deep image, taking out most of the noise can be a small share of the range.
+    return bool(change <= (least / 2 if sigma and change > sigma / 2 else least))
 
 
 def _put_back(exact: Array, answer: Array, inputs: ImageInputs, result: Outcome) -> None:
