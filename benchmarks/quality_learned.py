@@ -1,6 +1,7 @@
 """The learned prior against BM3D and our convex priors, on pictures that it was not trained on.
 
-Noise is not clipped; results are. Figures are mean PSNR in dB.
+Of each set, sorted by name, the even pictures guided the design and the odd ones are scored. Noise is not clipped;
+results are. Figures are mean PSNR in dB.
 """
 
 import tempfile
@@ -27,9 +28,14 @@ COLOUR = "cbsd68"
 def pictures(data: Path | None, folder: str) -> list[Array]:
     """A set's pictures in [0, 1]."""
     if data:
-        return [iio.imread(path) / 255 for path in sorted((data / "classic" / folder).iterdir())]
+        return [iio.imread(path) / 255 for path in sorted((data / "classic" / folder).iterdir())[1::2]]
     images = [bundled.astronaut(), bundled.chelsea()] if folder == COLOUR else [bundled.camera(), bundled.coins()]
     return [image[:256, 128:384] / 255 for image in images]
+
+
+def centre(picture: Array, side: int = 256) -> Array:
+    top, left = ((size - side) // 2 for size in picture.shape[:2])
+    return picture[top : top + side, left : left + side]
 
 
 def scores(clean: list[Array], restored: list[Array]) -> Array:
@@ -38,12 +44,12 @@ def scores(clean: list[Array], restored: list[Array]) -> Array:
 
 
 def white(data: Path | None) -> Rows:
-    """White noise. Both are told σ."""
+    """White noise on the central 256×256 pixels. Both are told σ."""
     import bm3d
 
     yield "Pictures", "σ of 255", "BM3D", "learned", "Lead"
     for folder, sigma in [(COLOUR, 25), *((grey, sigma) for grey in ("bsd68", "set12") for sigma in (15, 25, 50))]:
-        clean = pictures(data, folder)
+        clean = [centre(x) for x in pictures(data, folder)]
         noisy = [gaussian(x, sigma / 255, seed) for seed, x in enumerate(clean)]
         peer = scores(clean, [(bm3d.bm3d_rgb if y.ndim == 3 else bm3d.bm3d)(y, sigma / 255) for y in noisy]).mean()
         ours = scores(clean, [fairpd_cli.denoise(y, sigma=sigma / 255, **OURS).x for y in noisy]).mean()
@@ -68,14 +74,14 @@ def jpeg(data: Path | None) -> Rows:
 
 
 def cameras(data: Path | None) -> Rows:
-    """Real camera noise with `--prior learned`: the gain over the input, on the odd pictures of each set by name."""
+    """Real camera noise with no options: the gain over the input."""
     yield "Set", "Input", "Gain", "Least gain"
     for name in ("cc", "polyu", "sidd") if data else ():
         assert data
         paths = sorted((data / "real" / "photos" / name).glob("*_noisy.*"))[1::2]
         clean = [iio.imread(path.with_name(path.name.replace("_noisy", "_truth"))) / 255 for path in paths]
         before = scores(clean, [iio.imread(path) / 255 for path in paths])
-        gains = scores(clean, [fairpd_cli.denoise(path, **OURS).x for path in paths]) - before
+        gains = scores(clean, [fairpd_cli.denoise(path).x for path in paths]) - before
         yield f"{len(paths)} of {name}", before.mean(), gains.mean(), gains.min()
 
 

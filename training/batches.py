@@ -12,12 +12,12 @@ from training.examples import Example
 from training.pictures import Pictures
 
 SHARES = {
-    examples.white_colour: 0.33,
-    examples.white_grey: 0.12,
+    examples.white_colour: 0.32,
+    examples.white_grey: 0.21,
     examples.compressed: 0.18,
-    examples.photograph: 0.29,
-    examples.undamaged: 0.03,
-    rounds.enlarging: 0.05,
+    examples.photograph: 0.23,
+    examples.undamaged: 0.02,
+    rounds.enlarging: 0.04,
 }
 _WAITING = 16  # runs of rounds take turns, so that the steps in a row do not see one patch
 

@@ -64,22 +64,22 @@ def _demosaic(noise: Patch, random: Generator) -> Patch:
 
 def grain(clean: Patch, random: Generator, *, colour: bool) -> Patch:
     """Noise with its own spectrum in luma and in chroma, and a level that follows brightness and edges."""
-    width = random.uniform(0.3, 0.9) if random.random() < 0.8 else random.uniform(0, 1.4)
+    width = random.uniform(0.45, 0.95) if random.random() < 0.8 else random.uniform(0, 1.4)
     luma = _bell(width) * (1 + random.uniform(0, 1) ** 2 * 2 * (1 - _bell(1.2)))
     luma = luma + random.uniform(0, 1) ** 2 * 1.2 * _bell(random.uniform(1.2, 3.5))
-    chroma = _bell(log_uniform(random, 0.7, 3.5)) + random.uniform(0, 0.3) * _bell(random.uniform(0.5, 1.2))
+    chroma = _bell(log_uniform(random, 1, 3.5)) + 0.25 * random.random() ** 2 * _bell(random.uniform(0.5, 1.2))
     white = random.standard_normal((3, SIZE, SIZE), np.float32)
     fields = fft.irfft2(fft.rfft2(white) * np.stack([luma, chroma, chroma]))
     fields /= fields.std((1, 2), keepdims=True)
     if random.random() < 0.3:  # a camera's own denoiser leaves specks: heavier tails
         fields[0] *= 0.5 + 0.4 * np.abs(fields[0])
-    level = (log_uniform(random, 2.5, 16) if random.random() < 0.75 else log_uniform(random, 10, 45)) / 255
-    share = random.uniform(0.15, 0.8) * random.uniform(0.75, 1.25, 2) * colour
+    level = (log_uniform(random, 3.5, 16) if random.random() < 0.8 else log_uniform(random, 10, 45)) / 255
+    share = random.uniform(0.25, 0.85) * random.uniform(0.75, 1.25, 2) * colour
     noise = (fields.transpose(1, 2, 0) * np.array([1, *share], np.float32)) @ FROM_OPPONENT
 
     brightness = clean.mean(-1, keepdims=True)
     tone = brightness + random.uniform(0, 1) * (clean - brightness)
-    knots = np.exp(random.normal(0, 0.25, 5)) * [random.uniform(0.4, 1.2), 1.1, 1, 0.8, random.uniform(0.3, 1)]
+    knots = np.exp(random.normal(0, 0.18, 5)) * [random.uniform(0.4, 1.2), 1.1, 1, 0.8, random.uniform(0.3, 1)]
     noise *= level * np.interp(tone, [0, 0.15, 0.4, 0.7, 1], knots).astype(np.float32)
     if random.random() < 0.3:  # and it spares the noise along edges
         slope = np.hypot(*np.gradient(brightness[..., 0]))[..., None]

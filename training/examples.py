@@ -58,22 +58,23 @@ def compressed(pictures: Pictures, random: Generator) -> Example:
 
 def photograph(pictures: Pictures, random: Generator) -> Example:
     """Camera noise of a level that the network is not told. Full-size photographs are softer than reduced ones."""
-    zoom = log_uniform(random, 1.1, 3) if random.random() < 0.7 else 1
+    zoom = log_uniform(random, 1.25, 3.2) if random.random() < 0.85 else 1
     clean = pictures.patch(random, zoom, tries=random.integers(1, 3))
+    clean += random.uniform(0, 0.5) * (grey(clean) - clean)  # the photographs are more vivid than most
     kind = random.random()
-    if kind < 0.33:
+    if kind < 0.3:
         clean = clean * random.uniform(0.25, 1)
         noisy = sensor_noise(clean, random)
-    elif kind < 0.81:
+    elif kind < 0.84:
         clean = clean * min(1.0, random.uniform(0.4, 1.5))
         noisy = grain(clean, random, colour=True)
-    elif kind < 0.91:
+    elif kind < 0.93:
         clean = grey(clean)
         noisy = grain(clean, random, colour=False)
     else:
         noisy = (clean + log_uniform(random, 0.01, 0.25) * random.standard_normal(clean.shape, np.float32)).clip(0, 1)
     level = 0.0
-    if random.random() < (0.2 if kind < 0.33 else 0.5):
+    if random.random() < (0.2 if kind < 0.3 else 0.5):
         told = random.random() < 0.6
         shift = random.integers(8, size=2) * (not told)  # once saved in another format, its blocks may lie anywhere
         quality = 100 - 50 * random.random() ** 2.5
@@ -88,9 +89,9 @@ def photograph(pictures: Pictures, random: Generator) -> Example:
 def undamaged(pictures: Pictures, random: Generator) -> Example:
     """Texture with no noise, which the camera mode must leave alone."""
     clean = pictures.sharp_patch(random)
-    if random.random() < 0.2:
+    if random.random() < 0.3:
         clean = grey(clean)
-    if random.random() < 0.6:
+    if random.random() < 0.75:
         return Example(clean, clean, Levels(camera=CAMERA), 2e-4)
     damaged, level = _jpeg(clean, 98 - 48 * random.random() ** 2, subsampled=random.random() < 0.7)
     return Example(damaged, clean, Levels(blocks=level, camera=CAMERA), 2e-4)

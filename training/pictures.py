@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from PIL import Image
+from scipy import ndimage
 
 Patch = NDArray[np.float32]  # (SIZE, SIZE, 3), from 0 to 1
 SIZE = 64
@@ -25,7 +26,7 @@ class Pictures:
         crops = [self._crop(random, round(SIZE / zoom)) for _ in range(tries)]
         crop = max(crops, key=lambda crop: np.abs(np.diff(crop[::4, :, 1].astype(np.int16))).sum())
         crop = np.rot90(crop, random.integers(4))[:: random.choice([-1, 1])]
-        if random.random() < 0.3:
+        if random.random() < 0.08:
             crop = crop[..., random.permutation(3)]
         patch = crop.astype(np.float32, order="C") / 255
         if len(patch) == SIZE:
@@ -34,9 +35,16 @@ class Pictures:
         return np.stack([np.asarray(plane) for plane in planes], axis=-1).clip(0, 1)
 
     def sharp_patch(self, random: Generator) -> Patch:
-        """A patch near the photographs' own size, and more often textured than flat."""
+        """A patch near the photographs' own size, and more often textured than flat.
+
+        Reduced photographs have sharper and more vivid colour than a camera gives, so half of them are toned down.
+        """
         zoom = 0.6 * 2.5 ** random.random() if random.random() < 0.25 else 1
-        return self.patch(random, zoom, tries=random.integers(1, 4))
+        patch = self.patch(random, zoom, tries=random.integers(1, 5))
+        if random.random() < 0.5:
+            return patch
+        luma, width = grey(patch), random.uniform(0.5, 1.1)
+        return (luma + random.uniform(0.65, 1) * ndimage.gaussian_filter(patch - luma, (width, width, 0))).clip(0, 1)
 
     def _crop(self, random: Generator, side: int) -> NDArray[np.uint8]:
         picture = self.pictures[random.integers(len(self.pictures))]

@@ -18,7 +18,7 @@ from training.model import Network
 from training.muon import Muon
 from training.pictures import Pictures
 
-STEPS = 36_000
+STEPS = 35_000
 BATCH = 8
 RATE = 0.005  # Muon's; 0.012 kills channels
 ADAM_SHARE = 0.4  # Adam's rate, for the thin layers, as a share of Muon's
