@@ -19,6 +19,8 @@ from fairpd_cli.imaging.restoring import restore
 from fairpd_cli.imaging.task import Origin
 
 FACE = data.astronaut()[70:166, 170:282] / 255
+PORTRAIT = data.astronaut()[:200, 150:350] / 255
+"""It has the flat areas that the noise profile needs to tell grain from texture."""
 
 
 def psnr(picture, truth=FACE):
@@ -50,11 +52,11 @@ def test_it_beats_tv_on_white_noise_whose_level_it_finds(fairpd, clean):
 
 
 def test_it_judges_camera_noise_and_keeps_alpha(fairpd):
-    noisy, alpha = as_bytes(FACE + camera_noise(FACE.shape)), as_bytes(FACE[..., :1])
+    noisy, alpha = as_bytes(PORTRAIT + camera_noise(PORTRAIT.shape)), as_bytes(PORTRAIT[..., :1])
     iio.imwrite("in.png", np.dstack([noisy, alpha]))
     fairpd("denoise in.png -o out.png")
     restored = iio.imread("out.png")
-    assert psnr(restored[..., :3]) > psnr(noisy) + 1.5
+    assert psnr(restored[..., :3], PORTRAIT) > psnr(noisy, PORTRAIT) + 2
     np.testing.assert_array_equal(restored[..., 3:], alpha)
 
 
@@ -62,9 +64,9 @@ def test_a_clean_photograph_is_left_alone():
     assert psnr(fairpd_cli.denoise(FACE, prior="learned").x) > 36
 
 
-@pytest.mark.parametrize("noise", [camera_noise(FACE.shape), white(FACE.shape, 0.05)], ids=["camera", "white"])
+@pytest.mark.parametrize("noise", [camera_noise(PORTRAIT.shape), white(PORTRAIT.shape, 0.05)], ids=["camera", "white"])
 def test_more_strength_is_smoother(noise):
-    results = [fairpd_cli.denoise(FACE + noise, prior="learned", strength=strength).x for strength in (0.5, 1, 2)]
+    results = [fairpd_cli.denoise(PORTRAIT + noise, prior="learned", strength=strength).x for strength in (0.5, 1, 2)]
     gentle, plain, strong = (np.abs(np.diff(result, axis=0)).mean() for result in results)
     assert gentle > 1.05 * plain > 1.1 * strong
 
@@ -94,7 +96,7 @@ def test_it_deblurs_better_than_tv():
 def test_it_enlarges_better_than_bicubic():
     small = FACE.reshape(48, 2, 56, 2, 3).mean((1, 3))
     bicubic = np.asarray(Image.fromarray(as_bytes(small)).resize((112, 96), Image.Resampling.BICUBIC))
-    assert psnr(fairpd_cli.upscale(small, 2, psf=np.ones((1, 1)), prior="learned").x) > psnr(bicubic) + 0.7
+    assert psnr(fairpd_cli.upscale(small, 2, psf=np.ones((1, 1)), prior="learned").x) > psnr(bicubic) + 0.8
 
 
 def test_it_fills_holes_and_keeps_what_is_known():
@@ -148,7 +150,7 @@ def test_a_fine_jpeg_of_a_clean_picture_loses_nothing(fairpd, quality):
 
 
 def test_a_fine_jpeg_of_a_noisy_picture_is_denoised(fairpd):
-    clean = data.astronaut()[:200, 150:350] / 255
+    clean = PORTRAIT
     Image.fromarray(as_bytes(clean + camera_noise(clean.shape))).save("in.jpg", quality=97)
     fairpd("denoise in.jpg -o out.png")
     assert psnr(iio.imread("out.png"), clean) > psnr(iio.imread("in.jpg"), clean) + 2
