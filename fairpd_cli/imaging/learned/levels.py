@@ -20,6 +20,8 @@ _FINE, _COARSE = 0.007, 0.032
 # From three quarters of a sample, the network takes more than this in noisy photographs. From clean ones at quality 95
 # it takes about 1 level in 255.
 _NOISY_FROM = 1.4 / 255
+# Of white noise it takes a little under the whole, so more than this multiple of that level is something else.
+_PAST_WHITE = 1.15
 
 
 def with_level(task: Task) -> Task:
@@ -31,6 +33,8 @@ def with_level(task: Task) -> Task:
         return replace(task, weight=task.sigma or 0.0)
     if not task.forward.blurs and network.judges and not has_white_noise(task):
         return _with_doubt_settled(task, network)
+    if not task.forward.blurs and network.judges and _hides_grain(task, network):
+        return task
     sigma = task.noise.weighing(task).sigma
     least = _LEAST_NOISE * range_of(task.observed).span if task.forward.blurs else 0.0
     return replace(task, sigma=sigma, weight=max(sigma, least))
@@ -69,7 +73,19 @@ def _with_doubt_settled(task: Task, network: Network) -> Task:
     profile, blocks = task.profile, blocks_of(task)
     if not (profile and profile.doubtful and blocks and blocks.level <= _FINE):
         return task
+    return replace(task, profile=replace(profile, doubtful=_removed_everywhere(task, network) < _NOISY_FROM))
+
+
+def _hides_grain(task: Task, network: Network) -> bool:
+    """Whether a colour photograph's noise was taken for white because it has no flat part to show its grain."""
+    if not (task.profile and task.origin.photograph and len(task.observed) == 3) or blocks_of(task):
+        return False
+    least = max(_PAST_WHITE * task.profile.sigma, _NOISY_FROM * range_of(task.observed).span)
+    return _removed_everywhere(task, network) > least
+
+
+def _removed_everywhere(task: Task, network: Network) -> float:
+    """The level that the network, judging for itself, takes from at least three quarters of a sample."""
     sample = crops.sample(task).observed
-    removed = apply(network, sample, Damage(camera=True), Range()) - sample
-    levels = np.sqrt(np.square(crops.blocks(removed, 16)).mean((0, 2, 3)))
-    return replace(task, profile=replace(profile, doubtful=bool(np.quantile(levels, 0.25) < _NOISY_FROM)))
+    removed = apply(network, sample, Damage(camera=True), range_of(task.observed)) - sample
+    return float(np.quantile(np.sqrt(np.square(crops.blocks(removed, 16), dtype=float).mean((0, 2, 3))), 0.25))

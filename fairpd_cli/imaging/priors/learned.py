@@ -46,7 +46,7 @@ class Learned(Prior):
         return Reach(_REACH)
 
     def is_local(self, task: Task) -> bool:
-        return _is_one_pass(task) and task.weight is not None
+        return _is_one_pass(task) and task.weight is not None and len(task.observed) == 3
 
     def copies(self, task: Task) -> int:
         return _COPIES_TO_DENOISE if _is_one_pass(task) else super().copies(task)

@@ -51,10 +51,11 @@ def test_it_beats_tv_on_white_noise_whose_level_it_finds(fairpd, clean):
     assert (summary["gap"], summary["stop_reason"]) == (None, "rounds")
 
 
-def test_it_judges_camera_noise_and_keeps_alpha(fairpd):
-    noisy, alpha = as_bytes(PORTRAIT + camera_noise(PORTRAIT.shape)), as_bytes(PORTRAIT[..., :1])
+@pytest.mark.parametrize(("least", "option"), [(1, ""), (0, "--prior learned")], ids=["default", "flat parts hidden"])
+def test_it_judges_camera_noise_and_keeps_alpha(fairpd, least, option):
+    noisy, alpha = as_bytes(PORTRAIT + camera_noise(PORTRAIT.shape)), as_bytes(PORTRAIT[..., :1]).clip(least)
     iio.imwrite("in.png", np.dstack([noisy, alpha]))
-    fairpd("denoise in.png -o out.png")
+    fairpd(f"denoise in.png -o out.png {option}")
     restored = iio.imread("out.png")
     assert psnr(restored[..., :3], PORTRAIT) > psnr(noisy, PORTRAIT) + 2
     np.testing.assert_array_equal(restored[..., 3:], alpha)
