@@ -33,6 +33,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/speed.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/speed_stacks.py
 	$(BIN)/python benchmarks/speed_lasso.py
+	$(BIN)/python benchmarks/speed_learned.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/speed_system.py $(DATA_FLAG)
 
 quality: $(VENV)/.has-bench
@@ -41,6 +42,7 @@ quality: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/quality_real.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_cost.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_nonlocal.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_learned.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_hsi.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_blur.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_series.py $(DATA_FLAG)

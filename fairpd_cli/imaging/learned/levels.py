@@ -7,7 +7,7 @@ import numpy as np
 from fairpd_cli.imaging import crops
 from fairpd_cli.imaging.learned.jpeg import Blocks, blocks_of
 from fairpd_cli.imaging.learned.network import Damage, Network, load
-from fairpd_cli.imaging.learned.windows import Range, apply, range_of
+from fairpd_cli.imaging.learned.windows import apply, range_of
 from fairpd_cli.imaging.task import Task
 
 # As a share of the range. No PSF is exact and most files are rounded, so blur is never undone as if there were less.
