@@ -13,12 +13,12 @@ from fairpd_cli.imaging.task import Task
 # As a share of the range. No PSF is exact and most files are rounded, so blur is never undone as if there were less.
 _LEAST_NOISE = 0.002
 # White noise under this level in a JPEG, or under twice the level of its blocks, may be texture or rounding.
-_FAINT = 0.012
+_FAINT = 0.02
 # The levels of quality 88 and 50. Between them, taking texture for noise costs little beside what the blocks gain.
 # Coarser tables have wiped out a camera's noise.
 _FINE, _COARSE = 0.007, 0.032
 # From three quarters of a sample, the network takes more than this in noisy photographs. From clean ones at quality 95
-# it takes about 1 level in 255.
+# it takes 0.2 to 1.3 levels in 255.
 _NOISY_FROM = 1.4 / 255
 # Of white noise it takes a little under the whole, so more than this multiple of that level is something else.
 _PAST_WHITE = 1.15
@@ -71,7 +71,9 @@ def shows_camera_noise(task: Task, blocks: Blocks) -> bool:
 def _with_doubt_settled(task: Task, network: Network) -> Task:
     """Where a fine JPEG's noise may be texture, try the network: noise is everywhere, and texture is not."""
     profile, blocks = task.profile, blocks_of(task)
-    if not (profile and profile.doubtful and blocks and blocks.level <= _FINE):
+    if not (profile and profile.kind != "white" and blocks and blocks.level <= _FINE):
+        return task
+    if profile.is_colour_camera and not profile.doubtful:  # blotches of colour are sure evidence
         return task
     return replace(task, profile=replace(profile, doubtful=_removed_everywhere(task, network) < _NOISY_FROM))
 

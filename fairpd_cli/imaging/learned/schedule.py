@@ -27,8 +27,8 @@ class Schedule(NamedTuple):
 
 def deblurring(sigma: float) -> Schedule:
     """For blurred data with noise `sigma`."""
-    last = max(0.015 * (sigma / 0.01) ** 0.5, sigma, 0.006)
-    return Schedule(8, max(0.1, 2 * last), last)
+    last = max(0.013 * (sigma / 0.01) ** 0.5, sigma, 0.006)
+    return Schedule(10, max(0.12, 2 * last), last)
 
 
 def enlarging(sigma: float) -> Schedule:
