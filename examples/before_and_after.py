@@ -16,10 +16,11 @@ def shown(picture: np.ndarray, levels: tuple[float, float], zoom: int) -> np.nda
 
 
 columns = []
-for restore, picture, part, levels, zoom in (
-    (fairpd_cli.denoise, data.microaneurysms(), np.s_[1:101, 1:101], (55, 130), 3),
-    (fairpd_cli.denoise, data.hubble_deep_field(), np.s_[400:550, 340:490], (0, 110), 2),
-    (fairpd_cli.deblur, data.clock(), np.s_[75:225, 130:280], (90, 255), 2),
+for restore, name, part, levels, zoom in (
+    (fairpd_cli.denoise, "microaneurysms", np.s_[1:101, 1:101], (55, 130), 3),
+    (fairpd_cli.denoise, "hubble_deep_field", np.s_[400:550, 340:490], (0, 110), 2),
+    (fairpd_cli.deblur, "clock", np.s_[75:225, 130:280], (0, 255), 2),
 ):
-    columns.append(np.vstack([shown(one[part] * 1.0, levels, zoom) for one in (picture, restore(picture).image)]))
+    pair = getattr(data, name)(), restore(f"sample:{name}").image
+    columns.append(np.vstack([shown(one[part] * 1.0, levels, zoom) for one in pair]))
 Image.fromarray(np.hstack(columns)).save(sys.argv[1] if sys.argv[1:] else "sheet.jpg", quality=92)
