@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from fairpd_cli._types import Array
 from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
 
 # In a picture with edges and detail past this frequency, probes find the weight even if the level follows brightness.
@@ -21,6 +22,12 @@ def with_profile(task: Task) -> Task:
 
     some = slice(None, None, -(-len(task.observed) // _MOST_FRAMES) if task.origin.series else 1)
     return replace(task, profile=measure(task.observed[some], None if task.mask is None else task.mask[some]))
+
+
+def _in_fine_planes(task: Task) -> tuple[Array, Array | None]:
+    """The image and its mask with the axis of thick slices as depth. Across them, the scene passes for noise."""
+    axis = 1 + task.factor.index(max(task.factor)) if task.is_volume and not task.classic else 1
+    return task.observed.swapaxes(1, axis), None if task.mask is None else task.mask.swapaxes(1, axis)
 
 
 class Gaussian(NoiseModel):
@@ -69,7 +76,7 @@ class Gaussian(NoiseModel):
         if sigma is None:
             is_white = task.profile and task.profile.kind == "white" and not blurred  # A blur leaves no fine texture.
             sigma = share * (
-                task.profile.sigma if task.profile and is_white else estimate_sigma(task.observed, task.mask)
+                task.profile.sigma if task.profile and is_white else estimate_sigma(*_in_fine_planes(task))
             )
             channels, depth = task.observed.shape[:2]
             if not blurred and depth == 1 and (channels == 1 or correlation > 0.5):  # A grey picture, however saved.

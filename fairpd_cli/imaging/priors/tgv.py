@@ -35,4 +35,9 @@ class TGV(Prior):
     def restore(self, task: Task, settings: Settings, watch: Watch) -> Solution:
         from fairpd_cli.imaging.models import variation
 
-        return variation.restore(task, settings, watch, order=2)
+        solution = variation.restore(task, settings, watch, order=2)
+        if task.named_method or not task.forward.enlarges:
+            return solution
+        from fairpd_cli.imaging.forward.banding import without_banding
+
+        return replace(solution, x=without_banding(task, solution.x))
