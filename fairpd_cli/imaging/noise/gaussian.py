@@ -21,7 +21,8 @@ def with_profile(task: Task) -> Task:
     from fairpd_cli.imaging.noise.measure import measure
 
     some = slice(None, None, -(-len(task.observed) // _MOST_FRAMES) if task.origin.series else 1)
-    return replace(task, profile=measure(task.observed[some], None if task.mask is None else task.mask[some]))
+    image, mask = _in_fine_planes(task)
+    return replace(task, profile=measure(image[some], None if mask is None else mask[some]))
 
 
 def _in_fine_planes(task: Task) -> tuple[Array, Array | None]:
