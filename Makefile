@@ -12,6 +12,8 @@ demo: $(VENV)/.has-run
 	$(BIN)/fairpd run configs/lasso.yaml -o results/lasso
 	@echo "The pictures, logs and curves are in results/inpaint, results/lrtv and results/lasso."
 
+# The workers fill the cores, so threads of BLAS would only spin against each other.
+test test-lowest: export OPENBLAS_NUM_THREADS = 1
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
@@ -40,7 +42,7 @@ quality: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/tolerance.py
 	$(BIN)/python benchmarks/quality.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_real.py $(DATA_FLAG)
-	$(BIN)/python benchmarks/quality_cost.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_cost.py
 	$(BIN)/python benchmarks/quality_nonlocal.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_learned.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_hsi.py $(DATA_FLAG)

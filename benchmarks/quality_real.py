@@ -36,7 +36,7 @@ class Pair:
     """A noisy picture and its truth. CT is scored within the soft-tissue window, the others on their whole range."""
 
     def __init__(self, path: Path) -> None:
-        self.noisy = io.read_image(path).data
+        self.path, self.noisy = path, io.read_image(path).data
         self.window = _SOFT_TISSUE if path.parent.name == "ct" else (0, 1)
         self.truth = _working(io.read_image(path.with_name(path.name.replace("_noisy", "_truth"))).data)
         self.before = self.psnr(_working(self.noisy))
@@ -47,7 +47,7 @@ class Pair:
 
     def gain(self, **options: Any) -> tuple[float, dict[str, Any]]:
         """The gain of `denoise` over the input, and its summary."""
-        result = fairpd.denoise(self.noisy, **options)
+        result = fairpd.denoise(self.path, **options)  # As a file, since a JPEG's table is part of what is known.
         return self.psnr(result.x) - self.before, result.summary
 
     def best_tv(self, start: float) -> float:

@@ -1,7 +1,6 @@
 """Padding: an area of exactly one colour that was put around a picture after it was taken."""
 
 import numpy as np
-from scipy import ndimage
 
 from fairpd_cli._types import Array
 
@@ -28,6 +27,8 @@ def padding(image: Array, *, bars_only: bool = False) -> Array | None:
 
 
 def _around(image: Array, colour: Array, bars_only: bool) -> Array | None:
+    from scipy import ndimage
+
     same = (image == colour).all(axis=0)
     if bars_only:
         same = same.all(axis=(0, 1), keepdims=True) | same.all(axis=(0, 2), keepdims=True)
