@@ -45,7 +45,9 @@ def test_help_imports_nothing_heavy():
 def test_denoising_a_png_imports_only_what_it_needs(fairpd, noisy):
     Image.fromarray(noisy).save("in.png")
     heavy = {"scipy.fft", "scipy.ndimage", "scipy.sparse", "matplotlib", "dask", "skimage", "tqdm", "tifffile"}
-    assert not imported_by("denoise", "in.png", "-o", "out.png") & heavy
+    # Numba loads scipy.linalg, which in older versions of SciPy loads scipy.sparse.
+    forced = subprocess.check_output([sys.executable, "-c", "import sys, scipy.linalg; print(*sys.modules)"], text=True)
+    assert not imported_by("denoise", "in.png", "-o", "out.png") & (heavy - set(forced.split()))
 
 
 @pytest.mark.parametrize("command", main.list_commands(None))
