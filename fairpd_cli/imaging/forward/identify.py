@@ -96,7 +96,8 @@ def for_enlarging(task: Task, watch: Watch, gaussian: Array) -> Task:
     """The task with the PSF that the picture was shrunk with: an ordinary filter's, or else the `gaussian`."""
     from fairpd_cli.imaging.forward.shrinking import noise_ceiling, sharp_psf, was_softened
 
-    if was_softened(task.observed, task.mask, task.factor):
+    # A camera's own JPEG is soft too, but sharpening it brings out its blocks and ringing.
+    if task.origin.quantisation is None and was_softened(task.observed, task.mask, task.factor):
         watch.note("The picture is soft, so it is sharpened as it is enlarged. If that leaves halos, give --psf sharp.")
         return replace(task, psf=gaussian)
     if not task.noise.squared:  # Counts cannot pass through negative lobes.

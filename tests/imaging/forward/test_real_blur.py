@@ -105,6 +105,13 @@ def test_the_gaussian_of_degrade_is_recognised():
     )
 
 
+def test_a_soft_jpeg_is_not_sharpened(fairpd):
+    small = Image.fromarray(np.rint(255 * degrade(SCENE[None, None], factor=(1, 2, 2))[0, 0].clip(0, 1)).astype("u1"))
+    for name in ("soft.png", "soft.jpg"):
+        small.save(name, quality=98)
+        assert ("sharpened" in fairpd(f"upscale {name} --factor 2 --max-iter 2 -o out.png").stderr) == ("png" in name)
+
+
 def test_thick_slices_beat_cubic_splines_without_banding():
     volume = np.tanh(40 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(48, 24, 24)), 3))
     thick = volume.reshape(16, 3, 24, 24).mean(axis=1)
