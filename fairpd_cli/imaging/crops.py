@@ -52,6 +52,17 @@ def _joined(image: Array, corners: Array, crop: Array) -> Array:
     return np.ascontiguousarray(np.concatenate(list(_cut(image, corners, crop).swapaxes(0, 1)), axis=-1))
 
 
+def glance(values: Array, count: int) -> Array:
+    """About `count` evenly spaced values. The step is odd, so that it does not keep to the same columns."""
+    return np.asarray(values.flat[:: values.size // count | 1])
+
+
+def known_glance(image: Array, mask: Array | None, count: int) -> Array:
+    """Those of a `glance` that are not missing."""
+    values = glance(image, count)
+    return values if mask is None else values[~glance(np.broadcast_to(mask, image.shape), count)]
+
+
 def known_values(task: Task) -> Array:
     """The values of a sample that are not missing, in double precision."""
     values = task.observed.astype(np.float64)

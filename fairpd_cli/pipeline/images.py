@@ -7,6 +7,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging import restoring
+from fairpd_cli.imaging.crops import known_glance
 from fairpd_cli.io import Image
 from fairpd_cli.pipeline import outcome
 from fairpd_cli.pipeline.inputs import ImageInputs
@@ -109,10 +110,8 @@ def observed_image(inputs: ImageInputs) -> Image:
 
 
 def _is_unchanged(inputs: ImageInputs, x: Array, sigma: float | None) -> bool:
-    places = slice(None, None, x.size // _GLANCED_VALUES | 1)
-    before, after = inputs.observed.flat[places].astype(np.float64), x.flat[places]
-    known = slice(None) if inputs.mask is None else ~np.broadcast_to(inputs.mask, x.shape).flat[places]
-    before, after = before[known], after[known]
+    before = known_glance(inputs.observed, inputs.mask, _GLANCED_VALUES).astype(np.float64)
+    after = known_glance(x, inputs.mask, _GLANCED_VALUES)
     if not before.size:
         return False
     change, least = np.sqrt(np.mean((after - before) ** 2)), _NEXT_TO_NOTHING * np.ptp(np.quantile(before, _BULK))

@@ -8,6 +8,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.config import Config
 from fairpd_cli.errors import FairpdWarning
 from fairpd_cli.imaging.catalogue import NOISE_MODELS
+from fairpd_cli.imaging.crops import glance, known_glance
 from fairpd_cli.io.image import full_scale
 
 _GLANCED_VALUES = 100_000
@@ -22,13 +23,13 @@ _PAINTED_OVER = 0.9
 
 def known_values(observed: Array, mask: Array | None) -> Array:
     """Some of the values outside the mask, from all over."""
-    values = _glance(observed)
-    return values if mask is None else values[~_glance(np.broadcast_to(mask, observed.shape))]
+    return known_glance(observed, mask, _GLANCED_VALUES)
 
 
 def first_channel(stored: Array, drawn: Array) -> tuple[Array, Array]:
     """Some of the values in the first channel of planes, and whether the mask covers each."""
-    return _glance(stored[:, 0]), _glance(np.broadcast_to(drawn, stored.shape)[:, 0])
+    covered = np.broadcast_to(drawn, stored.shape)
+    return glance(stored[:, 0], _GLANCED_VALUES), glance(covered[:, 0], _GLANCED_VALUES)
 
 
 def check_model(config: Config, stored: np.dtype, known: Array) -> None:
@@ -67,10 +68,6 @@ def check_mask(config: Config, stored: Array, drawn: Array) -> None:
             f"The mask {config.mask} covers {100 * share:.3g} % of {config.input}, and may be inverted. "
             "White, or non-zero, marks a pixel to fill."
         )
-
-
-def _glance(values: Array) -> Array:
-    return np.asarray(values.flat[:: values.size // _GLANCED_VALUES | 1])
 
 
 def _warn(message: str) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.crops import known_glance
 from fairpd_cli.imaging.noise import MOST_CHANNELS, detail, texture
 from fairpd_cli.imaging.noise.blocks import Blocks, mean_in, sample, transform, unspoilt
 from fairpd_cli.imaging.noise.channels import by_channel, flats_of, in_colour
@@ -54,9 +55,7 @@ def taken_for_speckle(profile: Profile, image: Array, mask: Array | None) -> Pro
 
 
 def _some_values(image: Array, mask: Array | None) -> Array:
-    places = slice(None, None, image.size // _VALUES | 1)
-    values = image.flat[places].astype(np.float64)
-    return values if mask is None else values[~np.broadcast_to(mask, image.shape).flat[places]]
+    return known_glance(image, mask, _VALUES).astype(np.float64)
 
 
 def _least(image: Array, mask: Array | None) -> float:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.noise import MOST_CHANNELS
+from fairpd_cli.imaging.noise import MOST_CHANNELS, positive
 from fairpd_cli.imaging.noise.gaussian import with_profile
 from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
 
@@ -57,14 +57,11 @@ class Poisson(NoiseModel):
                 f"The poisson noise model needs counts, but the image has values down to {least:.4g}. "
                 "Use the counts before any background was subtracted, or the gaussian noise model."
             )
-        if task.psf is not None and task.psf.min() < 0:
-            raise InputError("The poisson noise model needs a PSF with no negative values. Clip them at 0.")
-        if task.bounds and (top := task.bounds[1]) <= 0:
-            raise InputError(f"The poisson noise model needs positive values, but model.bounds ends at {top:g}.")
+        positive.check_psf(task, self.name)
+        positive.check_bounds(task, self.name)
 
     def prepared(self, task: Task) -> Task:
-        low, high = task.bounds or (0.0, math.inf)
-        return replace(task, bounds=(max(low, 0.0), high))
+        return positive.from_zero(task)
 
     def moved(self, task: Task) -> tuple[Task, float]:
         """With an offset or read noise, b + read_noise²/gain − offset has the mean and variance of counts."""

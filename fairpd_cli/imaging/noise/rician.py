@@ -1,9 +1,9 @@
 """The noise of magnitude MRI, under least squares once its floor is gone."""
 
-import math
 from dataclasses import replace
 
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.noise import positive
 from fairpd_cli.imaging.noise.gaussian import Gaussian
 from fairpd_cli.imaging.task import Task
 
@@ -31,14 +31,12 @@ class Rician(Gaussian):
                 f"The rician noise model needs magnitudes, but the image has values down to {least:.4g}. "
                 "Use the gaussian noise model."
             )
-        if task.bounds and (top := task.bounds[1]) <= 0:
-            raise InputError(f"The rician noise model needs positive values, but model.bounds ends at {top:g}.")
+        positive.check_bounds(task, self.name)
 
     def unbiased(self, task: Task) -> Task:
         from fairpd_cli.imaging.noise import rice
 
-        low, high = task.bounds or (0.0, math.inf)
-        task = replace(task, bounds=(max(low, 0.0), high))
+        task = positive.from_zero(task)
         if task.origin.series or not task.sigma:  # A series has its floor taken from the denoised frames.
             return task
         return replace(task, observed=rice.lowered(task.observed, task.mask, task.sigma))

@@ -1,9 +1,9 @@
 """Speckle, which multiplies the picture, under the I-divergence (Steidl and Teuber 2010)."""
 
-import math
 from dataclasses import replace
 
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.noise import positive
 from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
 
 # The weight is that for Gaussian noise of the same level, times 1.4/looks^0.2: the best on Set12 with 1 to 64 looks.
@@ -22,10 +22,8 @@ class Speckle(NoiseModel):
     def check(self, task: Task) -> None:
         if task.prior and task.prior.profiled:
             return
-        if task.psf is not None and task.psf.min() < 0:
-            raise InputError("The speckle noise model needs a PSF with no negative values. Clip them at 0.")
-        if task.bounds and (top := task.bounds[1]) <= 0:
-            raise InputError(f"The speckle noise model needs positive values, but model.bounds ends at {top:g}.")
+        positive.check_psf(task, self.name)
+        positive.check_bounds(task, self.name)
         if task.observed.mean(where=True if task.mask is None else ~task.mask) < 0:
             raise InputError("The speckle noise model needs intensities, but the mean is negative. Undo any dB scale.")
 
@@ -37,8 +35,7 @@ class Speckle(NoiseModel):
         return replace(task, profile=taken_for_speckle(measure(task.observed, task.mask), task.observed, task.mask))
 
     def prepared(self, task: Task) -> Task:
-        low, high = task.bounds or (0.0, math.inf)
-        return replace(task, bounds=(max(low, 0.0), high))
+        return positive.from_zero(task)
 
     def moved(self, task: Task) -> tuple[Task, float]:
         return replace(task, observed=task.observed.clip(0)) if task.observed.min() < 0 else task, 0.0

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.crops import known_glance
 
 _WINDOW = 5
 # A cluster of extremes is real if noise alone would make one as large with less than this probability.
@@ -28,8 +29,7 @@ def salt_and_pepper(image: Array, missing: Array | None = None) -> Array:
 
 def _extremes(image: Array, absent: Array) -> set[float]:
     """The least and the greatest value, and the same among values that repeat: other noise may reach past impulses."""
-    places = slice(None, None, image.size // _SAMPLE | 1)
-    values, counts = np.unique(image.flat[places][~absent.flat[places]], return_counts=True)
+    values, counts = np.unique(known_glance(image, absent, _SAMPLE), return_counts=True)
     if not values.size:
         return set()
     extremes = {end(image, where=~absent, initial=values[0]) for end in (np.min, np.max)}

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.crops import known_glance
 from fairpd_cli.imaging.task import Task
 from fairpd_cli.parallel.replies import Relay
 from fairpd_cli.parallel.tiles.geometry import GRAIN, Grid, Region, plain
@@ -49,10 +50,7 @@ def choose(scene: Scene, room: int, plane: int) -> Terms:
         if inputs.mask is not None and inputs.mask.all():
             continue
         boundless |= inputs.bounds is None
-        places = slice(None, None, max(1, inputs.observed.size // _CROP_VALUES) | 1)
-        values = inputs.observed.ravel()[places]
-        if inputs.mask is not None:
-            values = values[~np.broadcast_to(inputs.mask, inputs.observed.shape).flat[places]]
+        values = known_glance(inputs.observed, inputs.mask, _CROP_VALUES)
         low, high = np.quantile(values, (0.001, 0.999)) if values.size else (0.0, 0.0)
         if high > low or not choices:
             # Padding and empty background say nothing of the noise, so one such crop stands in until there is better.

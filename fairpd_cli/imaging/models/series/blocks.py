@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.noise.blocks import cosines
 
 
 class Blocks:
@@ -20,7 +21,7 @@ class Blocks:
             stride = max(side // 2, 1)
             starts.append(sorted({0, *range(-offset % stride, size - side, stride), size - side}))
         self.corners = np.array(list(product(*starts)))
-        self.cosines: Array = reduce(np.kron, map(_cosines, self.sides))[1:]
+        self.cosines: Array = reduce(np.kron, map(cosines, self.sides))[1:]
         """Orthonormal rows, without the constant one."""
         self.taper: Array = reduce(np.multiply.outer, (np.sin(np.pi * _centres(side)) for side in self.sides))
         radii = reduce(np.add.outer, (np.square(np.arange(side) / side) for side in self.sides)).ravel()[1:]
@@ -51,8 +52,3 @@ def _sides(sizes: tuple[int, ...], pixels: int) -> tuple[int, ...]:
 
 def _centres(size: int) -> Array:
     return (np.arange(size) + 0.5) / size
-
-
-def _cosines(size: int) -> Array:
-    basis = np.cos(np.pi * np.outer(np.arange(size), _centres(size)))
-    return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.crops import glance
 from fairpd_cli.imaging.models.series.blocks import Blocks
 from fairpd_cli.imaging.models.series.survey import levels
 from fairpd_cli.imaging.task import Task
@@ -47,8 +48,7 @@ def square(roots: Array, noisy_roots: Array, series: Array, origin: float, sprea
 
     The mean of a square exceeds the square of the mean by the variance that was removed, measured here at each level.
     """
-    places = slice(None, None, roots.size // _GLANCED_VALUES | 1)
-    root, noisy, value = (one.flat[places].astype(np.float64) for one in (roots, noisy_roots, series))
+    root, noisy, value = (glance(one, _GLANCED_VALUES).astype(np.float64) for one in (roots, noisy_roots, series))
     removed = np.square(noisy - root)
     # The noise that was left in makes the shortfall larger than that, by a factor that the mean of all values gives.
     lost = removed * np.mean((value - origin) / spread - np.square(root)) / max(removed.mean(), 1e-30)
