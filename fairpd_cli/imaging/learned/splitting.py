@@ -14,6 +14,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.conjugate import ConjugateGradients
+from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.rounds import Answer, Rounds
 from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
@@ -30,10 +31,10 @@ from fairpd_cli.imaging.models.start import first_iterate
 from fairpd_cli.imaging.task import Task
 
 # Each data step gets this tolerance and this many steps at most. Seven times the accuracy gains nothing.
-_TOLERANCE, _STEPS = 0.02, 40
+_TOLERANCE, _STEPS = 0.02, 20
 _LEAST_NOISE = 1e-5
-# On crops with Levin's kernels, starting from this many steps of TV gains 0.7 dB, and 200 add 0.04.
-_ROUGH_STEPS = 40
+# The rounds start from TV, after this many steps or at this gap. On Levin's longest kernel, 40 steps lose 0.4 dB.
+_ROUGH_STEPS, _ROUGH_GAP = 100, 0.01
 # Holes move this share further than the network takes them, but for the last rounds. 1 is unstable.
 _OVERSHOOT = 0.8
 # A user's network was not trained within the rounds of enlarging, and needs more of them.
@@ -43,18 +44,15 @@ _MORE_ROUNDS = 5
 def restore(network: Network, task: Task, settings: Settings, watch: Watch) -> Solution:
     """Deblur, enlarge or fill a decided task."""
     rounds = Rounds(settings, watch)
-    if starts_freely(settings) and not task.forward.enlarges:
-        settings = replace(settings, init=_rough_deblurring(task) if task.forward.blurs else make_guide(task))
+    rough = starts_freely(settings) and not task.forward.enlarges
+    if rough and not task.forward.blurs:
+        settings = replace(settings, init=make_guide(task))
     run = _Run(network, task, first_iterate(task, settings), watch)
+    if rough and task.forward.blurs:
+        run.deblur_roughly()
     solution = rounds.run(run.invert(rounds) if task.forward.blurs else run.fill(), run.schedule.rounds, run.unit**2)
     solution.details["algorithm"] = "plug-and-play"
     return solution
-
-
-def _rough_deblurring(task: Task) -> Array:
-    """TV, cut short. Near the frame the data leave broad shading open, which TV settles and a denoiser does not."""
-    rough = replace(task, weight=rules.gaussian_weight(crops.sample(task), task.weight or 0.0), rank_weight=0.0)
-    return ctv.restore(rough, Settings(max_iter=_ROUGH_STEPS), Watch()).x
 
 
 class _Run:
@@ -66,12 +64,21 @@ class _Run:
         self._black, self.unit = scale.black, scale.span
         self._observed, self._start = ((image - scale.black) / scale.span for image in (task.observed, start))
         self._sigma = float(np.clip((task.weight or 0.0) / scale.span, _LEAST_NOISE, 1e3))
+        self._bounds = task.bounds and ((task.bounds[0] - scale.black) / scale.span, (task.bounds[1] - scale.black) / scale.span)
         self._constant = bool(start.min() == start.max())
         forward = task.forward
         plan = schedule.enlarging if forward.enlarges else schedule.deblurring if forward.blurs else schedule.filling
         self.schedule = plan(self._sigma)
         if forward.enlarges and not network.judges:
             self.schedule = self.schedule._replace(rounds=self.schedule.rounds + _MORE_ROUNDS)
+
+    def deblur_roughly(self) -> None:
+        """Start from TV, cut short. It settles the broad shading near the frame and past it, which the data leave open."""
+        task = replace(self._task, observed=self._observed, bounds=self._bounds, rank_weight=0.0)
+        if weight := rules.gaussian_weight(crops.sample(task), self._sigma):
+            settings = Settings(max_iter=_ROUGH_STEPS, tol=_ROUGH_GAP)
+            problem = ctv.build(replace(task, weight=weight), settings)
+            self._start = solve(replace(problem, present=lambda scene: scene), settings).x
 
     def invert(self, rounds: Rounds) -> Iterator[Answer]:
         """Undo blur or decimation."""
@@ -83,8 +90,8 @@ class _Run:
             x = rounds.solve(Problem(start=z, f=data, h=anchor, fastest=ConjugateGradients), _STEPS, _TOLERANCE)
             z = self._denoise(x.astype(z.dtype, copy=False), turn)
             del x, anchor
-            if task.bounds:
-                np.clip(z, *((bound - self._black) / self.unit for bound in task.bounds), out=z)
+            if self._bounds:
+                np.clip(z, *self._bounds, out=z)
             yield partial(self._present, z)
 
     def fill(self) -> Iterator[Answer]:
