@@ -133,6 +133,22 @@ class Value:
             start = stop
 
 
+class Total:
+    """A sum that stays in a register through a loop over `Value.stretches`."""
+
+    def __init__(self, first: Value) -> None:
+        self._builder, self._place = first.builder, cgutils.alloca_once_value(first.builder, first.code)
+
+    @property
+    def value(self) -> Value:
+        """The sum so far."""
+        return Value(self._builder, self._builder.load(self._place))
+
+    def add(self, term: Value) -> None:
+        """Add to it."""
+        self._builder.store((self.value + term).code, self._place)
+
+
 class Memory:
     """A C-contiguous array, taken as flat."""
 

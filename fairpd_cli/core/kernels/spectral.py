@@ -11,23 +11,37 @@ from fairpd_cli.core.kernels.vector import CHUNK, flat, over_chunks
 
 
 @codelet
-def _divide_cell(q: Memory, u: Memory, blurred: Memory, at: Value, h: Memory, inverse: Memory, wave: Value) -> None:
-    response = Cell.load(h, wave * CELL)
-    move = (Cell.load(q, at) + response.conjugate() * Cell.load(u, at)).scaled(inverse.load(wave * LANES))
+def _divide_cell(
+    q: Memory, u: Memory, e: Memory, at: Value, h: Memory, inverse: Memory, wave: Value, numbers: Memory, steps: Value
+) -> None:
+    response, dual = Cell.load(h, wave * CELL), Cell.load(u, at)
+    move = (Cell.load(q, at) + response.conjugate() * dual).scaled(inverse.load(wave * LANES))
     move.store(q, at)
-    (response * move).store(blurred, at)
+    blurred = response * move
+    for case in steps.cases((0, 1)):
+        if case:
+            error = Cell.load(e, at)
+            (dual + (error - blurred - blurred - dual).scaled(numbers.repeat(0))).store(u, at)
+            (error - blurred.scaled(numbers.repeat(1))).store(e, at)
+        else:
+            blurred.store(u, at)
 
 
 @lean_kernel
-def _divide(first: int, last: int, q: Array, u: Array, h: Array, inverse: Array, blurred: Array) -> None:
+def _divide(first: int, last: int, q: Array, u: Array, e: Array, h: Array, inverse: Array, numbers: Array) -> None:
     for channel in range(len(q)):
         for wave in range(first, last):
-            _divide_cell(q, u, blurred, channel * h.size + wave * CELL, h, inverse, wave)
+            _divide_cell(q, u, e, channel * h.size + wave * CELL, h, inverse, wave, numbers, len(numbers) // 2)
 
 
-def divide(q: Array, u: Array, h: Array, inverse: Array, blurred: Array) -> None:
-    """In each channel of these spectra, q ← (q + h̄u) · inverse, and blurred ← hq. `blurred` may be u."""
-    spread(_divide, h.size // CELL, 2 * q.size, q, u, h, inverse, blurred)
+def divide(q: Array, u: Array, h: Array, inverse: Array) -> None:
+    """In each channel of these spectra, q ← (q + h̄u) · inverse, and then u ← hq."""
+    spread(_divide, h.size // CELL, 2 * q.size, q, u, u, h, inverse, np.zeros(0, q.dtype))
+
+
+def divide_and_step(q: Array, u: Array, e: Array, h: Array, inverse: Array, gain: float, rho: float) -> None:
+    """The same q, and then the `data_step` of the spectra u and e with the move hq."""
+    spread(_divide, h.size // CELL, 3 * q.size, q, u, e, h, inverse, np.array([gain, rho], q.dtype))
 
 
 @lean_kernel
@@ -40,26 +54,5 @@ def _data_step(first: int, last: int, u: Array, e: Array, move: Array, gain: flo
 
 
 def data_step(u: Array, e: Array, move: Array, gain: float, rho: float) -> None:
-    """u += gain · (e − 2·move − u), and e −= ρ · move. The arrays may be spectra."""
+    """u += gain · (e − 2·move − u), and e −= ρ · move."""
     over_chunks(_data_step, u.size, flat(u), flat(e), flat(move), u.dtype.type(gain), u.dtype.type(rho))
-
-
-@lean_kernel
-def _primal_step(first: int, last: int, x: Array, bar: Array, z: Array, q: Array, constants: Array) -> None:
-    part = slice(first * CHUNK, last * CHUNK)
-    x, bar, z, q = x[part], bar[part], z[part], q[part]
-    rho, tau, low, high = constants[0], constants[1], constants[2], constants[3]
-    for i in range(x.size):
-        ahead = x[i] - q[i] - q[i]
-        x[i] -= rho * q[i]
-        bar[i] = ahead
-        above, below = z[i] + tau * (ahead - high), z[i] + tau * (ahead - low)
-        hat = above if above > 0 else np.float32(0)
-        hat = below if below < 0 else hat
-        z[i] += rho * (hat - z[i])
-        q[i] = z[i]
-
-
-def primal_step(x: Array, bar: Array, z: Array, q: Array, rho: float, tau: float, box: tuple[float, float]) -> None:
-    """Given the move in q: x̄ = x − 2q and x −= ρq. Then step the box's dual variable z at x̄, and copy it to q."""
-    over_chunks(_primal_step, x.size, flat(x), flat(bar), flat(z), flat(q), np.array([rho, tau, *box], x.dtype))

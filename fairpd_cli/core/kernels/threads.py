@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 from fairpd_cli.containers import core_quota
@@ -65,6 +66,21 @@ def together(jobs: Sequence[Callable[[], Any]], work: float = 1e18) -> None:
         wait(others)
     for other in others:
         other.result()
+
+
+def in_three_stages(sweep: Callable[..., Any], units: int, lag: int, arrays: Sequence[Any], scratch: Any) -> None:
+    """Run `sweep(first, last, work, *arrays, scratch[i])` on strips of units of `lag` lines, one for each scratch.
+
+    `work` has a bit for each stage. The middle one reads the first's result a unit ahead, and the last reads the
+    middle's a unit behind. So a strip's first unit takes its first stage before all else, and its last after.
+    """
+    strips = max(1, min(len(scratch), units // 2))
+    spans = list(pairwise(units * i // strips * lag for i in range(strips + 1)))
+    for first, _ in spans:
+        sweep(first, first + lag, 1, *arrays, scratch[0])
+    together([partial(sweep, *span, 7, *arrays, scratch[i]) for i, span in enumerate(spans)])
+    for first, _ in spans:
+        sweep(first, first + lag, 4, *arrays, scratch[0])
 
 
 def spread(kernel: Callable[..., Any], count: int, work: float, *args: Any) -> None:

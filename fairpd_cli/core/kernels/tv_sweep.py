@@ -18,6 +18,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
@@ -86,6 +87,21 @@ def _dual(
 
 
 @lean_kernel
+def dual_line(
+    shape: tuple[int, int, int, int], directions: int, table: Array, row: int, bar: Array, p: Array, edge: Array,
+    squares: Array, line: int, on: tuple[int, int],
+) -> None:  # fmt: skip
+    """The dual step of one line, in all channels. `on` holds the offsets to the next row and slice, or 0."""
+    channels, depth, rows, n = shape
+    for i in range(n * (channels > 1)):
+        squares[i] = _TINY
+    for stage in range(_SQUARES if channels > 1 else _WHOLE, _END + 1 if channels > 1 else _SQUARES):
+        for c in range(channels):
+            at = (c * depth * rows + line) * n
+            _dual(directions, table, row, bar, p, edge, squares, stage, at, n, len(bar) - 1, on)
+
+
+@lean_kernel
 def _sweep(
     region: tuple[int, int, int, int], shape: tuple[int, int, int, int], table: Array,
     x: Array, bar: Array, p: Array, b: Array, missing: Array, edge: Array, squares: Array,
@@ -107,12 +123,7 @@ def _sweep(
                     _primal(directions, table, t, x, bar, p, b, missing, masked, holes, at, n, size, back)
             if first - (top_drift < 0) * lag <= line - lag < last - (bottom_drift < 0) * lag:
                 on = n * (y + (depth > 1) < rows), rows * n * (line < lines)
-                for i in range(n * (channels > 1)):
-                    squares[i] = _TINY
-                for stage in range(_SQUARES if channels > 1 else _WHOLE, _END + 1 if channels > 1 else _SQUARES):
-                    for c in range(channels):
-                        at = (c * lines + line - lag) * n
-                        _dual(directions, table, t, bar, p, edge, squares, stage, at, n, size, on)
+                dual_line(shape, directions, table, t, bar, p, edge, squares, line - lag, on)
 
 
 def _staggered(size: int, dtype: np.dtype, place: int, before: int = 0) -> Array:
@@ -127,7 +138,7 @@ class Sweeper:
     """The state (x, p), starting from p = 0. `bar` is the last 2x̂ − x, which the next run does not read."""
 
     def __init__(self, start: Array, weights: Array, radius: float, box: tuple[float, float]) -> None:
-        self._weights, self._radius, self._box = weights, radius, box
+        self.weights, self._radius, self._box = weights, radius, box
         self._allocate(start.shape, start.dtype)
         self.x[...] = start
 
@@ -139,12 +150,23 @@ class Sweeper:
         self.bar = self._bar[:size].reshape(shape)
         self._edge = np.ones(shape[3], dtype)
         self._edge[-1] = 0
+        self.arrays = self._x, self._bar, self._p, self._edge
 
     def promote(self) -> None:
         """Go on in double precision."""
         x, p = self.x, self.p
         self._allocate(x.shape, np.dtype(np.float64))
         self.x[...], self.p[...] = x, p
+
+    def table(self, steps: ArrayLike, linear: bool = False) -> Array:
+        """The rows of `run`'s steps as the kernel reads them."""
+        steps = np.asarray(steps)
+        table = np.empty((len(steps), _COLUMNS), self.x.dtype)
+        table[:, :_RHO] = (steps[:, :2, None] * self.weights).reshape(-1, _RHO)
+        table[:, _RHO:_KEPT], table[:, _KEPT:] = steps[:, 2:], (not linear, self._radius, *self._box, _TINY)
+        if linear:
+            table[:, _GAIN] = table[:, _HOLE_GAIN] = -steps[:, 0]
+        return table
 
     def run(
         self, steps: Array, b: Array, missing: Array | None = None, linear: bool = False, within: range | None = None
@@ -168,11 +190,7 @@ class Sweeper:
         narrowing = [(a, int(a > cuts[0]), b, -int(b < cuts[-1])) for a, b in pairwise(cuts)]
         wedges = [(cut, -1, cut, 1) for cut in cuts[1:-1]]
         scales = np.empty((strips, columns + 32), self.x.dtype)
-        table = np.empty((len(steps), _COLUMNS), self.x.dtype)
-        table[:, :_RHO] = (steps[:, :2, None] * self._weights).reshape(-1, _RHO)
-        table[:, _RHO:_KEPT], table[:, _KEPT:] = steps[:, 2:], (not linear, self._radius, *self._box, _TINY)
-        if linear:
-            table[:, _GAIN] = table[:, _HOLE_GAIN] = -steps[:, 0]
+        table = self.table(steps, linear)
         calls = -(-len(steps) // deepest)
         for call in range(calls):
             part = table[len(steps) * call // calls : len(steps) * (call + 1) // calls]

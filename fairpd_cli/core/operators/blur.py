@@ -7,6 +7,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.fourier import Fourier, fast_size, is_fast
+from fairpd_cli.core.kernels.rim import Strip, strips
 from fairpd_cli.core.kernels.vector import flat
 from fairpd_cli.core.operators.base import Operator, lanczos_norm
 from fairpd_cli.core.operators.separable import AxisMap, Separable, source_indices
@@ -58,9 +59,9 @@ def short_margins(psf: Array, shape: tuple[int, ...]) -> Margins:
     whole = math.prod(n + taps - 1 for n, taps in zip(shape[1:], psf.shape, strict=True))
     if len(psf) == 1 or whole <= max(_LARGE_SCENE, 2 * math.prod(shape[1:])):
         return margins(psf)
-    found = [(0, 0)]
+    found, magnitudes = [(0, 0)], psf if psf.min() >= 0 else np.abs(psf)
     for n, taps, others in zip(shape[1:], psf.shape, ((1, 2), (0, 2), (0, 1)), strict=True):
-        light, away = np.abs(psf).sum(axis=others), np.abs(np.arange(taps) - taps // 2)
+        light, away = magnitudes.sum(axis=others), np.abs(np.arange(taps) - taps // 2)
         length = max(_LEAST_MARGIN, int(_LEAST_MARGIN_SHARE * n))
         while light @ (away - length).clip(0, n) > _WRAPPED_LIGHT * n:
             length += 1
@@ -114,6 +115,14 @@ class FourierBlur(Operator):
         """The PSF's spectrum, for a scene and a frame that both lie in the canvas's first corner."""
         centre = tuple(taps // 2 + before for taps, (before, _) in zip(self._psf.shape, self._reach[1:], strict=True))
         return fourier.response(self._psf, centre, dtype)
+
+    def rim(self, fourier: Fourier, dtype: np.dtype) -> list[Strip] | None:
+        """The strips of the canvas outside the frame, or `None` for a volume or a scene that wraps round."""
+        if self.codomain[1:] == fourier.sizes:
+            return []
+        if self.domain[1] > 1 or self._boundary != "open" or self._reach != margins(self._psf):
+            return None
+        return strips(self._psf[0].astype(dtype), self.codomain[2:], fourier.sizes[1:])
 
     def spectra(self, dtype: np.dtype) -> tuple[Array, Array]:
         """The response, and a scratch spectrum that others may use between convolutions."""

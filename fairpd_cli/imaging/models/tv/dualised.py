@@ -38,9 +38,8 @@ class OperatorIteration(FusedIteration):
         bound: OperatorBound,
         overlap: Callable[[], float],
         rank_share: float,
-        swept_box: tuple[float, float] | None = None,
     ) -> None:
-        super().__init__(problem, swept_box or bound.box, anchor)
+        super().__init__(problem, bound.box, anchor)
         assert isinstance(problem.f, LeastSquares)
         self._data, self._bound = problem.f, bound
         self._share, self._rank_share = (1 - rank_share) / overlap(), rank_share

@@ -5,19 +5,31 @@ import math
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.kernels import spectral
+from fairpd_cli.core.kernels import metric_sweep, spectral
 from fairpd_cli.core.kernels.fourier import Fourier, fast_size
+from fairpd_cli.core.kernels.rim import Strip
 from fairpd_cli.core.kernels.vector import clip, combine, flat
 from fairpd_cli.core.operators.blur import FourierBlur
 from fairpd_cli.core.solvers.iteration import ratio
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.imaging.models.tv.bounds import OperatorBound
 from fairpd_cli.imaging.models.tv.dualised import OperatorIteration
+from fairpd_cli.imaging.models.tv.fused import BEAT
 
-# The dual steps of TV, the data term and the box are τ = 0.25/σ, 0.2·√τ and (0.3 + 20a)·τ, where σ is the balanced
-# step of the plain iteration and a the share of pixels on the box's walls.
-# They were chosen on Set12 crops with Levin's kernels, at weights from 1e-4 to 0.1.
-_TV_STEP, _DATA_STEP, _BOX_STEP, _BOX_GROWTH = 0.25, 0.2, 0.3, 20
+# The dual steps of TV and of the box are τ = 0.25/σ and (0.02 + 20a)·τ, where σ is the balanced step of the plain
+# iteration and a the share of pixels on the box's walls.
+_TV_STEP, _BOX_STEP, _BOX_GROWTH = 0.25, 0.02, 20
+# Until it is first balanced, σ over the natural step is the first number times (iterations/40) to the second. The data
+# term's step follows likewise from the next two, times (8 / the natural step) to the last. A long one settles the frame
+# at once, but holds back whatever the data do not see. They are the best of a search over crops of Set12 with shake,
+# defocus and Gaussians, at weights from 2e-5 to 0.1.
+_CYCLIC_STEPS, _OPEN_STEPS = (1.9, 0.3, 1.1, -0.13, 0.27), (1.0, 0.45, 0.054, -0.8, 0.47)
+_MIDWAY, _USUAL_STEP = 40, 8
+# A run that takes this long has an extreme weight or rests on the walls. The box's constant then becomes the second
+# number, and the data term's step the third times √τ.
+_LATE, _LATE_BOX_STEP, _LATE_DATA_STEP = 180, 0.3, 0.2
+# Two transforms take as long as this many multiplications on the rim, for each pixel of the canvas.
+_RIM_WORK = 100
 # Repairs cut the gap by up to these factors, with a periodic border and otherwise, where the margin holds most of it.
 # All later rounds together gain about as much as the last one did.
 _REPAIR_GAINS, _MOST_REPAIRS = (300.0, 15.0), 3
@@ -32,30 +44,36 @@ class SpectralIteration(OperatorIteration):
         x̂ = x − M⁻¹(∇ᵀp + Φᵀu + z),    M = τ∇ᵀ∇ + τᵤHᵀH + τ_z
 
     z is the dual variable of the box. M is taken on a periodic canvas that holds the whole scene, where it is diagonal
-    in the Fourier domain and bounds the true operators, so the method converges. It halves the iterations for the same
-    four transforms. With a periodic border and no mask, u stays in the Fourier domain and two transforms do.
+    in the Fourier domain and bounds the true operators, so the method converges. Without a mask u stays in the Fourier
+    domain, so that an iteration takes two transforms and not four. It then covers the whole canvas, and its part on the
+    rim around the frame is followed beside it, by direct sums, and taken out again.
     """
 
     def __init__(self, problem: Problem, *, bound: OperatorBound, blur: FourierBlur) -> None:
-        super().__init__(problem, bound=bound, overlap=lambda: 1.0, rank_share=0.0, swept_box=(-math.inf, math.inf))
+        super().__init__(problem, bound=bound, overlap=lambda: 1.0, rank_share=0.0)
         self._blur, self._fourier = blur, Fourier(tuple(map(fast_size, blur.domain[1:])))
         self._cyclic = blur.codomain[1:] == self._fourier.sizes and self._data.missing is None
-        self.x, self._z = problem.start.copy(), np.zeros_like(problem.start)
+        self._z, self._data_tau, self._box_share = np.zeros_like(problem.start), math.nan, _BOX_STEP
         self._prepare()
         self.details["algorithm"] = "over-relaxed ADMM with an FFT solve, balanced steps"
 
     def _prepare(self) -> None:
-        """Set up, in the precision of x, all that follows from x, u and p."""
+        """Set up, in the precision of x, all that follows from x, z, u and p."""
         fourier, dtype, channels = self._fourier, self.x.dtype, len(self.x)
         if fourier.sizes == self._blur.fourier.sizes:
             self._h, self._spectrum = self._blur.spectra(dtype)
         else:
             self._h, self._spectrum = self._blur.response(fourier, dtype), fourier.empty(channels, dtype)
-        self._blurred, self._metric_step = fourier.empty(channels, dtype), math.nan
+        self._u_spectrum, self._metric_step = fourier.forward(self._u, fourier.empty(channels, dtype)), math.nan
         self._error = self._data.residual(self.x).copy()
-        if self._cyclic:
+        rim = self._blur.rim(fourier, dtype) if self._data.missing is None else None
+        self._spectral = rim is not None and sum(strip.work for strip in rim) < _RIM_WORK * math.prod(fourier.sizes)
+        self._rim = [_Beside(strip, channels) for strip in rim] if rim and self._spectral else []
+        if self._spectral:
             self._error = fourier.forward(self._error, fourier.empty(channels, dtype))
-            self._u_spectrum = fourier.forward(self._u, fourier.empty(channels, dtype))
+        self._tv.operator.adjoint(self.duals[0], self._force)
+        self._q = np.zeros((channels, *fourier.sizes) if self._spectral else self.x.shape, dtype)
+        np.add(self._force, self._z, out=self._q[tuple(map(slice, self.x.shape))])
 
     def _inverse_metric(self, tv: float, data: float, box: float) -> Array:
         metric = np.einsum("...ij,...ij->...j", self._h[0], self._h[0])
@@ -64,43 +82,59 @@ class SpectralIteration(OperatorIteration):
             metric += (tv * (2 * weight * np.sin(np.pi * waves)) ** 2 + box / 3).astype(metric.dtype)
         return np.reciprocal(metric, out=metric)
 
+    def _ramp(self) -> None:
+        super()._ramp()
+        first, growth, data, fall, power = _CYCLIC_STEPS if self._cyclic else _OPEN_STEPS
+        age = (self._count + BEAT) / _MIDWAY
+        self._set_step((self.problem.natural_step or 1) * first * age**growth)
+        self._data_tau = data * age**fall * (_USUAL_STEP / (self.problem.natural_step or 1)) ** power
+
+    def _balance(self) -> None:
+        super()._balance()
+        if self._count < _LATE:
+            return
+        self._box_share, self._metric_step = _LATE_BOX_STEP, math.nan
+        if not self._cyclic:
+            self._data_tau = _LATE_DATA_STEP * math.sqrt(_TV_STEP / self.primal_step)
+        if self._rim:  # Emptying it drops the rounding errors that have built up between it and the spectra.
+            self._data_dual()
+            self._prepare()
+
     def _run(self, rho: Array, with_ranks: bool = True) -> None:
-        tau = _TV_STEP / self.primal_step
-        data_tau = _DATA_STEP * math.sqrt(tau)
+        tau, data_tau = _TV_STEP / self.primal_step, self._data_tau
         if self._metric_step != tau:
             on_walls = np.count_nonzero((self.x <= self._bound.box[0]) | (self.x >= self._bound.box[1])) / self.x.size
-            self._metric_step, self._box_tau = tau, (_BOX_STEP + _BOX_GROWTH * float(on_walls)) * tau
+            self._metric_step, self._box_tau = tau, (self._box_share + _BOX_GROWTH * float(on_walls)) * tau
             self._inverse = self._inverse_metric(tau, data_tau, self._box_tau)
-        q, gradient, p = self._force, self._tv.operator, self.duals[0]
-        np.copyto(q, self._z)
         for relaxation in rho.tolist():
-            gradient.add_adjoint(p, 1, q)
-            self._move(q, relaxation * data_tau / (1 + data_tau), relaxation)
-            spectral.primal_step(self.x, self._sweeper.x, self._z, q, relaxation, self._box_tau, self._bound.box)
-            # With a primal step of 0, the fused kernel takes the dual step alone, at the x̄ that it was handed.
-            self._sweeper.run(np.array([[0, tau, relaxation, 0, 0]]), q, linear=True)
+            self._move(self._q, relaxation * data_tau / (1 + data_tau), relaxation)
+            metric_sweep.step(self._sweeper, self._z, self._q, tau, self._box_tau, relaxation, self._box)
             self.applications += 4
 
     def _move(self, q: Array, gain: float, rho: float) -> None:
         """Turn q = ∇ᵀp + z into the move x − x̂, and step u."""
-        fourier, spectrum, blurred = self._fourier, self._spectrum, self._blurred
-        u = self._u_spectrum if self._cyclic else fourier.forward(self._u, blurred)
-        spectral.divide(fourier.forward(q, spectrum), u, self._h, self._inverse, blurred)
-        fourier.inverse(spectrum, q)
-        if self._cyclic:
-            spectral.data_step(u, self._error, blurred, gain, rho)
+        fourier, spectrum, u = self._fourier, self._spectrum, self._u_spectrum
+        if not self._spectral:
+            spectral.divide(fourier.forward(q, spectrum), fourier.forward(self._u, u), self._h, self._inverse)
+            fourier.inverse(spectrum, q)
+            spectral.data_step(self._u, self._error, self._in_frame(u), gain, rho)
             return
-        spectral.data_step(self._u, self._error, self._blurred_in_frame(), gain, rho)
+        for part in self._rim:
+            part.take_from(q)
+        spectral.divide_and_step(fourier.forward(q, spectrum), u, self._error, self._h, self._inverse, gain, rho)
+        fourier.inverse(spectrum, q)
+        for part in self._rim:
+            part.step(q, gain, rho)
 
-    def _blurred_in_frame(self) -> Array:
-        """The blurred move, where b is known. It takes the place of the other spectrum."""
-        move = self._fourier.inverse(self._blurred, flat(self._spectrum)[: self._u.size].reshape(self._u.shape))
+    def _in_frame(self, blurred: Array) -> Array:
+        """The image of a spectrum, where b is known. It takes the place of the scratch spectrum."""
+        move = self._fourier.inverse(blurred, flat(self._spectrum)[: self._u.size].reshape(self._u.shape))
         if self._data.missing is not None:
             np.copyto(move, 0, where=self._data.missing)
         return move
 
     def _data_dual(self) -> Array:
-        if self._cyclic:
+        if self._spectral:
             np.copyto(self._spectrum, self._u_spectrum)
             self._fourier.inverse(self._spectrum, self._u)
         return self._u
@@ -116,15 +150,15 @@ class SpectralIteration(OperatorIteration):
         if not (duals and math.isfinite(self._bound.box[1] - self._bound.box[0]) and is_worth_it()):
             return lower
         fourier, x, u, p, r = self._fourier, self.answer(), self._data_dual().copy(), duals[0].copy(), self._force
-        inverse = self._inverse_metric(_REPAIR_BY_TV, 1, _REPAIR_FLOOR)
+        inverse, blurred = self._inverse_metric(_REPAIR_BY_TV, 1, _REPAIR_FLOOR), fourier.empty(len(x), x.dtype)
         self._bound.force(u, [p], r)
         for _ in range(_MOST_REPAIRS):
-            self._blurred.fill(0)
+            blurred.fill(0)
             fourier.forward(combine(r, (1, r), (1, self._z)), self._spectrum)
-            spectral.divide(self._spectrum, self._blurred, self._h, inverse, self._blurred)
+            spectral.divide(self._spectrum, blurred, self._h, inverse)
             self._tv.operator.add_forward(fourier.inverse(self._spectrum, r), -_REPAIR_BY_TV, p)
             self._tv.term.prox_conjugate(p, 1)
-            combine(u, (1, u), (-1, self._blurred_in_frame()))
+            combine(u, (1, u), (-1, self._in_frame(blurred)))
             repaired = self._bound.boxed(x, u, self._bound.force(u, [p], r))
             lower, gain = max(lower, repaired), ratio(objective - lower, objective - repaired)
             self.applications += 4
@@ -138,7 +172,21 @@ class SpectralIteration(OperatorIteration):
         return self._sweeper.bar
 
     def promote(self) -> None:
-        x, self._u = self.x.astype(np.float64), self._data_dual()
+        self._data_dual()
         super().promote()
-        self.x = x
         self._prepare()
+
+
+class _Beside:
+    """What u and the error hold on one strip of the rim."""
+
+    def __init__(self, strip: Strip, channels: int) -> None:
+        self._strip = strip
+        self._u, self._error, self._move, self._room = (strip.zeros(channels) for _ in range(4))
+
+    def take_from(self, force: Array) -> None:
+        self._strip.subtract_adjoint(self._u, force, self._room)
+
+    def step(self, move: Array, gain: float, rho: float) -> None:
+        self._strip.forward(move, self._move, self._room)
+        spectral.data_step(self._u, self._error, self._move, gain, rho)
