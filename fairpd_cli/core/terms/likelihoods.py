@@ -1,5 +1,7 @@
 """The data terms of the three noise models, used through their proximal maps."""
 
+from functools import cached_property
+
 import numpy as np
 
 from fairpd_cli._types import Array
@@ -21,10 +23,12 @@ class Likelihood(Proximable):
 
     def __init__(self, misfit: str, observed: Array, missing: Array | None = None, gain: float = 1.0) -> None:
         self._kind, self._observed, self._gain = _KINDS[misfit], observed, gain
-        self._missing = np.zeros(observed.shape, bool)
-        if missing is not None:
-            self._missing |= missing
+        self._mask = missing
         self._work = Workspace()
+
+    @cached_property
+    def _missing(self) -> Array:
+        return np.ascontiguousarray(np.broadcast_to(False if self._mask is None else self._mask, self._observed.shape))
 
     def _data(self, x: Array) -> tuple[Array, Array, int]:
         self._observed = self._observed.astype(x.dtype, copy=False)

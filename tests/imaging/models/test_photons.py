@@ -10,7 +10,6 @@ from fairpd_cli.core.solvers.iteration import Iteration
 from fairpd_cli.core.solvers.settings import Settings, Watch
 from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.models import variation
-from fairpd_cli.imaging.models.tv import photons
 from fairpd_cli.imaging.restoring import restore
 
 SHAPE = (16, 48, 48)
@@ -47,8 +46,7 @@ def test_it_beats_richardson_lucy_in_fewer_steps_and_tells_how_far_it_is():
     assert all(done < total and 0.5 < total / solution.iterations < 2.5 for done, total in told[:-1])
 
 
-def test_its_residual_is_that_of_any_method(monkeypatch):
-    monkeypatch.setattr(photons, "_PIECE", 3000)
+def test_its_residual_is_that_of_any_method():
     counts = stack()[2].astype(float)
     problem = variation.build(task(counts, weight=0.002, bounds=(0, 1500)), Settings(), 1)
     iteration = problem.fastest(problem)

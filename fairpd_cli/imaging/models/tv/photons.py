@@ -6,9 +6,9 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import likelihoods, scaled
-from fairpd_cli.core.kernels.differences import add_adjoint, add_gradient, project, variation
+from fairpd_cli.core.kernels.differences import variation
 from fairpd_cli.core.kernels.lanes import aligned
-from fairpd_cli.core.kernels.vector import combine, dot, flat
+from fairpd_cli.core.kernels.vector import flat
 from fairpd_cli.core.operators.base import Operator
 from fairpd_cli.core.operators.blur import FourierBlur
 from fairpd_cli.core.operators.gradient import Gradient
@@ -31,8 +31,6 @@ _PLATEAU, _E_FOLDING = 40, 55
 # The residual is relative to forces that a wide PSF makes very small, so the picture settles at a large one: this over
 # the PSF's Euclidean norm, within the limits. benchmarks/speed_stacks.py measures how far it moves after that.
 _TOLERANCE, _TOLERANCES = 0.004, (0.02, 0.25)
-# The residual is summed over about this many values at a time, which spares four copies of the image.
-_PIECE = 1 << 17
 
 
 class PhotonIteration(Iteration):
@@ -46,8 +44,6 @@ class PhotonIteration(Iteration):
     k iterations go about as far as k²/7 of Richardson-Lucy's. The answer is y. D keeps moving, so there is no proof of
     convergence; the residual says how near the answer is.
     """
-
-    check_every = 20
 
     def __init__(self, problem: Problem, task: Task, blur: Operator) -> None:
         super().__init__(problem)
@@ -96,44 +92,31 @@ class PhotonIteration(Iteration):
             self._count += 1
             share, following = (max(2 / (k + 1), least) for k in (self._count, self._count + 1))
             steps = 1 / share, share / self._gradient.norm**2, share, following
-            numbers = np.array([*self._gradient.weights, self._weight, *steps, *self._box, self._floor])
-            scaled.step(self._z, self.x, self._scale, self._slope, self.duals[0], self._spare, numbers)
+            scaled.step(self._z, self.x, self._scale, self._slope, self.duals[0], self._spare, self._numbers(*steps))
             self.applications += 3
             self._renew_slope()
 
+    def _numbers(self, *steps: float) -> Array:
+        return np.array([*self._gradient.weights, self._weight, *steps, *self._box, self._floor])
+
     def objective(self) -> float:
         self.applications += 2
-        missing = np.zeros(self._b.shape, bool) if self._missing is None else self._missing
-        fit = likelihoods.misfit(self._blur(self.x), self._b, missing, likelihoods.POISSON)
+        fit, blurred = 0.0, self._blur(self.x)
+        for part in np.ndindex(self._b.shape[:2]):  # A mask of the whole would be the peak of memory.
+            missing = np.zeros(self._b.shape[2:], bool) if self._missing is None else self._missing[part]
+            fit += likelihoods.misfit(blurred[part], self._b[part], missing, likelihoods.POISSON)
         return fit + self._weight * variation(self.x, self._gradient.weights)
 
     def residual(self) -> float:
         """As in any method. The data term's dual variable is its gradient, which meets its own condition."""
         self.applications += 2
-        depth, sums = self.x.shape[1], np.zeros(7)
-        thickness = max(_PIECE * depth // self.x.size, 1)
-        for z in range(0, depth, thickness):
-            sums += self._squares(z, min(z + thickness, depth))
-        left, data, pull, dual, moved, slope, size = np.sqrt(sums).tolist()
+        numbers = self._numbers(self.primal_step, self.dual_step, 0, 0)
+        left, data, pull, dual, moved, slope, size = scaled.norms(self.x, self._slope, self.duals[0], numbers)
         floor = RESIDUAL_FLOOR * self._gradient.norm
         # Where the data can be met exactly, all forces vanish but for their rounding errors.
         force = max(data, pull, floor * dual, RESIDUAL_FLOOR * math.sqrt(self._b.size))
         self._residual = max(ratio(left, force), ratio(moved, max(slope, floor * size)))
         return self._residual
-
-    def _squares(self, first: int, last: int) -> list[float]:
-        """Within these slices, the squared norms that make up the residual."""
-        weights, sigma, tau = self._gradient.weights, self.primal_step, self.dual_step
-        around, own = slice(max(first - 1, 0), last + 1), np.s_[..., min(first, 1) :, :, :]
-        x, p = np.ascontiguousarray(self.x[:, around]), np.ascontiguousarray(self.duals[0][:, :, around])
-        pull, slope = np.zeros_like(x), np.zeros_like(p)
-        add_adjoint(pull, p, weights)
-        add_gradient(slope, x, weights)
-        x, p, pull, slope = (np.ascontiguousarray(a[own][..., : last - first, :, :]) for a in (x, p, pull, slope))
-        data, moved = self._slope[:, first:last].copy(), p + tau * slope
-        project(moved, self._weight)
-        left = np.clip(data + pull, (x - self._box[1]) / sigma, (x - self._box[0]) / sigma)
-        return [dot(a, a) for a in (left, data, pull, p, combine(moved, (1 / tau, moved), (-1 / tau, p)), slope, x)]
 
     def forecast(self) -> int | None:
         if not self.goal:
