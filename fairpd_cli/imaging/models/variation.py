@@ -16,6 +16,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.vector import combine
 from fairpd_cli.core.operators.base import Identity, Operator
+from fairpd_cli.core.operators.blur import is_symmetric
 from fairpd_cli.core.operators.derivatives import OfImage
 from fairpd_cli.core.operators.gradient import Gradient
 from fairpd_cli.core.solvers.chambolle_pock import ChambollePock
@@ -33,7 +34,7 @@ from fairpd_cli.imaging.models import ctv
 from fairpd_cli.imaging.models.flat import restated_if_flat
 from fairpd_cli.imaging.models.running import build_and_solve, starts_freely
 from fairpd_cli.imaging.models.start import first_iterate
-from fairpd_cli.imaging.models.tv.one_sweep import OneSweep
+from fairpd_cli.imaging.models.tv.one_sweep import EvenSweep, OneSweep
 from fairpd_cli.imaging.models.tv.photons import PhotonIteration, default_tolerance, mean_count
 from fairpd_cli.imaging.task import Task
 
@@ -45,6 +46,8 @@ _TV_ITERATIONS = 100
 # An enlargement starts with this many gradient steps of this length times 1/L_f, and this share of its slopes. On
 # BrainWeb that saves a third of the iterations. A volume is then within 0.1 dB of its answer at this residual.
 _FIRST_STEPS, _FIRST_STEP, _FIRST_SLOPES, _VOLUME_TOLERANCE = 10, 1.8, 0.7, 0.03
+# With a dual step for each wave, fewer first steps do, and the picture is within 0.05 dB at a larger residual.
+_EVEN_FIRST_STEPS, _EVEN_TOLERANCE = 3, 0.1
 
 
 def build(task: Task, settings: Settings, order: int) -> Problem:
@@ -61,7 +64,7 @@ def build(task: Task, settings: Settings, order: int) -> Problem:
         start = np.zeros(prior.operator.domain, image.dtype)
         start[:channels] = image
         if phi and _has_head_start(task, settings, order):
-            _sharpen(start, task, phi)
+            _sharpen(start, task, phi, _EVEN_FIRST_STEPS if _takes_even_steps(task, settings, order) else _FIRST_STEPS)
 
     def present(x: Array) -> Array:
         return task.forward.in_frame(task, x[:channels])
@@ -81,7 +84,10 @@ def build(task: Task, settings: Settings, order: int) -> Problem:
         gain = _DATA_NORM * prior.operator.norm / phi.norm
         data = task.noise.term(task, gain)
         proximal = replace(bare, blocks=[prior, RelaxableBlock(data, OfImage(phi, start.shape, gain))])
-        fastest = partial(OneSweep, blur=phi, gain=gain, box=task.bounds or (-math.inf, math.inf))
+        limits = task.bounds or (-math.inf, math.inf)
+        fastest = partial(OneSweep, blur=phi, gain=gain, box=limits)
+        if _takes_even_steps(task, settings, order):
+            fastest = partial(EvenSweep, blur=phi, gain=gain, box=limits, observed=task.observed)
     if photons and phi:
         return replace(proximal, fastest=partial(PhotonIteration, task=task, blur=phi))
     if pinned or not task.noise.squared:
@@ -101,11 +107,18 @@ def _has_head_start(task: Task, settings: Settings, order: int) -> bool:
     return enlarged and settings.is_automatic and starts_freely(settings) and not task.classic
 
 
-def _sharpen(start: Array, task: Task, phi: Operator) -> None:
+def _takes_even_steps(task: Task, settings: Settings, order: int) -> bool:
+    """On flat pictures they save no iterations."""
+    psf = task.forward.psf(task)
+    whole = task.is_volume and task.mask is None and _has_head_start(task, settings, order)
+    return whole and psf is not None and is_symmetric(psf)
+
+
+def _sharpen(start: Array, task: Task, phi: Operator, count: int) -> None:
     """Bring the image nearer to the data by a few gradient steps, and give it its own slopes."""
     image, data = start[: len(task.observed)], LeastSquares(task.observed, phi, task.mask)
     slopes = start[len(image) :].reshape(-1, *image.shape)
-    for _ in range(_FIRST_STEPS):
+    for _ in range(count):
         data.gradient(image, slopes[0])
         combine(image, (1, image), (-_FIRST_STEP / data.lipschitz, slopes[0]))
     slopes[0] = 0
@@ -138,6 +151,8 @@ def restore(task: Task, settings: Settings, watch: Watch, order: int) -> Solutio
     tol = task.noise.tolerances[task.forward.blurs and not task.forward.enlarges]
     if _takes_photon_steps(task, settings, order):
         tol = default_tolerance(task)
+    elif _takes_even_steps(task, settings, order):
+        tol = _EVEN_TOLERANCE
     elif task.is_volume and _has_head_start(task, settings, order):
         tol = _VOLUME_TOLERANCE
     return build_and_solve(partial(build, task, settings, order), settings, watch, tol)
