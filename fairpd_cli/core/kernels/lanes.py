@@ -93,6 +93,24 @@ class Value:
         """The lesser of the two. NaN stays NaN."""
         return high.where_below(self, high, self)
 
+    def like(self, other: Value) -> Value:
+        """These integers or floats in the other's type."""
+        kind, builder = other.code.type, self.builder
+        if isinstance(self.code.type.element, ir.IntType):
+            return Value(builder, builder.sitofp(self.code, kind))
+        return Value(builder, (builder.fpext if kind.element == ir.DoubleType() else builder.fptrunc)(self.code, kind))
+
+    def summed(self) -> Value:
+        """The sum of the lanes, in one lane."""
+        half = self.code.type.count // 2
+        return (
+            (self.shuffled(self, range(half)) + self.shuffled(self, range(half, 2 * half))).summed() if half else self
+        )
+
+    def inverse(self) -> Value:
+        """One over each lane."""
+        return self._apply("div", 1, self)
+
     def over_root(self, square: Value) -> Value:
         """This over the other's square root, to a few rounding errors. It may take a subnormal square for zero."""
         return Value(self.builder, self.builder.fdiv(self.code, square.sqrt(_ROUGH).code, flags=_ROUGH))

@@ -8,6 +8,9 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import kernel
+from fairpd_cli.core.kernels.lanes import LANES, Memory, Total, Value, codelet
+
+_GROUP, _WIDTHS, _CACHE_LINE = 2, (4 * LANES, LANES, 1), 16
 
 
 @kernel
@@ -38,36 +41,48 @@ def quantise(first: int, last: int, A: Array, gains: Array, out: Array) -> None:
             out[i, j] = np.int32(np.rint(A[i, j] * gains[j]))
 
 
+@codelet
+def _rows(A: Memory, x: Memory, r: Memory, sums: Memory, rows: list[Value], n: Value, out: Value) -> None:
+    """Multiply two rows by x, and add up two others, which are still in the cache, by their entries of r."""
+    new, old = rows[:_GROUP], rows[_GROUP:]
+    totals = {width: [Total(x.repeat(0, width) * 0) for _ in new] for width in _WIDTHS}
+    factors = {width: [r.repeat(row, width) for row in old] for width in _WIDTHS}
+    for j, width in n.stretches(_WIDTHS):
+        part, gathered = x.load(j, width), sums.load(out + j, width)
+        for row, total in zip(new, totals[width], strict=True):
+            total.add(A.load(row * n + j, width).like(part) * part)
+            for ahead in range(0, width // _CACHE_LINE * _CACHE_LINE, _CACHE_LINE):
+                A.prefetch((row + _GROUP) * n + j + ahead)
+        for row, factor in zip(old, factors[width], strict=True):
+            gathered += A.load(row * n + j, width).like(part) * factor
+        sums.store(out + j, gathered)
+    for place, row in enumerate(new):
+        r.store(row, sum((totals[width][place].value.summed() for width in _WIDTHS), r.load(row, 1)))
+
+
 @kernel
 def there_and_back(first: int, last: int, A: Array, x: Array, r: Array, sums: Array) -> None:
     """r += Ax, and per slab Aᵀr is added to `sums`, in the precision of x.
 
-    One loop multiplies four new rows by x and adds up the four before, which are still in the cache. Reading from
-    memory then never pauses, and both products take little longer than one.
+    One loop multiplies two new rows by x and adds up the two before. Reading from memory then never pauses, and both
+    products take little longer than one.
     """
     m, n = A.shape
     slabs, real = len(sums), x.dtype.type
     for slab in range(first, last):
         start, stop = m * slab // slabs, m * (slab + 1) // slabs
-        whole = stop - (stop - start) % 4
-        s0 = s1 = s2 = s3 = real(0)
-        for i in range(start, whole, 4):
-            k = max(i - 4, start)
-            r0, r1, r2, r3 = r[i], r[i + 1], r[i + 2], r[i + 3]
-            for j in range(n):
-                r0 += real(A[i, j]) * x[j]
-                r1 += real(A[i + 1, j]) * x[j]
-                r2 += real(A[i + 2, j]) * x[j]
-                r3 += real(A[i + 3, j]) * x[j]
-                sums[slab, j] += (
-                    s0 * real(A[k, j]) + s1 * real(A[k + 1, j]) + s2 * real(A[k + 2, j]) + s3 * real(A[k + 3, j])
-                )
-            r[i], r[i + 1], r[i + 2], r[i + 3] = s0, s1, s2, s3 = r0, r1, r2, r3
-        for i in range(max(whole - 4, start), stop):
-            r0 = r[i]
-            if i >= whole:
+        whole = stop - (stop - start) % _GROUP
+        if whole - start < 2 * _GROUP:
+            whole = start
+        for i in range(start, stop):
+            if i < start + _GROUP or i >= whole:
+                total = r[i]
                 for j in range(n):
-                    r0 += real(A[i, j]) * x[j]
-                r[i] = r0
+                    total += real(A[i, j]) * x[j]
+                r[i] = total
+        for i in range(start + _GROUP, whole, _GROUP):
+            _rows(A, x, r, sums, (i, i + 1, i - 2, i - 1), n, slab * n)
+        for i in range(max(whole - _GROUP, start), stop):
+            factor = r[i]
             for j in range(n):
-                sums[slab, j] += r0 * real(A[i, j])
+                sums[slab, j] += factor * real(A[i, j])
