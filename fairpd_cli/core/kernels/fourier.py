@@ -90,7 +90,7 @@ def _lines(
 
 
 @lean_kernel
-def _slabs(
+def slabs(
     first: int, last: int, spectrum: Array, row_radices: Array, row_roots: Array, depth_radices: Array,
     depth_roots: Array, given: tuple[int, int], factors: Array, sign: int, wanted: int,
 ) -> None:  # fmt: skip
@@ -182,23 +182,24 @@ class Fourier:
 
     def forward(self, x: Array, spectrum: Array) -> Array:
         """Write the transform of x to the spectrum, and return that."""
-        self._along_lines(spectrum, x, 1)
+        self.along_lines(spectrum, x, 1)
         self._across_lines(spectrum, x.shape[1:3], spectrum, 0, 0)
         return spectrum
 
     def inverse(self, spectrum: Array, out: Array) -> Array:
         """Write the image to `out`, and return that. The spectrum is spoilt."""
         self._across_lines(spectrum, (0, 0), spectrum, 0, out.shape[1])
-        self._along_lines(spectrum, out, -1)
+        self.along_lines(spectrum, out, -1)
         return out
 
     def convolve(self, x: Array, response: Array, out: Array, scratch: Array, transposed: bool = False) -> None:
         """Filter each channel, by way of a scratch spectrum. `out` may be x."""
-        self._along_lines(scratch, x, 1)
+        self.along_lines(scratch, x, 1)
         self._across_lines(scratch, x.shape[1:3], response, -1 if transposed else 1, out.shape[1])
-        self._along_lines(scratch, out, -1)
+        self.along_lines(scratch, out, -1)
 
-    def _along_lines(self, spectrum: Array, image: Array, way: int) -> None:
+    def along_lines(self, spectrum: Array, image: Array, way: int) -> None:
+        """The first part of a transform, or the last of its inverse if `way` is −1. `slabs` does the rest."""
         if not image.flags.c_contiguous or image.dtype != spectrum.dtype:
             raise ValueError("the transform needs C-contiguous arrays of one type")
         if image.shape not in self._tables:
@@ -209,6 +210,10 @@ class Fourier:
         tables = *self._tables[image.shape], *_plan(self.sizes[2], dtype), self._order
         spread(_lines, teams, 3 * image.size, spectrum, image, *tables, scale, scratch, way)
 
+    def plans(self, dtype: np.dtype) -> tuple[Array, Array, Array, Array]:
+        """The radices and roots that `slabs` takes."""
+        return *_plan(self.sizes[1], dtype), *_plan(self.sizes[0], dtype)
+
     def _line_tables(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         """Where each line starts in the image and in the spectrum. The last is repeated to fill its group."""
         assert all(n <= size for n, size in zip(shape[1:], self.sizes, strict=True))
@@ -218,5 +223,5 @@ class Fourier:
         return lines * shape[3], ((channel * self._blocks * self.sizes[0] + z) * self.sizes[1] + y) * CELL
 
     def _across_lines(self, spectrum: Array, given: tuple[int, ...], factors: Array, sign: int, wanted: int) -> None:
-        plans = *_plan(self.sizes[1], spectrum.dtype), *_plan(self.sizes[0], spectrum.dtype)
-        spread(_slabs, len(spectrum) * self._blocks, 3 * spectrum.size, spectrum, *plans, given, factors, sign, wanted)
+        plans = self.plans(spectrum.dtype)
+        spread(slabs, len(spectrum) * self._blocks, 3 * spectrum.size, spectrum, *plans, given, factors, sign, wanted)

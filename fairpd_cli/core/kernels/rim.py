@@ -9,10 +9,10 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
 from fairpd_cli.core.kernels.lanes import LANES, Memory, Total, Value, codelet
-from fairpd_cli.core.kernels.threads import spread
 
 # Values that are worked out together, in as many registers as keep the multipliers busy.
 _STRETCH = 8 * LANES
+_PASS = 8  # multiplications that take as long as one value of a plain pass
 
 
 @codelet
@@ -33,28 +33,28 @@ def _filter(out: Array, x: Array, start: int, way: int, offsets: Array, taps: Ar
 
 
 @lean_kernel
-def _forward(
-    first: int, last: int, out: Array, x: Array, room: Array, places: Array, offsets: Array, taps: Array, lead: int,
-    wanted: Array,
+def _step(
+    x: Array, u: Array, e: Array, move: Array, room: Array, places: Array, offsets: Array, taps: Array, lead: int,
+    wanted: Array, numbers: Array,
 ) -> None:  # fmt: skip
-    for c in range(first, last):
-        source, copy, target = x[c], room[c], out[c, lead:][: len(wanted)]
+    for c in range(len(x)):
+        source, copy, dual, error = x[c], room[c], u[c, lead:], e[c]
         for i in range(len(places)):
             copy[i] = source[places[i]]
-        _filter(target, copy, np.int64(0), np.int64(1), offsets, taps)
+        _filter(move, copy, np.int64(0), np.int64(1), offsets, taps)
         for i in range(len(wanted)):
-            target[i] *= wanted[i]
+            moved = move[i] * wanted[i]
+            dual[i] += numbers[0] * (error[i] - moved - moved - dual[i])
+            error[i] -= numbers[1] * moved
+        _filter(copy[: len(places)], u[c], lead, np.int64(-1), offsets, taps)
 
 
 @lean_kernel
-def _subtract_adjoint(
-    first: int, last: int, x: Array, u: Array, room: Array, places: Array, offsets: Array, taps: Array, lead: int
-) -> None:
-    for c in range(first, last):
-        target, copy = x[c], room[c, : len(places)]
-        _filter(copy, u[c], lead, np.int64(-1), offsets, taps)
+def _subtract(x: Array, room: Array, places: Array) -> None:
+    for c in range(len(x)):
+        target, force = x[c], room[c]
         for i in range(len(places)):
-            target[places[i]] -= copy[i]
+            target[places[i]] -= force[i]
 
 
 class Strip:
@@ -65,29 +65,34 @@ class Strip:
 
     def __init__(self, taps: Array, sizes: tuple[int, ...], strides: tuple[int, ...], first: int, width: int) -> None:
         rows, columns = np.arange(first, sizes[0] + len(taps) - 1), np.arange(width + taps.shape[1] - 1)
-        self._places = (rows[:, None] % sizes[0] * strides[0] + columns % sizes[1] * strides[1]).astype("u4").ravel()
-        self._wanted = np.tile(columns < width, sizes[0] - first).astype(taps.dtype)
-        self._wanted = np.pad(self._wanted, (0, -len(self._wanted) % _STRETCH))
+        self.places = (rows[:, None] % sizes[0] * strides[0] + columns % sizes[1] * strides[1]).astype("u4").ravel()
+        self.wanted = np.tile(columns < width, sizes[0] - first).astype(taps.dtype)
+        self.wanted = np.pad(self.wanted, (0, -len(self.wanted) % _STRETCH))
         down, along = np.nonzero(taps)
-        self._offsets, self._taps = down * len(columns) + along, taps[down, along]
-        self._lead = int(self._offsets.max())
-        self._size = self._lead + len(self._places) + taps.shape[1] + _STRETCH
-        self.work = len(self._taps) * (len(self._places) + len(self._wanted))
+        self.offsets, self.taps = down * len(columns) + along, taps[down, along]
+        self.lead = int(self.offsets.max())
+        self.size = self.lead + len(self.places) + taps.shape[1] + _STRETCH
+        self.work = len(self.taps) * (len(self.places) + len(self.wanted))
         """The multiplications of one channel, there and back."""
 
-    def zeros(self, channels: int) -> Array:
-        """Room for the strip's values. The zeros around them must stay."""
-        return np.zeros((channels, self._size), self._taps.dtype)
 
-    def forward(self, x: Array, out: Array, room: Array) -> None:
-        """Write the blur of the canvas x."""
-        arrays = x.reshape(len(x), -1), room, self._places, self._offsets, self._taps, self._lead, self._wanted
-        spread(_forward, len(x), len(x) * self.work / 16, out, *arrays)
+class RimState:
+    """What the data term's dual variable and its error hold on one strip. Both start at zero."""
 
-    def subtract_adjoint(self, u: Array, x: Array, room: Array) -> None:
-        """Take the transposed blur of the strip's values from the canvas x."""
-        arrays = u, room, self._places, self._offsets, self._taps, self._lead
-        spread(_subtract_adjoint, len(x), len(x) * self.work / 16, x.reshape(len(x), -1), *arrays)
+    def __init__(self, strip: Strip, channels: int) -> None:
+        self._strip, self.work = strip, channels * strip.work / _PASS
+        self._u, self._room = np.zeros((2, channels, strip.size), strip.taps.dtype)
+        self._error, self._move = np.zeros((channels, len(strip.wanted)), strip.taps.dtype), strip.wanted.copy()
+
+    def step(self, move: Array, gain: float, rho: float) -> None:
+        """Take `spectral.data_step` with the blur of this move, which covers the canvas."""
+        strip, arrays = self._strip, (move.reshape(len(move), -1), self._u, self._error, self._move, self._room)
+        numbers = np.array([gain, rho], move.dtype)
+        _step(*arrays, strip.places, strip.offsets, strip.taps, strip.lead, strip.wanted, numbers)
+
+    def take_from(self, force: Array) -> None:
+        """Subtract the transposed blur of the dual variable, which the last step left ready."""
+        _subtract(force.reshape(len(force), -1), self._room, self._strip.places)
 
 
 def strips(psf: Array, frame: tuple[int, ...], canvas: tuple[int, ...]) -> list[Strip]:

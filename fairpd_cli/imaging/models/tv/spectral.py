@@ -1,17 +1,20 @@
 """`method: auto` for TV deblurring where the blur goes through the FFT anyway."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import metric_sweep, spectral
 from fairpd_cli.core.kernels.fourier import Fourier, fast_size
-from fairpd_cli.core.kernels.rim import Strip
+from fairpd_cli.core.kernels.rim import RimState
+from fairpd_cli.core.kernels.threads import together
 from fairpd_cli.core.kernels.vector import clip, combine, flat
 from fairpd_cli.core.operators.blur import FourierBlur
 from fairpd_cli.core.solvers.iteration import ratio
 from fairpd_cli.core.solvers.problem import Problem
+from fairpd_cli.imaging.crops import glance
 from fairpd_cli.imaging.models.tv.bounds import OperatorBound
 from fairpd_cli.imaging.models.tv.dualised import OperatorIteration
 from fairpd_cli.imaging.models.tv.fused import BEAT
@@ -24,7 +27,7 @@ _TV_STEP, _BOX_STEP, _BOX_GROWTH = 0.25, 0.02, 20
 # at once, but holds back whatever the data do not see. They are the best of a search over crops of Set12 with shake,
 # defocus and Gaussians, at weights from 2e-5 to 0.1.
 _CYCLIC_STEPS, _OPEN_STEPS = (1.9, 0.3, 1.1, -0.13, 0.27), (1.0, 0.45, 0.054, -0.8, 0.47)
-_MIDWAY, _USUAL_STEP = 40, 8
+_MIDWAY, _USUAL_STEP, _GLANCE = 40, 8, 1 << 16
 # A run that takes this long has an extreme weight or rests on the walls. The box's constant then becomes the second
 # number, and the data term's step the third times √τ.
 _LATE, _LATE_BOX_STEP, _LATE_DATA_STEP = 180, 0.3, 0.2
@@ -68,19 +71,15 @@ class SpectralIteration(OperatorIteration):
         self._error = self._data.residual(self.x).copy()
         rim = self._blur.rim(fourier, dtype) if self._data.missing is None else None
         self._spectral = rim is not None and sum(strip.work for strip in rim) < _RIM_WORK * math.prod(fourier.sizes)
-        self._rim = [_Beside(strip, channels) for strip in rim] if rim and self._spectral else []
+        self._rim = [RimState(strip, channels) for strip in rim] if rim and self._spectral else []
         if self._spectral:
             self._error = fourier.forward(self._error, fourier.empty(channels, dtype))
         self._tv.operator.adjoint(self.duals[0], self._force)
         self._q = np.zeros((channels, *fourier.sizes) if self._spectral else self.x.shape, dtype)
         np.add(self._force, self._z, out=self._q[tuple(map(slice, self.x.shape))])
 
-    def _inverse_metric(self, tv: float, data: float, box: float) -> Array:
-        metric = np.einsum("...ij,...ij->...j", self._h[0], self._h[0])
-        metric *= data
-        for waves, weight in zip(self._fourier.frequencies(), self._tv.operator.weights[::-1], strict=True):
-            metric += (tv * (2 * weight * np.sin(np.pi * waves)) ** 2 + box / 3).astype(metric.dtype)
-        return np.reciprocal(metric, out=metric)
+    def _metric_for(self, tv: float, data: float, box: float) -> spectral.Metric:
+        return spectral.Metric(self._fourier, self._h, self._tv.operator.weights, tv, data, box)
 
     def _ramp(self) -> None:
         super()._ramp()
@@ -103,9 +102,10 @@ class SpectralIteration(OperatorIteration):
     def _run(self, rho: Array, with_ranks: bool = True) -> None:
         tau, data_tau = _TV_STEP / self.primal_step, self._data_tau
         if self._metric_step != tau:
-            on_walls = np.count_nonzero((self.x <= self._bound.box[0]) | (self.x >= self._bound.box[1])) / self.x.size
-            self._metric_step, self._box_tau = tau, (self._box_share + _BOX_GROWTH * float(on_walls)) * tau
-            self._inverse = self._inverse_metric(tau, data_tau, self._box_tau)
+            some = glance(self.x, _GLANCE)
+            on_walls = float(np.mean((some <= self._box[0]) | (some >= self._box[1])))
+            self._metric_step, self._box_tau = tau, (self._box_share + _BOX_GROWTH * on_walls) * tau
+            self._metric = self._metric_for(tau, data_tau, self._box_tau)
         for relaxation in rho.tolist():
             self._move(self._q, relaxation * data_tau / (1 + data_tau), relaxation)
             metric_sweep.step(self._sweeper, self._z, self._q, tau, self._box_tau, relaxation, self._box)
@@ -113,18 +113,15 @@ class SpectralIteration(OperatorIteration):
 
     def _move(self, q: Array, gain: float, rho: float) -> None:
         """Turn q = ∇ᵀp + z into the move x − x̂, and step u."""
-        fourier, spectrum, u = self._fourier, self._spectrum, self._u_spectrum
+        u, rim = self._u_spectrum, self._rim
         if not self._spectral:
-            spectral.divide(fourier.forward(q, spectrum), fourier.forward(self._u, u), self._h, self._inverse)
-            fourier.inverse(spectrum, q)
+            self._metric.solve(q, self._fourier.forward(self._u, u), self._spectrum)
             spectral.data_step(self._u, self._error, self._in_frame(u), gain, rho)
             return
-        for part in self._rim:
+        for part in rim:
             part.take_from(q)
-        spectral.divide_and_step(fourier.forward(q, spectrum), u, self._error, self._h, self._inverse, gain, rho)
-        fourier.inverse(spectrum, q)
-        for part in self._rim:
-            part.step(q, gain, rho)
+        self._metric.solve(q, u, self._spectrum, (self._error, gain, rho))
+        together([partial(part.step, q, gain, rho) for part in rim], sum(part.work for part in rim))
 
     def _in_frame(self, blurred: Array) -> Array:
         """The image of a spectrum, where b is known. It takes the place of the scratch spectrum."""
@@ -135,7 +132,7 @@ class SpectralIteration(OperatorIteration):
 
     def _data_dual(self) -> Array:
         if self._spectral:
-            np.copyto(self._spectrum, self._u_spectrum)
+            combine(self._spectrum, (1, self._u_spectrum))
             self._fourier.inverse(self._spectrum, self._u)
         return self._u
 
@@ -150,13 +147,12 @@ class SpectralIteration(OperatorIteration):
         if not (duals and math.isfinite(self._bound.box[1] - self._bound.box[0]) and is_worth_it()):
             return lower
         fourier, x, u, p, r = self._fourier, self.answer(), self._data_dual().copy(), duals[0].copy(), self._force
-        inverse, blurred = self._inverse_metric(_REPAIR_BY_TV, 1, _REPAIR_FLOOR), fourier.empty(len(x), x.dtype)
+        metric, blurred = self._metric_for(_REPAIR_BY_TV, 1, _REPAIR_FLOOR), fourier.empty(len(x), x.dtype)
         self._bound.force(u, [p], r)
         for _ in range(_MOST_REPAIRS):
             blurred.fill(0)
-            fourier.forward(combine(r, (1, r), (1, self._z)), self._spectrum)
-            spectral.divide(self._spectrum, blurred, self._h, inverse)
-            self._tv.operator.add_forward(fourier.inverse(self._spectrum, r), -_REPAIR_BY_TV, p)
+            metric.solve(combine(r, (1, r), (1, self._z)), blurred, self._spectrum)
+            self._tv.operator.add_forward(r, -_REPAIR_BY_TV, p)
             self._tv.term.prox_conjugate(p, 1)
             combine(u, (1, u), (-1, self._in_frame(blurred)))
             repaired = self._bound.boxed(x, u, self._bound.force(u, [p], r))
@@ -167,26 +163,10 @@ class SpectralIteration(OperatorIteration):
         return lower
 
     def answer(self) -> Array:
-        np.copyto(self._sweeper.bar, self.x)
-        clip(self._sweeper.bar, *self._bound.box)
+        clip(combine(self._sweeper.bar, (1, self.x)), *self._box)
         return self._sweeper.bar
 
     def promote(self) -> None:
         self._data_dual()
         super().promote()
         self._prepare()
-
-
-class _Beside:
-    """What u and the error hold on one strip of the rim."""
-
-    def __init__(self, strip: Strip, channels: int) -> None:
-        self._strip = strip
-        self._u, self._error, self._move, self._room = (strip.zeros(channels) for _ in range(4))
-
-    def take_from(self, force: Array) -> None:
-        self._strip.subtract_adjoint(self._u, force, self._room)
-
-    def step(self, move: Array, gain: float, rho: float) -> None:
-        self._strip.forward(move, self._move, self._room)
-        spectral.data_step(self._u, self._error, self._move, gain, rho)
