@@ -25,22 +25,21 @@ _WAITING = 16  # runs of rounds take turns, so that the steps in a row do not se
 class Batches:
     """Call `draw`, and then `answer` with what the network made of that batch."""
 
-    def __init__(self, pictures: Pictures) -> None:
-        self._pictures = pictures
+    def __init__(self) -> None:
         self._waiting: deque[tuple[rounds.Rounds, Example]] = deque()
         self._asked: dict[int, rounds.Rounds] = {}
 
-    def draw(self, random: Generator, count: int) -> list[Example]:
+    def draw(self, pictures: Pictures, random: Generator, count: int) -> list[Example]:
         """The kinds come in nearly their exact shares, which steadies the gradient."""
         places = np.searchsorted(np.cumsum(list(SHARES.values()))[:-1], (np.arange(count) + random.random()) / count)
         batch, self._asked = [], {}
         for index, kind in enumerate(list(SHARES)[place] for place in places):
             if kind is not rounds.enlarging:
-                example = kind(self._pictures, random)
+                example = kind(pictures, random)
             elif len(self._waiting) >= _WAITING:
                 self._asked[index], example = self._waiting.popleft()
             else:
-                self._asked[index] = kind(self._pictures, random)
+                self._asked[index] = kind(pictures, random)
                 example = next(self._asked[index])
             batch.append(example)
         return batch

@@ -52,7 +52,7 @@ def compressed(pictures: Pictures, random: Generator) -> Example:
     if random.random() < 0.15:
         clean = grey(clean)
     quality = log_uniform(random, 7, 50) if random.random() < 0.7 else random.uniform(50, 98)
-    damaged, level = _jpeg(clean, quality, subsampled=random.random() < 0.8)
+    damaged, level = jpeg(clean, quality, subsampled=random.random() < 0.8)
     return Example(damaged, clean, Levels(blocks=level), 5e-5 + 0.005 * level)
 
 
@@ -78,7 +78,7 @@ def photograph(pictures: Pictures, random: Generator) -> Example:
         told = random.random() < 0.6
         shift = random.integers(8, size=2) * (not told)  # once saved in another format, its blocks may lie anywhere
         quality = 100 - 50 * random.random() ** 2.5
-        noisy, level = _jpeg(np.roll(noisy, shift, (0, 1)), quality, subsampled=random.random() < 0.5)
+        noisy, level = jpeg(np.roll(noisy, shift, (0, 1)), quality, subsampled=random.random() < 0.5)
         noisy, level = np.roll(noisy, -shift, (0, 1)), level * told
     noisy = np.round(noisy * 255) / 255
     return Example(
@@ -93,7 +93,7 @@ def undamaged(pictures: Pictures, random: Generator) -> Example:
         clean = grey(clean)
     if random.random() < 0.75:
         return Example(clean, clean, Levels(camera=CAMERA), 2e-4)
-    damaged, level = _jpeg(clean, 98 - 48 * random.random() ** 2, subsampled=random.random() < 0.7)
+    damaged, level = jpeg(clean, 98 - 48 * random.random() ** 2, subsampled=random.random() < 0.7)
     return Example(damaged, clean, Levels(blocks=level, camera=CAMERA), 2e-4)
 
 
@@ -101,7 +101,7 @@ def _sigma(random: Generator) -> float:
     return random.triangular(1.5**0.5, 22**0.5, 75**0.5) ** 2 / 255
 
 
-def _jpeg(patch: Patch, quality: float, *, subsampled: bool) -> tuple[Patch, float]:
+def jpeg(patch: Patch, quality: float, *, subsampled: bool) -> tuple[Patch, float]:
     """The patch after JPEG, and its level: half the mean of the 4×4 lowest steps of the luma table."""
     file = io.BytesIO()
     picture = Image.fromarray(np.round(patch * 255).astype(np.uint8))

@@ -10,23 +10,23 @@ import onnx
 import torch
 from onnx import helper, numpy_helper
 
-from training.model import LEVELS, Network
+from training.kinds import KINDS, Trainable
 
 _HALF = ".half"
 
 
-def export(network: Network, path: Path) -> None:
+def export(network: Trainable, path: Path) -> None:
     """Write ONNX with the weights under their own names, in half precision. They are widened when it is loaded."""
-    file, sides = io.BytesIO(), {2: "rows", 3: "columns"}
+    file, inputs = io.BytesIO(), {name: torch.zeros(shape) for name, shape in network.inputs.items()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # this exporter is the older one, which needs no further package
         torch.onnx.export(
             network,
-            (torch.zeros(1, 3, 16, 16), torch.zeros(1, LEVELS)),
+            tuple(inputs.values()),
             file,
-            input_names=["image", "levels"],
-            output_names=["restored"],
-            dynamic_axes={"image": sides, "restored": sides},
+            input_names=list(inputs),
+            output_names=[network.output],
+            dynamic_axes={"image": {2: "rows", 3: "columns"}},
             opset_version=17,
             do_constant_folding=False,
             dynamo=False,
@@ -42,7 +42,7 @@ def export(network: Network, path: Path) -> None:
     onnx.save(model, path)
 
 
-def load_weights(network: Network, path: Path) -> None:
+def load_weights(network: Trainable, path: Path) -> None:
     """Take the weights of a file that `export` wrote."""
     stored = {weight.name.removesuffix(_HALF): weight for weight in onnx.load(path).graph.initializer}
     network.load_state_dict({name: torch.tensor(numpy_helper.to_array(weight)) for name, weight in stored.items()})
@@ -53,7 +53,8 @@ def main() -> None:
     parser.add_argument("checkpoint", type=Path)
     parser.add_argument("file", type=Path)
     arguments = parser.parse_args()
-    network, average = Network(), torch.load(arguments.checkpoint)["average"]
+    saved = torch.load(arguments.checkpoint)
+    network, average = KINDS[saved["kind"]](), saved["average"]
     network.load_state_dict({name: average[f"module.{name}"] for name in network.state_dict()})
     export(network, arguments.file)
 

@@ -5,12 +5,17 @@ With the camera switch off, scaling the picture and its levels scales the result
 passes through.
 """
 
+import numpy as np
 import torch
+from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
+from training.batches import Batches
+from training.pictures import Pictures
+
 WIDTHS = (48, 80, 112)  # at 1/2, 1/4 and 1/8 of the size: about 40,000 multiplications a pixel
-LEVELS = 5
+LEVELS, BATCH = 5, 8
 OPPONENT = torch.tensor([[1.0, 1.0, 1.0], [1.0, 0.0, -1.0], [1.0, -2.0, 1.0]])
 OPPONENT /= OPPONENT.norm(dim=1, keepdim=True)
 
@@ -45,6 +50,9 @@ class Block(nn.Module):
 
 
 class Network(nn.Module):
+    kind, steps, output = "network", 35_000, "restored"
+    inputs = {"image": (1, 3, 16, 16), "levels": (1, LEVELS)}  # noqa: RUF012
+
     def __init__(self) -> None:
         super().__init__()
         fine, middle, coarse = WIDTHS
@@ -55,6 +63,7 @@ class Network(nn.Module):
         self.blocks = nn.ModuleList(Block(width) for width in (fine, middle, coarse, coarse, middle, fine))
         self.tail = nn.Conv2d(fine, 12, 3, padding=1, bias=False)
         self.tail.weight.data *= 0.1
+        self._batches = Batches()
 
     def forward(self, image: Tensor, levels: Tensor) -> Tensor:
         full = functional.conv2d(image, OPPONENT[:, :, None, None])
@@ -71,3 +80,10 @@ class Network(nn.Module):
         fine = self.blocks[5](self.up[0](middle) + fine, levels)
         change = functional.pixel_shuffle(self.tail(fine), 2)
         return image + functional.conv2d(change, OPPONENT.T[:, :, None, None])
+
+    def loss(self, pictures: Pictures, random: Generator) -> Tensor:
+        parts = zip(*self._batches.draw(pictures, random, BATCH), strict=True)
+        damaged, clean, levels, floor = (torch.from_numpy(np.array(part, np.float32, order="C")) for part in parts)
+        restored = self(damaged.permute(0, 3, 1, 2), levels).permute(0, 2, 3, 1)
+        self._batches.answer(restored.detach().numpy())
+        return torch.log1p((restored - clean).square().mean((1, 2, 3)) / floor).mean()

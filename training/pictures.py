@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-Patch = NDArray[np.float32]  # (SIZE, SIZE, 3), from 0 to 1
+Patch = NDArray[np.float32]  # (side, side, 3), from 0 to 1
 SIZE = 64
 SUFFIXES = {".png", ".webp", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg"}
 
@@ -21,17 +21,17 @@ class Pictures:
         if not self.pictures:
             raise SystemExit(f"{folder} holds no picture of at least {2 * SIZE} pixels a side.")
 
-    def patch(self, random: Generator, zoom: float = 1.0, tries: int = 1) -> Patch:
+    def patch(self, random: Generator, zoom: float = 1.0, tries: int = 1, size: int = SIZE) -> Patch:
         """The most textured of `tries` crops, enlarged by `zoom`, turned and flipped at random."""
-        crops = [self._crop(random, round(SIZE / zoom)) for _ in range(tries)]
+        crops = [self._crop(random, round(size / zoom)) for _ in range(tries)]
         crop = max(crops, key=lambda crop: np.abs(np.diff(crop[::4, :, 1].astype(np.int16))).sum())
         crop = np.rot90(crop, random.integers(4))[:: random.choice([-1, 1])]
         if random.random() < 0.08:
             crop = crop[..., random.permutation(3)]
         patch = crop.astype(np.float32, order="C") / 255
-        if len(patch) == SIZE:
+        if len(patch) == size:
             return patch
-        planes = [Image.fromarray(patch[..., c]).resize((SIZE, SIZE), Image.Resampling.LANCZOS) for c in range(3)]
+        planes = [Image.fromarray(patch[..., c]).resize((size, size), Image.Resampling.LANCZOS) for c in range(3)]
         return np.stack([np.asarray(plane) for plane in planes], axis=-1).clip(0, 1)
 
     def sharp_patch(self, random: Generator) -> Patch:
@@ -48,6 +48,7 @@ class Pictures:
 
     def _crop(self, random: Generator, side: int) -> NDArray[np.uint8]:
         picture = self.pictures[random.integers(len(self.pictures))]
+        side = min(side, *picture.shape[:2])
         top, left = (random.integers(length - side + 1) for length in picture.shape[:2])
         return picture[top : top + side, left : left + side]
 

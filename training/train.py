@@ -1,6 +1,6 @@
-"""Train the network: python -m training.train PICTURES RUN_FOLDER [--seed N] [--steps N] [--start WEIGHTS.onnx].
+"""Train a network: python -m training.train PICTURES RUN_FOLDER [--kind KIND] [--steps N] [--start WEIGHTS.onnx].
 
-A run saves a checkpoint as it goes, and the same command carries on from it. Its result is RUN_FOLDER/network.onnx.
+A run saves a checkpoint as it goes, and the same command carries on from it. Its result is RUN_FOLDER/KIND.onnx.
 """
 
 import argparse
@@ -9,32 +9,21 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import nn
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
-from training.batches import Batches
 from training.export import export, load_weights
-from training.model import Network
+from training.kinds import KINDS, Trainable
 from training.muon import Muon
 from training.pictures import Pictures
 
-STEPS = 35_000
-BATCH = 8
 RATE = 0.005  # Muon's; 0.012 kills channels
 ADAM_SHARE = 0.4  # Adam's rate, for the thin layers, as a share of Muon's
 WARM_UP = 100
 SAVE_EVERY = 200
 
 
-def loss_of(network: Network, batches: Batches, random: np.random.Generator) -> Tensor:
-    parts = zip(*batches.draw(random, BATCH), strict=True)
-    damaged, clean, levels, floor = (torch.from_numpy(np.array(part, np.float32, order="C")) for part in parts)
-    restored = network(damaged.permute(0, 3, 1, 2), levels).permute(0, 2, 3, 1)
-    batches.answer(restored.detach().numpy())
-    return torch.log1p((restored - clean).square().mean((1, 2, 3)) / floor).mean()
-
-
-def optimisers_of(network: Network) -> tuple[Muon, torch.optim.Adam]:
+def optimisers_of(network: nn.Module) -> tuple[Muon, torch.optim.Adam]:
     thin = {name for name, weight in network.named_parameters() if weight.ndim < 4 or min(weight.shape[:2]) < 16}
     muon = Muon([weight for name, weight in network.named_parameters() if name not in thin], lr=RATE)
     others = [weight for name, weight in network.named_parameters() if name in thin and "threshold" not in name]
@@ -43,7 +32,7 @@ def optimisers_of(network: Network) -> tuple[Muon, torch.optim.Adam]:
     return muon, torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
 
 
-def train(pictures: Pictures, network: Network, checkpoint: Path, *, seed: int, steps: int, rate: float) -> Network:
+def train(pictures: Pictures, network: Trainable, checkpoint: Path, *, seed: int, steps: int, rate: float) -> Trainable:
     """Return the running average of the weights, which is usable at any checkpoint."""
     average = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(0.98))
     muon, adam = optimisers_of(network)
@@ -55,12 +44,12 @@ def train(pictures: Pictures, network: Network, checkpoint: Path, *, seed: int, 
         for name, part in parts.items():
             part.load_state_dict(saved[name])
 
-    batches, began, losses = Batches(pictures), time.process_time() - seconds, []
+    began, losses = time.process_time() - seconds, []
     for step in range(done + 1, steps + 1):
         schedule = min(step / WARM_UP, (steps + 1 - step) / steps)
         for group in muon.param_groups + adam.param_groups:
             group["lr"] = rate * schedule * group.get("share", 1)
-        loss = loss_of(network, batches, np.random.default_rng([seed, step]))
+        loss = network.loss(pictures, np.random.default_rng([seed, step]))
         network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True, foreach=True)
@@ -72,7 +61,9 @@ def train(pictures: Pictures, network: Network, checkpoint: Path, *, seed: int, 
         if step % SAVE_EVERY == 0 or step == steps:
             seconds = time.process_time() - began
             state = {name: part.state_dict() for name, part in parts.items()}
-            torch.save({"step": step, "seconds": seconds, **state}, checkpoint.with_suffix(".part"))
+            torch.save(
+                {"kind": network.kind, "step": step, "seconds": seconds, **state}, checkpoint.with_suffix(".part")
+            )
             checkpoint.with_suffix(".part").replace(checkpoint)
             print(f"step {step} of {steps}: loss {np.mean(losses):.4f} after {seconds:.0f} CPU seconds", flush=True)
             losses.clear()
@@ -83,8 +74,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", type=Path, help="a folder of clean photographs")
     parser.add_argument("run", type=Path, help="the folder for the checkpoint and the result")
+    parser.add_argument("--kind", choices=KINDS, default="network", help="which of the bundled networks to train")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--steps", type=int, help="by default, as many as the bundled one had")
     parser.add_argument("--rate", type=float, default=RATE, help="the first learning rate; it falls to zero")
     parser.add_argument("--start", type=Path, help="an ONNX file to carry on from, such as the bundled one")
     arguments = parser.parse_args()
@@ -92,13 +84,14 @@ def main() -> None:
     torch.manual_seed(arguments.seed)
     torch.set_flush_denormal(True)
     pictures = Pictures(arguments.pictures)
-    network = Network().to(memory_format=torch.channels_last)
+    network = KINDS[arguments.kind]().to(memory_format=torch.channels_last)
     if arguments.start:
         load_weights(network, arguments.start)
     arguments.run.mkdir(parents=True, exist_ok=True)
-    checkpoint = arguments.run / "checkpoint.pt"
-    trained = train(pictures, network, checkpoint, seed=arguments.seed, steps=arguments.steps, rate=arguments.rate)
-    export(trained, arguments.run / "network.onnx")
+    checkpoint = arguments.run / f"{network.kind}.pt"
+    steps = arguments.steps or network.steps
+    trained = train(pictures, network, checkpoint, seed=arguments.seed, steps=steps, rate=arguments.rate)
+    export(trained, arguments.run / f"{network.kind}.onnx")
 
 
 if __name__ == "__main__":

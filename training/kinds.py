@@ -1,0 +1,8 @@
+"""The networks that can be trained. Each names its inputs and output, and draws its own examples in `loss`."""
+
+from training.enlarger import Enlarger
+from training.judge import Judge
+from training.model import Network
+
+Trainable = Network | Enlarger | Judge
+KINDS = {network.kind: network for network in (Network, Enlarger, Judge)}
