@@ -108,7 +108,9 @@ def photographs(data: Path | None) -> dict[str, list[Array]]:
 def enlarging(data: Path | None) -> Rows:
     """The lead over Pillow's bicubic, for photographs that were shrunk by each filter."""
     yield "Pictures", "Factor", *FILTERS, "Mean", "Worst"
-    for name, pictures in photographs(data).items():
+    sets = photographs(data)
+    for name, flags in (("colour", ()), ("grey", ()), ("grey", ("--prior", "learned"))):
+        pictures = sets[name]
         for factor in (2, 3, 4):
             leads = np.zeros((len(FILTERS), len(pictures)))
             for (row, kind), (column, truth) in (
@@ -116,9 +118,9 @@ def enlarging(data: Path | None) -> Rows:
             ):
                 small = Image.fromarray(truth).resize((SIDE // factor,) * 2, kind)
                 bicubic = np.asarray(small.resize((SIDE, SIDE), Image.Resampling.BICUBIC)) / 255
-                ours = through_file("upscale", np.asarray(small), "--factor", str(factor))
+                ours = through_file("upscale", np.asarray(small), "--factor", str(factor), *flags)
                 leads[row, column] = psnr(ours, truth / 255) - psnr(bicubic, truth / 255)
-            yield name, factor, *leads.mean(axis=1).tolist(), float(leads.mean()), float(leads.min())
+            yield " ".join((name, *flags)), factor, *leads.mean(axis=1).tolist(), float(leads.mean()), float(leads.min())
 
 
 def softened(data: Path | None) -> Rows:

@@ -22,7 +22,7 @@ from fairpd_cli.imaging.task import Forward, NoiseModel, Prior, Task
 FORWARDS: dict[str, Forward] = {one.name: one for one in (Identity(), Mask(), Blur(), Decimation(), Cube())}
 NOISE_MODELS: dict[str, NoiseModel] = {one.name: one for one in (Gaussian(), Poisson(), Impulse(), Speckle(), Rician())}
 PRIORS: dict[str, Prior] = {
-    one.name: one for one in (LowRank(), Guided(), Learned(), TGV(), Wiener(), TV(), NonLocal())
+    one.name: one for one in (LowRank(), Learned(), Guided(), TGV(), Wiener(), TV(), NonLocal())
 }
 """In order of precedence: the default is the first that is offered for a task and suits it."""
 

@@ -60,6 +60,11 @@ class Operator(ABC):
         self.adjoint(y, image)
         combine(out, (1, out), (scale, image))
 
+    def add_normal(self, x: Array, scale: float, out: Array, room: Array) -> None:
+        """out += scale · KᵀKx, by way of `room` for Kx."""
+        self.forward(x, room)
+        self.add_adjoint(room, scale, out)
+
     def __call__(self, x: Array) -> Array:
         """Kx, as a new array."""
         out = np.empty(self.codomain, x.dtype)
@@ -70,6 +75,25 @@ class Operator(ABC):
     def norm(self) -> float:
         """An upper bound on ‖K‖."""
         return lanczos_norm(self)
+
+
+class Scaled(Operator):
+    """An operator whose result is multiplied at each pixel by a factor from 0 to 1."""
+
+    def __init__(self, operator: Operator, factors: Array) -> None:
+        super().__init__(operator.domain, operator.codomain)
+        self._operator, self._factors, self.norm = operator, factors, operator.norm
+
+    def forward(self, x: Array, out: Array) -> None:
+        self._operator.forward(x, out)
+        out *= self._factors
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        self._operator.adjoint(np.multiply(y, self._factors, out=self._work.get("scaled", y.shape, y.dtype)), out)
+
+    def add_normal(self, x: Array, scale: float, out: Array, room: Array) -> None:
+        self.forward(x, room)
+        self._operator.add_adjoint(np.multiply(room, self._factors, out=room), scale, out)
 
 
 def lanczos_norm(operator: Operator, dtype: type = np.float64) -> float:

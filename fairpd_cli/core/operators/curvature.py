@@ -55,13 +55,13 @@ class Curvature(Operator):
     D does not depend on the guide's scale or offset.
     """
 
-    def __init__(self, guide: Array, spacing: tuple[float, ...] = (1.0, 1.0, 1.0)) -> None:
+    def __init__(self, guide: Array, spacing: tuple[float, ...] = (1.0, 1.0, 1.0), width: float = _WINDOW) -> None:
         super().__init__(guide.shape, guide.shape)
         self._spans, gradient = Spans(guide.shape), Gradient(guide.shape, spacing)
         self.weights = weights = gradient.weights[: gradient.codomain[0]]
         structure = np.zeros((math.comb(len(weights) + 1, 2), *guide.shape[1:]), guide.dtype)
         self._spans.run(kernels.add_structure, structure, guide, weights.astype(guide.dtype))
-        windows = {3 - a: AxisMap(guide.shape[3 - a], window(w), "reflect") for a, w in enumerate(weights) if w}
+        windows = {3 - a: AxisMap(guide.shape[3 - a], window(w, width), "reflect") for a, w in enumerate(weights) if w}
         smooth = Separable((1, *guide.shape[1:]), windows)
         for plane in structure:
             plane[...] = smooth(plane[None])[0]
@@ -85,9 +85,9 @@ def curvature_norm(weights: Array) -> float:
     return 4 * max(math.hypot(*weights**2), 1.0)
 
 
-def window(fineness: float) -> Array:
+def window(fineness: float, width: float = _WINDOW) -> Array:
     """The structure tensor's window along an axis, whose voxels are this fine beside the finest."""
-    width = _WINDOW * fineness
+    width *= fineness
     reach = math.ceil(2.5 * width)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     return np.asarray(taps / taps.sum())

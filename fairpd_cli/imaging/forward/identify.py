@@ -13,12 +13,16 @@ from fairpd_cli.imaging.task import Task
 # chosen on Levin's first scene. The rest was chosen by eye on shaken photographs: colour's tone curve makes blur less
 # linear, and a kernel whose standard deviation is past the third number is less exact, up to the last factor.
 _ESTIMATED_NOISE, _FOR_COLOUR, _SHORT, _MOST_FOR_LENGTH = 0.025, 1.4, 5.0, 3.0
+# The misfit counts this much more under an estimated PSF, and in colour, whose channels are noisier than their mean.
+_LESS_SURE = 1.3
 # Contrast is compared between blocks of this side, in a picture thinned to about the second.
 _BLOCK, _GLANCE = 32, 256
 # Length counts by this much of their unevenness, which is 1.5 for a busy scene and over 10 for one object on a wall.
 _RINGING, _MOST_RINGING = 0.3, 5.0
 # A shrunk picture that shows no noise is enlarged as if it had this share of its standard deviation, at most.
 _SHRUNK_NOISE = 0.015
+# From this chance on, a picture is taken to have been softened by the Gaussian and by nothing else.
+_SURE = 0.9
 # In a stack, the PSF's error counts as this share of the range, up to so many times the noise. Chosen on a hollow bead.
 _STACK_ERROR, _MOST_TIMES_NOISE = 0.005, 10
 _STEPS = 100
@@ -42,6 +46,7 @@ def for_deblurring(task: Task, watch: Watch) -> Task:
     if task.sigma is not None:
         return task
     least, seen = misfit(task.observed, task.mask, psf)
+    least *= _LESS_SURE if seen and (task.estimates_psf or len(task.observed) > 1) else 1
     if task.estimates_psf:
         least = max(least, _error_of_estimate(task, psf))
     task = replace(task, inexact=seen or task.estimates_psf)
@@ -93,21 +98,30 @@ def _estimated(task: Task, watch: Watch) -> Task:
 
 
 def for_enlarging(task: Task, watch: Watch, gaussian: Array) -> Task:
-    """The task with the PSF that the picture was shrunk with: an ordinary filter's, or else the `gaussian`."""
-    from fairpd_cli.imaging.forward.shrinking import noise_ceiling, sharp_psf, was_softened
+    """The task with the PSF that the picture was shrunk with: a mix of the likely filters, or else the `gaussian`."""
+    from fairpd_cli.imaging.forward.shrinking import SHARP, mixed_psf, was_softened
+    from fairpd_cli.imaging.learned.judging import judge
 
-    # A camera's own JPEG is soft too, but sharpening it brings out its blocks and ringing.
-    if task.origin.quantisation is None and was_softened(task.observed, task.mask, task.factor):
+    if verdict := judge(task):
+        chances = verdict.chances
+    else:
+        chances = np.array((0, 0, 0, 1.0) if was_softened(task.observed, task.mask, task.factor) else SHARP)
+    if task.origin.quantisation is not None:  # A camera's own JPEG is soft too, but sharpening brings out its blocks.
+        chances = np.append(chances[:-1], 0) + chances[-1] * np.array(SHARP)
+    if chances[-1] > 1 / 2:
         watch.note("The picture is soft, so it is sharpened as it is enlarged. If that leaves halos, give --psf sharp.")
+    if chances[-1] > (_SURE if task.noise.squared else 1 / 2):
         return replace(task, psf=gaussian)
     if not task.noise.squared:  # Counts cannot pass through negative lobes.
         return replace(task, psf=np.ones((1, 1, 1)))
-    task = replace(task, psf=sharp_psf(task.factor), inexact=True)
-    if task.is_volume or task.sigma is not None or task.weight is not None:
+    chances = chances.round(2)
+    task = replace(task, psf=mixed_psf(chances / chances.sum(), task.factor), inexact=True)
+    if not verdict or task.sigma is not None or task.weight is not None:
         return task
-    if (ceiling := noise_ceiling(task.observed, task.mask)) is None:
-        return task
-    return replace(task, sigma=min(task.noise.weighing(task).sigma, max(ceiling, _SHRUNK_NOISE * _deviation(task))))
+    # A sharp picture's texture reaches the finest scale, where the usual measure takes it for noise.
+    return replace(
+        task, sigma=min(task.noise.weighing(task).sigma, max(verdict.sigma, _SHRUNK_NOISE * _deviation(task)))
+    )
 
 
 def _deviation(task: Task) -> float:

@@ -1,20 +1,21 @@
 """The blur of a picture that is to be enlarged: was it shrunk by an ordinary filter, or softened first?"""
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy import special
+from scipy import linalg
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.crops import blocks
 from fairpd_cli.imaging.forward.grey import brightness
+from fairpd_cli.imaging.forward.shapes import bell
 
 # Logistic regression on `features`, with the constant last. `python -m training.shrinking` fits it.
 _COEFFICIENTS = (29.41, 10.1, -25.96, 33.55, -56.97, 7.73, -5.72, -19.61, 12.14)
-# The share of the way from a block mean to a Catmull-Rom filter. One PSF serves box, bicubic and Lanczos shrinking,
-# since they differ mostly in their aliasing; on the tuning pictures more gains in the mean, but leaves the worst behind
-# bicubic.
-_CUBIC_SHARE = 0.85
-# The variance is carried on past the lower quantile of the blocks by this share of its fall from the higher.
-_QUANTILES, _FALLING, _BLOCK, _FEWEST_BLOCKS = (0.03, 0.25), 0.7, 8, 6
+# The shares of `filters` where it is only known that the picture was not softened. On the tuning pictures, less of the
+# box gains in the mean, but leaves the worst behind bicubic.
+SHARP = (0.15, 0.85, 0.0, 0.0)
+# A PSF is a mix of `filters` if it differs from one by less than this share of its peak.
+_MATCH = 2e-3
 _SHORTEST, _MOST_VALUES = 12, 1 << 20
 
 
@@ -47,36 +48,44 @@ def features(grey: Array, known: Array, axes: list[int]) -> Array | None:
     return np.diff(np.log(moments) / [[2], [4]], axis=1).ravel() if moments.all() else None
 
 
-def noise_ceiling(image: Array, mask: Array | None) -> float | None:
-    """The most noise that a flat picture can hold; `None` if it is too small to tell.
+def filters(step: int) -> Array:
+    """What box, bicubic and Lanczos shrinking add to the block mean, and then `degrade`'s Gaussian, one to a row."""
+    count = 6 * step + step % 2
+    t = np.abs(np.arange(count) - (count - 1) / 2) / step
+    cubic = np.where(t < 1, (1.5 * t - 2.5) * t**2 + 1, np.where(t < 2, ((2.5 - 0.5 * t) * t - 4) * t + 2, 0))
+    means = linalg.convolution_matrix(np.ones(step), size := count - step + 1)
+    ordinary = np.linalg.lstsq(means, np.column_stack([cubic, np.sinc(t) * np.sinc(t / 3) * (t < 3)]))[0].T
+    rows = np.array([_centred(taps, size) for taps in (np.ones(1), *ordinary.round(12), bell(step / 2))])
+    return np.asarray((rows + rows[:, ::-1]) / (2 * rows.sum(axis=1, keepdims=True)))
 
-    A sharp picture's texture reaches the finest scale, where it passes for noise. But noise puts a floor under the
-    flattest blocks, so that they bunch together, while texture's go on falling.
-    """
-    if min(image.shape[2:]) < _BLOCK:
-        return None
-    step = -(-image[0].size // _MOST_VALUES)
-    squares = blocks(image, _BLOCK)[:, ::step].astype(np.float64)
-    detail = np.square(np.diff(np.diff(squares, axis=2), axis=3)).mean(axis=(0, 2, 3)) / 4
-    usable = (detail > 0) & (squares.max(axis=(0, 2, 3)) < image.max()) & (squares.min(axis=(0, 2, 3)) > image.min())
-    if mask is not None:
-        usable &= ~blocks(mask, _BLOCK)[:, ::step].any(axis=(0, 2, 3))
-    if usable.sum() < _FEWEST_BLOCKS:
-        return None
-    # Each quantile is taken over what pure noise would give, whose variance differs between blocks by a quarter.
-    lowest, low = np.quantile(detail[usable], _QUANTILES) / (1 + special.ndtri(_QUANTILES) * 0.25 / np.sqrt(len(image)))
-    return float(np.sqrt(max(lowest - _FALLING * max(low - lowest, 0), 0)))
+
+def mixed_psf(shares: Sequence[float] | Array, factor: tuple[int, ...]) -> Array:
+    """The mean of `filters` along each enlarged axis. It may have small negative lobes."""
+    return np.einsum("i,j,k", *(np.trim_zeros(shares @ filters(step)) if step > 1 else np.ones(1) for step in factor))
 
 
 def sharp_psf(factor: tuple[int, ...]) -> Array:
-    """What an ordinary shrinking filter adds to the block mean. It has small negative lobes."""
-    filters = []
-    for step in factor:
-        count = 4 * step + step % 2
-        t = np.abs(np.arange(count) - (count - 1) / 2) / step
-        cubic = np.where(t < 1, (1.5 * t - 2.5) * t**2 + 1, np.where(t < 2, ((2.5 - 0.5 * t) * t - 4) * t + 2, 0))
-        taps = np.polydiv(cubic, np.ones(step))[0] if step > 1 else np.ones(1)  # The block mean divides it exactly.
-        taps = _CUBIC_SHARE * (taps + taps[::-1]) / (2 * taps.sum())
-        taps[len(taps) // 2] += 1 - _CUBIC_SHARE
-        filters.append(taps)
-    return np.einsum("i,j,k", *filters)
+    """One PSF for any ordinary shrinking filter, and for thick slices."""
+    return mixed_psf(SHARP, factor)
+
+
+def is_sharp(psf: Array | None, factor: tuple[int, ...]) -> bool:
+    """Whether this is the `sharp_psf`."""
+    sharp = sharp_psf(factor)
+    return psf is not None and psf.shape == sharp.shape and np.allclose(psf, sharp, atol=1e-6)
+
+
+def shares_of(psf: Array, step: int) -> Array | None:
+    """Undo `mixed_psf` for a flat picture, or `None` if the PSF is no such mix."""
+    basis = filters(step)
+    size = max(len(basis.T), *psf.shape)
+    if len(psf) > 1 or not all(taps % 2 for taps in psf.shape):
+        return None
+    basis, plane = _centred(basis, size), _centred(_centred(psf[0], size).T, size)
+    shares = np.linalg.lstsq(basis.T, plane.sum(axis=0))[0].clip(0)
+    taps = shares @ basis
+    return shares / shares.sum() if np.abs(np.outer(taps, taps) - plane).max() < _MATCH * plane.max() else None
+
+
+def _centred(taps: Array, size: int) -> Array:
+    return np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [((size - taps.shape[-1]) // 2,) * 2])

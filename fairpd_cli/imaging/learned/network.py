@@ -38,6 +38,10 @@ class Network(ABC):
     """A window's sides must be multiples of this."""
     margin: int
     """A window's result is as good as the whole picture's this far from its edge."""
+    longest = 896
+    """The longest side of a window without its margins. It then takes about 300 MB."""
+    factor = 1
+    """How many times as large each side comes back."""
     judges: bool
     """Whether it knows camera noise and JPEG's blocks, and not only white noise."""
 
@@ -135,8 +139,20 @@ def load(path: Path | str | None = None) -> Network:
     return _load(file, file.stat().st_mtime_ns, get_threads())
 
 
+def session(path: Path) -> Any:
+    """ONNX Runtime's session for one of the bundled files."""
+    return _session(path, 0, get_threads())
+
+
 @lru_cache(maxsize=2)
 def _load(path: Path, version: int, threads: int) -> Network:
+    opened = _session(path, version, threads)
+    is_ours = [tensor.name for tensor in opened.get_inputs()] == ["image", "levels"]
+    return Bundled(opened) if is_ours and opened.get_inputs()[1].shape == [1, 5] else Own(opened, path)
+
+
+@lru_cache(maxsize=4)
+def _session(path: Path, version: int, threads: int) -> Any:
     try:
         import onnxruntime
     except ImportError as error:
@@ -146,11 +162,9 @@ def _load(path: Path, version: int, threads: int) -> Network:
     options.intra_op_num_threads, options.log_severity_level = threads, 4
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # spinning starves other workers
     try:
-        session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+        return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
     except Exception as error:  # as above
         raise InputError(f"{path} is not an ONNX network that can be run here ({_reason(error)}).") from error
-    is_ours = [tensor.name for tensor in session.get_inputs()] == ["image", "levels"]
-    return Bundled(session) if is_ours and session.get_inputs()[1].shape == [1, 5] else Own(session, path)
 
 
 def _reason(error: Exception) -> str:

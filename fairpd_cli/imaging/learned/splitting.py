@@ -21,6 +21,7 @@ from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.core.terms.anchor import Anchor
 from fairpd_cli.core.terms.data import LeastSquares
 from fairpd_cli.imaging import crops, rules
+from fairpd_cli.imaging.forward.refit import Refit
 from fairpd_cli.imaging.learned import schedule
 from fairpd_cli.imaging.learned.network import Damage, Network
 from fairpd_cli.imaging.learned.windows import Range, apply, range_of
@@ -35,6 +36,8 @@ _TOLERANCE, _STEPS = 0.02, 20
 _LEAST_NOISE = 1e-5
 # The rounds start from TV, after this many steps or at this gap. On Levin's longest kernel, 40 steps lose 0.4 dB.
 _ROUGH_STEPS, _ROUGH_GAP = 100, 0.01
+# After these rounds the picture has lost its ringing but still has its edges, and an inexact PSF is fitted to it.
+_REFIT_ROUNDS = (2, 3, 4)
 # Holes move this share further than the network takes them, but for the last rounds. 1 is unstable.
 _OVERSHOOT = 0.8
 # A user's network was not trained within the rounds of enlarging, and needs more of them.
@@ -64,7 +67,10 @@ class _Run:
         self._black, self.unit = scale.black, scale.span
         self._observed, self._start = ((image - scale.black) / scale.span for image in (task.observed, start))
         self._sigma = float(np.clip((task.weight or 0.0) / scale.span, _LEAST_NOISE, 1e3))
-        self._bounds = task.bounds and ((task.bounds[0] - scale.black) / scale.span, (task.bounds[1] - scale.black) / scale.span)
+        self._bounds = task.bounds and (
+            (task.bounds[0] - scale.black) / scale.span,
+            (task.bounds[1] - scale.black) / scale.span,
+        )
         self._constant = bool(start.min() == start.max())
         forward = task.forward
         plan = schedule.enlarging if forward.enlarges else schedule.deblurring if forward.blurs else schedule.filling
@@ -73,7 +79,7 @@ class _Run:
             self.schedule = self.schedule._replace(rounds=self.schedule.rounds + _MORE_ROUNDS)
 
     def deblur_roughly(self) -> None:
-        """Start from TV, cut short. It settles the broad shading near the frame and past it, which the data leave open."""
+        """Start from TV, cut short. It settles the shading around the frame, which the data leave open."""
         task = replace(self._task, observed=self._observed, bounds=self._bounds, rank_weight=0.0)
         if weight := rules.gaussian_weight(crops.sample(task), self._sigma):
             settings = Settings(max_iter=_ROUGH_STEPS, tol=_ROUGH_GAP)
@@ -85,6 +91,7 @@ class _Run:
         task, z = self._task, self._start
         data = LeastSquares(self._observed, task.forward.operator(task), task.mask)
         del self._start
+        refit = Refit.of(replace(task, observed=self._observed))
         for turn in count():
             anchor = Anchor(z, self.schedule.anchor(turn, self._sigma))
             x = rounds.solve(Problem(start=z, f=data, h=anchor, fastest=ConjugateGradients), _STEPS, _TOLERANCE)
@@ -92,6 +99,9 @@ class _Run:
             del x, anchor
             if self._bounds:
                 np.clip(z, *self._bounds, out=z)
+            if refit and turn in _REFIT_ROUNDS:
+                task = replace(task, psf=refit(z))
+                data = LeastSquares(self._observed, task.forward.operator(task), task.mask)
             yield partial(self._present, z)
 
     def fill(self) -> Iterator[Answer]:

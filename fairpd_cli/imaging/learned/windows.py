@@ -14,8 +14,6 @@ from fairpd_cli.imaging.learned.network import Damage, Network
 Progress = Callable[[int, int], None]
 """Told after each window how many are done, and how many there are."""
 
-_LONGEST_CORE = 896  # a window then takes about 300 MB, and margins add a fifth to the work
-
 
 class Range(NamedTuple):
     """The values that a network is to see as 0 and 1."""
@@ -61,7 +59,7 @@ def apply(
     groups = [slice(0, 3)] if colour else [slice(channel, channel + 1) for channel in range(distinct)]
     cuts = (_cuts(size, -start % 8, network) for size, start in zip(image.shape[2:], origin, strict=True))
     windows = list(itertools.product(groups, range(image.shape[1]), *cuts))
-    restored = np.empty_like(image)
+    restored = np.empty((*image.shape[:2], *(network.factor * size for size in image.shape[2:])), image.dtype)
     for done, (group, depth, rows, columns) in enumerate(windows, 1):
         window = (image[group, depth, rows.read, columns.read] - scale.black) / span
         window = np.pad(window.astype(np.float32, copy=False), ((0, 0), rows.padding, columns.padding), "reflect")
@@ -87,12 +85,12 @@ class _Cut(NamedTuple):
 def _cuts(size: int, lead: int, network: Network) -> list[_Cut]:
     """Cut an axis that has `lead` values of padding before it. Every window starts on the network's grid."""
     cells = math.ceil((lead + size) / network.multiple)
-    count = math.ceil(cells * network.multiple / _LONGEST_CORE)
+    count = math.ceil(cells * network.multiple / network.longest)
     edges = [cells * part // count * network.multiple - lead for part in range(count + 1)]
     cuts = []
     for start, stop in itertools.pairwise(edges):
         first, last = max(start - network.margin, edges[0]), min(stop + network.margin, edges[-1])
         read, write = slice(max(first, 0), min(last, size)), slice(max(start, 0), min(stop, size))
-        keep = slice(write.start - first, write.stop - first)
+        keep, write = (slice(network.factor * (write.start - k), network.factor * (write.stop - k)) for k in (first, 0))
         cuts.append(_Cut(read, (read.start - first, last - read.stop), keep, write))
     return cuts

@@ -52,7 +52,12 @@ class Gaussian(NoiseModel):
         from fairpd_cli.imaging.profile import effective_sigma
 
         profile, blurred = task.profile, task.forward.blurs
-        if profile is None or profile.kind in ("white", "impulse") or (blurred and profile.doubtful):
+        # In a shrunk picture, fine texture has just the spectrum of correlated noise.
+        if (
+            profile is None
+            or profile.kind in ("white", "impulse")
+            or (blurred and (profile.doubtful or task.forward.enlarges))
+        ):
             return self._for_white(task)
         sample, sigma = crops.sample(task), task.sigma
         if blurred:

@@ -58,8 +58,10 @@ class Learned(Prior):
             from fairpd_cli.imaging.learned import denoising
 
             return denoising.restore(load(task.network), task, settings, watch)
-        from fairpd_cli.imaging.learned import splitting
+        from fairpd_cli.imaging.learned import enlarging, splitting
 
+        if enlarger := enlarging.Enlarger.of(task):
+            return enlarging.restore(enlarger, task, settings, watch)
         return splitting.restore(load(task.network), task, settings, watch)
 
 

@@ -11,7 +11,7 @@ _COPIES, _COPIES_FOR_METHOD = (16, 27), (23, 29)
 
 
 class TGV(Prior):
-    """weight · TGV(x). It is the default for enlarging."""
+    """weight · TGV(x). It is the default for enlarging what was softened."""
 
     name, summary, classic = "tgv", "smooth ramps", True
 
@@ -20,10 +20,6 @@ class TGV(Prior):
 
     def offered(self, task: Task) -> bool:
         return task.forward.enlarges and task.noise.squared
-
-    def suits(self, task: Task) -> bool:
-        """Doubling a sharp picture is left to TV with its low-rank term, which is 0.3 dB ahead there."""
-        return not task.inexact or task.is_volume or max(task.factor) > 2
 
     def tuned(self, task: Task) -> Task:
         return weighted(task)
@@ -35,9 +31,4 @@ class TGV(Prior):
     def restore(self, task: Task, settings: Settings, watch: Watch) -> Solution:
         from fairpd_cli.imaging.models import variation
 
-        solution = variation.restore(task, settings, watch, order=2)
-        if task.named_method or not task.forward.enlarges:
-            return solution
-        from fairpd_cli.imaging.forward.banding import without_banding
-
-        return replace(solution, x=without_banding(task, solution.x))
+        return variation.restore(task, settings, watch, order=2)

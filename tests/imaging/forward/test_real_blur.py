@@ -3,15 +3,18 @@
 import numpy as np
 import pytest
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data
+from skimage.restoration import denoise_tv_chambolle
 
 import fairpd_cli
+from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.forward import shapes
 from fairpd_cli.imaging.forward.decimation import degrade
 from fairpd_cli.imaging.forward.misfit import misfit
 from fairpd_cli.imaging.forward.padding import padding
-from fairpd_cli.imaging.forward.shrinking import noise_ceiling
+from fairpd_cli.imaging.forward.refit import Refit
+from fairpd_cli.imaging.learned.judging import judge
 
 SCENE = data.camera()[80:208, 180:308] / 255
 LINE = shapes.line(9, 0.5)
@@ -35,6 +38,24 @@ def test_an_inexact_psf_shows_as_noise_and_an_exact_one_does_not():
         psnr(fairpd_cli.deblur(off, LINE).x, SCENE)
         > psnr(fairpd_cli.deblur(off, LINE, sigma=3e-4, max_iter=150).x, SCENE) + 2
     )
+
+
+def test_a_scenes_own_lines_do_not_pass_for_an_inexact_psf():
+    psf = np.outer(*[shapes.bell(0.6)] * 2)
+    for picture in (data.brick(), data.grass(), data.camera()):
+        assert not misfit(as_bytes(ndimage.convolve(picture / 255, psf))[None, None] / 255, None, psf[None])[1]
+
+
+def test_refitting_brings_a_measured_kernel_nearer_to_the_true_one():
+    true = ndimage.gaussian_filter(np.pad(shapes.line(11, 0.5), 1), 0.5)
+    measured = true * np.random.default_rng(0).lognormal(0, 0.1, true.shape)
+    measured /= measured.sum()
+    scene = data.camera()[60:320, 140:400] / 255
+    seen = signal.fftconvolve(scene, true, "valid")
+    refit = Refit(make_task("deblur", seen[None, None]), measured[None])
+    fitted = refit(denoise_tv_chambolle(scene, 0.05)[None, None])[0]
+    assert fitted.sum() == pytest.approx(1) and ((fitted > 0) == (measured > 0)).all()
+    assert np.abs(fitted - true).sum() < 0.8 * np.abs(measured - true).sum()
 
 
 def test_clipped_lamps_stay_lit_and_do_not_ring(fairpd):
@@ -88,14 +109,14 @@ def test_a_plain_background_is_not_padding():
 def test_enlarging_an_ordinary_picture_beats_bicubic(kind):
     small = Image.fromarray(as_bytes(SCENE)).resize((64, 64), Image.Resampling[kind])
     bicubic = np.asarray(small.resize((128, 128), Image.Resampling.BICUBIC)) / 255
-    assert psnr(fairpd_cli.upscale(np.asarray(small), 2).x, SCENE) > psnr(bicubic, SCENE) + 0.5
+    assert psnr(fairpd_cli.upscale(np.asarray(small), 2).x, SCENE) > psnr(bicubic, SCENE) + 1
 
 
 @pytest.mark.parametrize("sigma", [0, 0.02])
 def test_texture_in_a_shrunk_picture_does_not_pass_for_noise(sigma):
     small = data.coffee()[:400, :600].reshape(100, 4, 150, 4, 3).mean(axis=(1, 3)).transpose(2, 0, 1)[:, None] / 255
     noisy = small + np.random.default_rng(0).normal(0, sigma, small.shape)
-    assert noise_ceiling(noisy, None) == pytest.approx(sigma, abs=0.003)
+    assert judge(make_task("upscale", noisy, factor=(1, 2, 2))).sigma == pytest.approx(sigma, abs=0.003)
 
 
 def test_the_gaussian_of_degrade_is_recognised():

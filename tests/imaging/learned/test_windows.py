@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from skimage import data
 
-from fairpd_cli.imaging.learned import windows
 from fairpd_cli.imaging.learned.network import BUNDLED, Damage, load
 from fairpd_cli.imaging.learned.windows import Range, apply, range_of
 
@@ -28,7 +27,7 @@ def test_the_weights_are_at_most_3_mb():
 
 def test_windows_leave_no_seam_and_report_progress(photo, monkeypatch):
     whole, told = denoised(photo), []
-    monkeypatch.setattr(windows, "_LONGEST_CORE", 80)
+    monkeypatch.setattr(type(load()), "longest", 80)
     pieces = apply(load(), photo, Damage(0.1), Range(), lambda *counts: told.append(counts))
     assert np.abs(pieces - whole).max() < 0.25 / 255
     assert told == [(done, 6) for done in range(1, 7)]

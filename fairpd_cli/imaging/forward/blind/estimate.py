@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.forward import shapes
@@ -26,6 +27,8 @@ _OVER_SHAPE, _OVER_GAUSSIAN = 0.03, 0.04
 # A kernel is false if the sceptic finds it this much worse than a Gaussian, or if its standard deviation is over this
 # many pixels in a picture that is sharp at half size.
 _VETO, _LONG = 0.12, 4.0
+# Smoothed over this share of its length, a ragged line differs from an even one by under this share of its mass.
+_RIPPLE, _ALIKE = 1 / 16, 0.18
 # The judge's bands, each with its softness: short kernels show in the first, and long or noisy ones in the second.
 _VIEWS = ((0.5, (0.0, 0.7, 1.1)), (0.3, (0.0, 1.0, 1.6)))
 
@@ -103,12 +106,21 @@ def _of_picture(level: pyramid.Level, widths: Array) -> Estimate:
         return _lens(widths) if widths.min() > _SHARP or _is_sharp_at_half(level) else _NOT_FOUND
     if disk <= min(cost, line):
         return Estimate(shapes.disk(radius * scale)[None], "defocus", f"defocus of radius {radius * scale:.1f} pixels")
-    if line <= cost:
+    if line <= cost or (line < bell - _OVER_GAUSSIAN and _is_ragged(free, shapes.line(length, angle), length)):
         said = f"straight motion over {length * scale:.1f} pixels at {round(math.degrees(angle)) % 180}°"
         return Estimate(shapes.line(length * scale, angle)[None], "motion", said)
     psf = support.zoomed(free, scale).astype(np.float64)
     rows, columns = (int(np.ptp(places)) + 1 for places in psf.nonzero())
     return Estimate(psf[None] / psf.sum(), "shake", f"camera shake over {columns} × {rows} pixels")
+
+
+def _is_ragged(free: Array, line: Array, length: float) -> bool:
+    """Whether the free kernel is that line, but for ripples. Few edges leave those open, and they make ghosts."""
+    sides = np.maximum(free.shape, line.shape) // 2 + math.ceil(length / 4)
+    one, other = (np.pad(kernel, (sides - np.array(kernel.shape) // 2)[:, None]) for kernel in (free, line))
+    shift = np.subtract(ndimage.center_of_mass(one), ndimage.center_of_mass(other))
+    apart = ndimage.gaussian_filter(one - ndimage.shift(other, shift, order=1), _RIPPLE * length)
+    return bool(np.abs(apart).sum() < _ALIKE)
 
 
 def _is_sharp_at_half(level: pyramid.Level) -> bool:

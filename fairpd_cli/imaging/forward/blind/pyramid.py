@@ -98,11 +98,17 @@ def window(picture: Array, known: Array, side: int) -> tuple[Array, Array]:
 
 
 def busiest(picture: Array, known: Array, side: int) -> tuple[Array, Array]:
+    """The `busiest_part` of both."""
+    part = busiest_part(picture, known, side)
+    return picture[part], known[part]
+
+
+def busiest_part(picture: Array, known: Array, side: int) -> tuple[slice, slice]:
     """About `side`² pixels with the most edges in both directions."""
     rows = min(len(picture), max(side, side**2 // picture.shape[1]))
     columns = min(picture.shape[1], max(side, side**2 // rows))
     if rows * columns == picture.size:
-        return picture, known
+        return slice(0, rows), slice(0, columns)
     step = max(1, min(picture.shape) // 256)
     glance = ndimage.uniform_filter(picture[::step, ::step], 3)
     clear = ndimage.minimum_filter(known[::step, ::step], 7)
@@ -110,4 +116,4 @@ def busiest(picture: Array, known: Array, side: int) -> tuple[Array, Array]:
     down, along = (ndimage.uniform_filter(g * g * clear, box, mode="constant") for g in np.gradient(glance))
     corner = step * np.array(np.unravel_index(np.argmax(down * along), glance.shape)) - (rows // 2, columns // 2)
     top, left = corner.clip(0, np.subtract(picture.shape, (rows, columns)))
-    return picture[top : top + rows, left : left + columns], known[top : top + rows, left : left + columns]
+    return slice(top, top + rows), slice(left, left + columns)
