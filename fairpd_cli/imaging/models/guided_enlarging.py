@@ -40,7 +40,7 @@ class _Look(NamedTuple):
 
 
 # Chosen on the tuning halves of Set12 and BSD68, and on BrainWeb. With the flat one, thick slices show their borders.
-_FLAT, _VOLUME = _Look(0.45, 0.6, 0.8, 70), _Look(0.015, 1.8, 0.45, 30)
+_FLAT, _VOLUME = _Look(0.45, 0.6, 0.8, 70), _Look(0.005, 1.8, 0.3, 30)
 _WINDOW = 1.5  # the structure tensor's
 # The edge is this share of the range and this multiple of the noise, added in squares.
 _EDGE, _EDGE_IN_NOISE = 0.02, 0.5
