@@ -120,7 +120,13 @@ def enlarging(data: Path | None) -> Rows:
                 bicubic = np.asarray(small.resize((SIDE, SIDE), Image.Resampling.BICUBIC)) / 255
                 ours = through_file("upscale", np.asarray(small), "--factor", str(factor), *flags)
                 leads[row, column] = psnr(ours, truth / 255) - psnr(bicubic, truth / 255)
-            yield " ".join((name, *flags)), factor, *leads.mean(axis=1).tolist(), float(leads.mean()), float(leads.min())
+            yield (
+                " ".join((name, *flags)),
+                factor,
+                *leads.mean(axis=1).tolist(),
+                float(leads.mean()),
+                float(leads.min()),
+            )
 
 
 def softened(data: Path | None) -> Rows:

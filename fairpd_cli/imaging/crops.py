@@ -54,7 +54,8 @@ def _joined(image: Array, corners: Array, crop: Array) -> Array:
 
 def glance(values: Array, count: int) -> Array:
     """About `count` evenly spaced values. The step is odd, so that it does not keep to the same columns."""
-    return np.asarray(values.flat[:: values.size // count | 1])
+    step = values.size // count | 1
+    return np.array(values.ravel()[::step]) if values.flags.c_contiguous else np.asarray(values.flat[::step])
 
 
 def known_glance(image: Array, mask: Array | None, count: int) -> Array:

@@ -34,6 +34,7 @@ _ROUNDING_STEP = 512
 _ROUNDING_GAP = 64
 # Element updates between two returns to Python, so that Ctrl-C and the progress bar stay prompt.
 _LONGEST_CALL = 2e9
+_MOST_WATCHED = 1 << 22
 
 
 def solve(problem: Problem, settings: Settings | None = None, watch: Watch | None = None) -> Solution:
@@ -109,10 +110,11 @@ class _Run:
         ):
             advice = "raise solver.delta or solver.inner, or use inner: adaptive"
             warnings.warn(f"progress stopped, as it can with few inner steps; {advice}", FairpdWarning, stacklevel=2)
-        x = np.ascontiguousarray(self._shown())
+        shown, applications, details = self._shown(), iteration.applications, iteration.details
+        del iteration, self._iteration  # Its arrays make room for the answer.
         return Solution(
-            x, self._count, converged, reason, objective, gap if math.isfinite(gap) else None, self._seconds(),
-            iteration.applications, self._settings, iteration.details,
+            np.ascontiguousarray(shown), self._count, converged, reason, objective, gap if math.isfinite(gap) else None,
+            self._seconds(), applications, self._settings, details,
         )  # fmt: skip
 
     def _loop(self) -> str:
@@ -199,12 +201,18 @@ class _Run:
     def _step_and_measure(self, timed: bool) -> None:
         with self._off_the_clock(not timed):
             if self._previous is None:
-                self._previous = np.empty_like(self._iteration.x)
-            np.copyto(self._previous, self._iteration.x)
+                self._previous = np.empty_like(self._watched())
+            np.copyto(self._previous, self._watched())
         self._iteration.advance(1)
         self._count += 1
         with self._off_the_clock(not timed):
-            self._change = ratio(distance(self._iteration.x, self._previous), norm(self._previous))
+            self._change = ratio(distance(self._watched(), self._previous), norm(self._previous))
+
+    def _watched(self) -> Array:
+        """x, or a sample of a large one if its change serves only to tell a stall."""
+        x = self._iteration.x
+        whole = self._watch.log or self._settings.stop == "change" or x.size <= _MOST_WATCHED
+        return x if whole else x.flat[:: 8 * x.size // _MOST_WATCHED | 1]
 
     def _log(self) -> None:
         assert self._watch.log

@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.operators.blur import FourierBlur, margins
 
 # Values within this share of the range from the top are clipped, if there are this many times more of them than in a
 # band of the same width a little lower. JPEG scatters a clipped area over a few grey levels.
@@ -19,6 +20,7 @@ _OVEREXPOSED = 0.1
 _FEWEST, _MOST = 8, 0.2
 # Richardson-Lucy takes these steps, on at most this many pixels, with this much light added everywhere.
 _STEPS, _MOMENTUM, _MOST_PIXELS, _DARK = 40, 0.85, 1 << 18, 1e-3
+_LOOK_AFTER = 12
 # A point is overexposed if the first share of its light is clipped, and surely so from the second. A lone one is a
 # lamp, and not ringing, if it is brighter than the top by the third share. Lamps hide the scene where they add the
 # fourth.
@@ -65,6 +67,8 @@ def separated(image: Array, mask: Array | None, psf: Array, level: float) -> Hig
         step = math.ceil(math.sqrt(seen.size / _MOST_PIXELS))
         coarse = (slice(None), slice(None, None, step), slice(None, None, step))
         found = _explained(_thinned(seen, step), clipped[box][coarse], ~absent[box][coarse], _thinned_psf(psf, step))
+        if found is None:
+            continue
         raised, excess, shine, lamps[box] = (_enlarged(part, step, seen.shape) for part in found)
         if (raised - seen)[clipped[box]].max() < _OVEREXPOSED:
             lamps[box] = 0
@@ -95,29 +99,32 @@ def _thinned_psf(psf: Array, step: int) -> Array:
     return np.asarray(psf / psf.sum(), np.float32)
 
 
-def _explained(seen: Array, clipped: Array, known: Array, psf: Array) -> tuple[Array, Array, Array, Array]:
+def _explained(seen: Array, clipped: Array, known: Array, psf: Array) -> tuple[Array, Array, Array, Array] | None:
     """Richardson-Lucy in which a clipped value only pulls upwards, after Whyte, Sivic and Zisserman (2014).
 
-    Returns the blur of that scene, of its excess over 1, and of its lamps' excess; and the lamps themselves.
+    Returns the blur of that scene, of its excess over 1, and of its lamps' excess; and the lamps themselves. It is
+    `None` if the first steps raise nothing.
     """
-    shape = [fft.next_fast_len(size + taps - 1, real=True) for size, taps in zip(seen.shape, psf.shape, strict=True)]
-    frame = tuple(slice(taps - 1, taps - 1 + size) for size, taps in zip(seen.shape, psf.shape, strict=True))
+    blur = FourierBlur((1, *seen.shape), psf, "open")
     scene = tuple(slice((n - 1) // 2, (n - 1) // 2 + size) for size, n in zip(seen.shape, psf.shape, strict=True))
-    spectrum, canvas = fft.rfftn(psf, shape), np.zeros(shape, np.float32)
 
     def blurred(x: Array) -> Array:
-        return np.maximum(fft.irfftn(fft.rfftn(x) * spectrum, shape)[frame], 0)
+        return np.maximum(blur(x[None].astype(np.float32, copy=False))[0], 0)
 
     def gathered(y: Array) -> Array:
-        canvas[frame] = y
-        return fft.irfftn(fft.rfftn(canvas) * spectrum.conj(), shape)
+        out = np.empty(blur.domain, np.float32)
+        blur.adjoint(y[None].astype(np.float32, copy=False), out)
+        return out[0]
 
-    x = np.pad(seen, [(part.start, size - part.stop) for part, size in zip(scene, shape, strict=True)], "edge") + _DARK
-    move = np.zeros_like(x)
-    for _ in range(_STEPS):
+    x = np.pad(seen, margins(psf)[1:], "edge") + _DARK
+    move, wanted = np.zeros_like(x), seen + 2 * _DARK
+    for step in range(_STEPS):
         y = blurred(x) + _DARK
-        pull = np.where(known & ~(clipped & (y > seen)), (seen + 2 * _DARK) / y - 1, 0)
-        move = _MOMENTUM * move + np.log1p(gathered(pull).clip(-0.5, 1))
+        if step == _LOOK_AFTER and (y - seen).max(where=clipped, initial=0) < _OVEREXPOSED / 3:
+            return None
+        pull = (wanted / y - 1) * (known & ~(clipped & (y > seen)))
+        move *= _MOMENTUM
+        move += np.log(1 + gathered(pull).clip(-0.5, 1))
         x *= np.exp(move)
     share = gathered(clipped)  # Of each point's light, that which falls on clipped pixels.
     excess = np.maximum(x - 1, 0) * (share > _TOUCHES)

@@ -101,10 +101,12 @@ class PhotonIteration(Iteration):
 
     def objective(self) -> float:
         self.applications += 2
-        fit, blurred = 0.0, self._blur(self.x)
+        fit, blurred = 0.0, self._seen  # The slope lends its memory, and is renewed.
+        self._blur.forward(self.x, blurred)
         for part in np.ndindex(self._b.shape[:2]):  # A mask of the whole would be the peak of memory.
             missing = np.zeros(self._b.shape[2:], bool) if self._missing is None else self._missing[part]
             fit += likelihoods.misfit(blurred[part], self._b[part], missing, likelihoods.POISSON)
+        self._renew_slope()
         return fit + self._weight * variation(self.x, self._gradient.weights)
 
     def residual(self) -> float:
