@@ -6,6 +6,8 @@ from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.imaging.priors.tv import is_noise_free, without_rank
 from fairpd_cli.imaging.task import Prior, Task
 
+_COPIES_TO_ENLARGE = (6, 8)
+
 
 class Guided(Prior):
     """In filling it keeps the known pixels, so it is the default where they hold next to no noise."""
@@ -40,6 +42,9 @@ class Guided(Prior):
             return _for_enlarging(task)
         sigma = task.noise.weighing(task).sigma if task.noise.finds_holes and task.weight is None else task.sigma
         return replace(task, weight=0.0, rank_weight=0.0, sigma=sigma)
+
+    def copies(self, task: Task) -> int:
+        return super().copies(task) + _COPIES_TO_ENLARGE[task.is_volume] * task.forward.enlarges
 
     def restore(self, task: Task, settings: Settings, watch: Watch) -> Solution:
         from fairpd_cli.imaging.models import guided, guided_enlarging
