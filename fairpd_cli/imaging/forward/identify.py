@@ -99,8 +99,8 @@ def _estimated(task: Task, watch: Watch) -> Task:
 
 def for_enlarging(task: Task, watch: Watch, gaussian: Array) -> Task:
     """The task with the PSF that the picture was shrunk with: a mix of the likely filters, or else the `gaussian`."""
+    from fairpd_cli.imaging.forward.judging import judge
     from fairpd_cli.imaging.forward.shrinking import SHARP, mixed_psf, was_softened
-    from fairpd_cli.imaging.learned.judging import judge
 
     if verdict := judge(task):
         chances = verdict.chances

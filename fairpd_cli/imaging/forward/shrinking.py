@@ -11,6 +11,8 @@ from fairpd_cli.imaging.forward.shapes import bell
 
 # Logistic regression on `features`, with the constant last. `python -m training.shrinking` fits it.
 _COEFFICIENTS = (29.41, 10.1, -25.96, 33.55, -56.97, 7.73, -5.72, -19.61, 12.14)
+FACTORS = (2, 3, 4)
+"""Those that the networks for enlarging were trained on."""
 # The shares of `filters` where it is only known that the picture was not softened. On the tuning pictures, less of the
 # box gains in the mean, but leaves the worst behind bicubic.
 SHARP = (0.15, 0.85, 0.0, 0.0)

@@ -7,15 +7,15 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.settings import Settings, Solution, Step, Watch
-from fairpd_cli.imaging.forward.shrinking import shares_of
+from fairpd_cli.imaging.forward.shrinking import FACTORS, shares_of
 from fairpd_cli.imaging.learned.jpeg import blocks_of
-from fairpd_cli.imaging.learned.network import BUNDLED, Damage, Network, session
+from fairpd_cli.imaging.learned.network import BUNDLED, Damage, Network
 from fairpd_cli.imaging.learned.windows import apply, range_of
 from fairpd_cli.imaging.models.running import data_term
 from fairpd_cli.imaging.models.start import fill_holes
+from fairpd_cli.imaging.runtime import session
 from fairpd_cli.imaging.task import Task
 
-FACTORS = (2, 3, 4)
 _MOST_NOISE = 0.08  # as in training
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.threads import get_threads
-from fairpd_cli.errors import FairpdError, InputError
+from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.runtime import reason, session
 
 BUNDLED = Path(__file__).with_name("network.onnx")
 _CAMERA_SWITCH = 0.05  # as in training
@@ -108,7 +109,7 @@ class Own(Network):
         try:
             restored: Array = self._session.run(None, self._inputs(window, damage.sigma))[0]
         except Exception as error:  # ONNX Runtime's errors share no narrower base
-            raise self._misfit(f"it fails on a picture of shape {wanted} ({_reason(error)})") from error
+            raise self._misfit(f"it fails on a picture of shape {wanted} ({reason(error)})") from error
         if restored.shape != wanted:
             raise self._misfit(f"for a picture of shape {wanted} it returns {restored.shape}, not the same shape")
         if not np.isfinite(restored).all():
@@ -139,34 +140,8 @@ def load(path: Path | str | None = None) -> Network:
     return _load(file, file.stat().st_mtime_ns, get_threads())
 
 
-def session(path: Path) -> Any:
-    """ONNX Runtime's session for one of the bundled files."""
-    return _session(path, 0, get_threads())
-
-
 @lru_cache(maxsize=2)
 def _load(path: Path, version: int, threads: int) -> Network:
-    opened = _session(path, version, threads)
+    opened = session(path)
     is_ours = [tensor.name for tensor in opened.get_inputs()] == ["image", "levels"]
     return Bundled(opened) if is_ours and opened.get_inputs()[1].shape == [1, 5] else Own(opened, path)
-
-
-@lru_cache(maxsize=4)
-def _session(path: Path, version: int, threads: int) -> Any:
-    try:
-        import onnxruntime
-    except ImportError as error:
-        raise FairpdError(f"The learned prior needs ONNX Runtime ({error}). Install it, or use --prior tv.") from error
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = threads, 4
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # spinning starves other workers
-    try:
-        return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
-    except Exception as error:  # as above
-        raise InputError(f"{path} is not an ONNX network that can be run here ({_reason(error)}).") from error
-
-
-def _reason(error: Exception) -> str:
-    """The end of ONNX Runtime's message, which is where it names the cause."""
-    return " ".join(str(error).split()).rpartition(" : ")[2][-160:].rstrip(".")

@@ -6,7 +6,7 @@ from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
 from fairpd_cli.imaging.priors.tv import is_noise_free, without_rank
 from fairpd_cli.imaging.task import Prior, Task
 
-_COPIES_TO_ENLARGE = (6, 8)
+_COPIES_TO_ENLARGE = (4, 6)
 
 
 class Guided(Prior):

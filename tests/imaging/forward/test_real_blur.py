@@ -11,10 +11,10 @@ import fairpd_cli
 from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.forward import shapes
 from fairpd_cli.imaging.forward.decimation import degrade
+from fairpd_cli.imaging.forward.judging import judge
 from fairpd_cli.imaging.forward.misfit import misfit
 from fairpd_cli.imaging.forward.padding import padding
 from fairpd_cli.imaging.forward.refit import Refit
-from fairpd_cli.imaging.learned.judging import judge
 
 SCENE = data.camera()[80:208, 180:308] / 255
 LINE = shapes.line(9, 0.5)

@@ -10,9 +10,9 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 import fairpd_cli
 from fairpd_cli.imaging.catalogue import make_task
 from fairpd_cli.imaging.forward.decimation import degrade, upscaling_psf
+from fairpd_cli.imaging.forward.judging import judge
 from fairpd_cli.imaging.forward.shrinking import mixed_psf, shares_of
 from fairpd_cli.imaging.learned.enlarging import Enlarger
-from fairpd_cli.imaging.learned.judging import judge
 
 FACE = data.astronaut()[36:228, 132:324]
 

@@ -1,17 +1,17 @@
 """Which filter shrank a flat picture, and how noisy it is, as `training/judge.py` tells."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.forward.blind import edges
 from fairpd_cli.imaging.forward.blind.pyramid import busiest_part
 from fairpd_cli.imaging.forward.grey import brightness
-from fairpd_cli.imaging.learned.enlarging import FACTORS
-from fairpd_cli.imaging.learned.network import BUNDLED, session
-from fairpd_cli.imaging.models.start import fill_holes
+from fairpd_cli.imaging.forward.shrinking import FACTORS
+from fairpd_cli.imaging.runtime import session
 from fairpd_cli.imaging.task import Task
 
 _SHORTEST, _SIDE = 16, 384
@@ -38,16 +38,21 @@ def judge(task: Task) -> Verdict | None:
         return None
     grey, known = brightness(task.observed, task.mask)
     rows, columns = busiest_part(grey[0], known[0], _SIDE)
-    part, known = task.observed[:, :, rows, columns], known[None, :, rows, columns]
-    if not known.any() or not (span := float(np.ptp(part := fill_holes(part, ~known)))):
+    part, known = task.observed[:, :, rows, columns], known[:, rows, columns]
+    if not known.any():
+        return None
+    if not known.all():  # What is missing takes the nearest known value, so that it makes no edge.
+        _, down, along = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+        part = part[:, 0, down, along]
+    if not (span := float(np.ptp(part))):
         return None
     colours = part[:, 0] if len(part) == 3 else part[:, 0].mean(axis=0, keepdims=True).repeat(3, axis=0)
     told = np.equal(FACTORS, np.clip(task.factor[1], FACTORS[0], FACTORS[-1]))
     inputs = {"image": ((colours - part.min()) / span)[None].astype(np.float32), "factor": told[None].astype("f")}
-    *evidence, sigma = session(BUNDLED.with_name("judge.onnx")).run(None, inputs)[0][0].tolist()
+    *evidence, sigma = session(Path(__file__).with_name("judge.onnx")).run(None, inputs)[0][0].tolist()
     logs = np.log(_CHANCES) + evidence
     logs[-1] += (_SURER - 1) * (logs[-1] - special.logsumexp(logs[:-1])) + np.log(_LEANING)
-    if logs[-1] > logs.max() - _FAR and _is_blurred(grey[:, rows, columns], known[0]):
+    if logs[-1] > logs.max() - _FAR and _is_blurred(grey[:, rows, columns], known):
         logs[-1] = -np.inf
     return Verdict(special.softmax(logs), sigma * span)
 

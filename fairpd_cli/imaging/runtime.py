@@ -1,0 +1,34 @@
+"""Open a network with ONNX Runtime, which is imported only then."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from fairpd_cli.core.kernels.threads import get_threads
+from fairpd_cli.errors import FairpdError, InputError
+
+
+def session(path: Path) -> Any:
+    """A session for the file as it is now, on the threads that are allowed now."""
+    return _opened(path, path.stat().st_mtime_ns, get_threads())
+
+
+@lru_cache(maxsize=4)
+def _opened(path: Path, version: int, threads: int) -> Any:
+    try:
+        import onnxruntime
+    except ImportError as error:
+        raise FairpdError(f"This needs ONNX Runtime ({error}). Install it, or give --prior tv and --psf.") from error
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = threads, 4
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # spinning starves other workers
+    try:
+        return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+    except Exception as error:  # ONNX Runtime's errors share no narrower base
+        raise InputError(f"{path} is not an ONNX network that can be run here ({reason(error)}).") from error
+
+
+def reason(error: Exception) -> str:
+    """The end of ONNX Runtime's message, which is where it names the cause."""
+    return " ".join(str(error).split()).rpartition(" : ")[2][-160:].rstrip(".")
