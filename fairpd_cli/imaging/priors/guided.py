@@ -7,8 +7,6 @@ from fairpd_cli.imaging.priors.tv import is_noise_free, without_rank
 from fairpd_cli.imaging.task import Prior, Task
 
 _COPIES_TO_ENLARGE = (4, 6)
-# On a flat picture its iterations grow with the square of the factor and more: 150 at 4, and 1,100 at 8.
-_MOST_FACTOR = 4
 
 
 class Guided(Prior):
@@ -29,10 +27,7 @@ class Guided(Prior):
 
     def offered(self, task: Task) -> bool:
         if task.forward.enlarges:
-            quick = task.is_volume or max(task.factor) <= _MOST_FACTOR
-            return (
-                quick and task.noise.squared and task.inexact is not False and not (task.classic or task.named_method)
-            )
+            return task.noise.squared and task.inexact is not False and not (task.classic or task.named_method)
         return is_noise_free(task) or (task.noise.finds_holes and not task.forward.blurs)
 
     def suits(self, task: Task) -> bool:
