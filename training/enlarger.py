@@ -6,6 +6,7 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
+from fairpd_cli.imaging.forward.shrinking import FACTORS, catmull_rom
 from training import shrunk
 from training.model import OPPONENT
 from training.pictures import Pictures
@@ -49,7 +50,7 @@ class Enlarger(nn.Module):
         self.tail = nn.Conv2d(WIDTH, 87, 3, padding=1, bias=False)
         self.head.weight.data *= 1.7
         self.tail.weight.data *= 0.05
-        self.cubic = torch.cat([_cubic(factor) for factor in shrunk.FACTORS])
+        self.cubic = torch.cat([_cubic(factor) for factor in FACTORS])
 
     def forward(self, image: Tensor, facts: Tensor) -> Tensor:
         padded = functional.pad(image, [2] * 4, mode="replicate")
@@ -63,7 +64,7 @@ class Enlarger(nn.Module):
             example = shrunk.shrunk(original, random, factor, random.choice(len(belief), p=belief))
             told = example.sigma * random.lognormal(0, 0.15) or (random.random() < 0.3) * random.uniform(0, 0.005)
             examples.append(example)
-            facts.append([*np.equal(shrunk.FACTORS, factor), *belief, 5 * told**0.5, 6 * example.blocks**0.5])
+            facts.append([*np.equal(FACTORS, factor), *belief, 5 * told**0.5, 6 * example.blocks**0.5])
         padded = functional.pad(shrunk.batch([example.small for example in examples]), [2] * 4, mode="replicate")
         features = self._features(padded, torch.tensor(np.array(facts, np.float32)))
         total, first = torch.zeros(()), 0
@@ -91,5 +92,5 @@ class Enlarger(nn.Module):
 def _cubic(factor: int) -> Tensor:
     """Catmull-Rom interpolation, as one 5×5 filter for each colour and each place within a small pixel."""
     t = np.abs((np.arange(factor)[:, None] + 0.5) / factor - 0.5 - np.arange(-2, 3))
-    taps = np.where(t < 1, (1.5 * t - 2.5) * t**2 + 1, (((2.5 - 0.5 * t) * t - 4) * t + 2) * (t < 2))
+    taps = catmull_rom(t)
     return torch.tensor(np.einsum("cd,ai,bj->cabdij", np.eye(3), taps, taps).reshape(-1, 3, 5, 5), dtype=torch.float32)

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
+from fairpd_cli.imaging.forward.shrinking import FACTORS
 from training import shrunk
 from training.model import OPPONENT
 from training.pictures import Pictures
@@ -19,13 +20,13 @@ class Judge(nn.Module):
     """Its output is the log-likelihood of each filter, and then the noise on the picture's scale."""
 
     kind, steps, output = "judge", 16_000, "verdict"
-    inputs = {"image": (1, 3, 16, 16), "factor": (1, len(shrunk.FACTORS))}  # noqa: RUF012
+    inputs = {"image": (1, 3, 16, 16), "factor": (1, len(FACTORS))}  # noqa: RUF012
 
     def __init__(self) -> None:
         super().__init__()
         self.head = nn.Conv2d(3, WIDTH, 5, bias=False)
         self.layers = nn.ModuleList(nn.Conv2d(WIDTH, WIDTH, size, bias=False) for size in (3, 1))
-        self.first = nn.Linear(6 * WIDTH + len(shrunk.FACTORS), HIDDEN)
+        self.first = nn.Linear(6 * WIDTH + len(FACTORS), HIDDEN)
         self.last = nn.Linear(HIDDEN, len(shrunk.SHARES) + 1)
 
     def forward(self, image: Tensor, factor: Tensor) -> Tensor:
@@ -40,7 +41,7 @@ class Judge(nn.Module):
             original = shrunk.original(pictures, random, side * factor, most_zoom=2.6)
             damage = partial(shrunk.shrunk, original, rounded=seed % 5 > 0, greys=0.5, noisy=0.4)
             examples += [damage(np.random.default_rng(seed), factor, kind) for kind in kinds]
-        told = torch.tensor(np.equal.outer(factors.repeat(len(kinds)), shrunk.FACTORS), dtype=torch.float32)
+        told = torch.tensor(np.equal.outer(factors.repeat(len(kinds)), FACTORS), dtype=torch.float32)
         verdict, scale = self._verdict(shrunk.batch([example.small for example in examples]), told)
         noise = (torch.tensor([example.sigma for example in examples]) / scale[:, 0]).sqrt()
         wrong = functional.cross_entropy(verdict[:, :-1], torch.tensor([*kinds] * ORIGINALS))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
+from fairpd_cli.imaging.forward.shrinking import catmull_rom
 from fairpd_cli.imaging.learned import schedule
 from training.camera import log_uniform
 from training.examples import Example, Levels
@@ -28,8 +29,7 @@ def enlarging(pictures: Pictures, random: Generator) -> Rounds:
     distance = np.abs(offsets)
     true = assumed = (distance < 0.5) / factor
     if (kind := random.random()) < 0.45:
-        near, far = (1.5 * distance - 2.5) * distance**2 + 1, ((2.5 - 0.5 * distance) * distance - 4) * distance + 2
-        true = np.where(distance < 1, near, far * (distance < 2))
+        true = catmull_rom(distance)
         true /= true.sum(1, keepdims=True)
     elif kind < 0.8:
         true = assumed = ndimage.gaussian_filter1d(true, factor * random.uniform(0.1, 0.55), axis=1)

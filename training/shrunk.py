@@ -12,7 +12,6 @@ from training.camera import log_uniform
 from training.examples import jpeg
 from training.pictures import Patch, Pictures, grey
 
-FACTORS = (2, 3, 4)
 # The chances of box, bicubic and Lanczos shrinking, and of the Gaussian of σ = factor/2 with a block mean.
 SHARES = np.array([0.3, 0.3, 0.2, 0.2])
 _FILTERS = (Image.Resampling.BOX, Image.Resampling.BICUBIC, Image.Resampling.LANCZOS)

@@ -20,10 +20,15 @@ def brightness(image: Array, mask: Array | None) -> tuple[Array, Array]:
         missing = missing | padded
     grey = image.mean(axis=0)
     if missing.any() and not missing.all():
-        grey = grey[tuple(ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True))]
+        grey = grey[nearest_known(missing)]
     grey -= grey.min()
     grey /= grey.max() or 1
     return grey.astype(np.float32), ~missing
+
+
+def nearest_known(missing: Array) -> tuple[Array, ...]:
+    """The index of the nearest place that is not missing, for each place."""
+    return tuple(ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True))
 
 
 def finest_noise(grey: Array, known: Array) -> float:

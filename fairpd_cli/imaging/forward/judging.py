@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.forward.blind import edges
 from fairpd_cli.imaging.forward.blind.pyramid import busiest_part
-from fairpd_cli.imaging.forward.grey import brightness
+from fairpd_cli.imaging.forward.grey import brightness, nearest_known
 from fairpd_cli.imaging.forward.shrinking import FACTORS
 from fairpd_cli.imaging.runtime import session
 from fairpd_cli.imaging.task import Task
@@ -42,7 +42,7 @@ def judge(task: Task) -> Verdict | None:
     if not known.any():
         return None
     if not known.all():  # What is missing takes the nearest known value, so that it makes no edge.
-        _, down, along = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+        _, down, along = nearest_known(~known)
         part = part[:, 0, down, along]
     if not (span := float(np.ptp(part))):
         return None

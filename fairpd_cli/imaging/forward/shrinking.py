@@ -50,13 +50,17 @@ def features(grey: Array, known: Array, axes: list[int]) -> Array | None:
     return np.diff(np.log(moments) / [[2], [4]], axis=1).ravel() if moments.all() else None
 
 
+def catmull_rom(t: Array) -> Array:
+    """The bicubic filter, at these distances."""
+    return np.where(t < 1, (1.5 * t - 2.5) * t**2 + 1, np.where(t < 2, ((2.5 - 0.5 * t) * t - 4) * t + 2, 0))
+
+
 def filters(step: int) -> Array:
     """What box, bicubic and Lanczos shrinking add to the block mean, and then `degrade`'s Gaussian, one to a row."""
     count = 6 * step + step % 2
     t = np.abs(np.arange(count) - (count - 1) / 2) / step
-    cubic = np.where(t < 1, (1.5 * t - 2.5) * t**2 + 1, np.where(t < 2, ((2.5 - 0.5 * t) * t - 4) * t + 2, 0))
     means = linalg.convolution_matrix(np.ones(step), size := count - step + 1)
-    ordinary = np.linalg.lstsq(means, np.column_stack([cubic, np.sinc(t) * np.sinc(t / 3) * (t < 3)]))[0].T
+    ordinary = np.linalg.lstsq(means, np.column_stack([catmull_rom(t), np.sinc(t) * np.sinc(t / 3) * (t < 3)]))[0].T
     rows = np.array([_centred(taps, size) for taps in (np.ones(1), *ordinary.round(12), bell(step / 2))])
     return np.asarray((rows + rows[:, ::-1]) / (2 * rows.sum(axis=1, keepdims=True)))
 

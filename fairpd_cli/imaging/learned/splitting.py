@@ -84,7 +84,7 @@ class _Run:
         if weight := rules.gaussian_weight(crops.sample(task), self._sigma):
             settings = Settings(max_iter=_ROUGH_STEPS, tol=_ROUGH_GAP)
             problem = ctv.build(replace(task, weight=weight), settings)
-            self._start = solve(replace(problem, present=lambda scene: scene), settings).x
+            self._start = solve(replace(problem, present=None), settings).x
 
     def invert(self, rounds: Rounds) -> Iterator[Answer]:
         """Undo blur or decimation."""

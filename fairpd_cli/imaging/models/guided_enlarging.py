@@ -46,7 +46,7 @@ _WINDOW = 1.5  # the structure tensor's
 _EDGE, _EDGE_IN_NOISE = 0.02, 0.5
 # The weight is the first number, plus (`for_noise` · the noise over the range) to the second.
 _LEAST_WEIGHT, _NOISE_POWER = 0.03, 1.5
-# The iterations that each guide gets. A third gains 0.03 dB.
+# The iterations that each guide gets.
 _GUIDES, _TOLERANCE = (10, 15), 3e-2
 
 
@@ -64,8 +64,8 @@ def weight_for(task: Task, sigma: float) -> float:
     return float(_LEAST_WEIGHT + (_look(task).for_noise * sigma / _span(task)) ** _NOISE_POWER)
 
 
-def build(task: Task, guide: Array, start: Array) -> Problem:
-    """The task as f + Σ g(Kx), for a fixed guide."""
+def build(task: Task, guide: Array) -> Problem:
+    """The task as f + Σ g(Kx), for a fixed guide, from which it starts."""
     look, gradient = _look(task), Gradient(guide.shape, task.spacing)
     fineness = gradient.weights[::-1]
     half = max(max(np.multiply(task.factor, fineness > 0) / np.where(fineness, fineness, 1)), 2) / 2
@@ -77,7 +77,7 @@ def build(task: Task, guide: Array, start: Array) -> Problem:
     weight, data = (task.weight or 0.0) * half**2 / math.prod(task.factor), data_term(task)
     bending = Scaled(Curvature(guide, task.spacing, _WINDOW * half), root)
     return Problem(
-        start=start,
+        start=guide,
         f=data,
         blocks=[
             Block(HalfSquare(weight * half**2), bending),
@@ -96,8 +96,8 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
         guide = first_iterate(task, Settings())
         for done, count in enumerate(_GUIDES):
             watch.stage("finding the edges", done, len(_GUIDES))
-            guide = solve(build(task, guide, guide), Settings(tol=0, max_iter=count)).x
-        problem = build(task, guide, guide)
+            guide = solve(build(task, guide), Settings(tol=0, max_iter=count)).x
+        problem = build(task, guide)
         return problem if starts_freely(settings) else replace(problem, start=first_iterate(task, settings))
 
     return build_and_solve(stated, settings, watch, _TOLERANCE)

@@ -58,10 +58,12 @@ class Learned(Prior):
             from fairpd_cli.imaging.learned import denoising
 
             return denoising.restore(load(task.network), task, settings, watch)
-        from fairpd_cli.imaging.learned import enlarging, splitting
+        from fairpd_cli.imaging.learned import enlarging
 
         if enlarger := enlarging.Enlarger.of(task):
             return enlarging.restore(enlarger, task, settings, watch)
+        from fairpd_cli.imaging.learned import splitting
+
         return splitting.restore(load(task.network), task, settings, watch)
 
 

@@ -20,7 +20,7 @@ def matrix(operator):
 def test_every_method_reaches_the_least_squares_solution(shape, factor, method):
     task = make_task("upscale", shrink(picture(shape), factor), factor=factor, weight=0.5)
     guide = first_iterate(task, Settings())
-    problem = build(task, guide, guide)
+    problem = build(task, guide)
     rows = [matrix(problem.f.operator), *(block.term.weight**0.5 * matrix(block.operator) for block in problem.blocks)]
     system = np.vstack(rows)
     exact = np.linalg.lstsq(system, np.pad(task.observed.ravel(), (0, len(system) - task.observed.size)))[0]

@@ -1,7 +1,6 @@
 """`method: auto` for a variation of either order under a blur, whatever the noise."""
 
 import numpy as np
-from scipy import fft
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import stencils
@@ -56,6 +55,8 @@ class EvenSweep(OneSweep):
 
     @staticmethod
     def _cosines(x: Array, back: bool = False) -> Array:
+        from scipy import fft
+
         axes, workers = [axis for axis in (1, 2, 3) if x.shape[axis] > 1] or [3], threads_for(8 * x.size)
         transform = fft.idctn if back else fft.dctn
         return np.ascontiguousarray(transform(x, axes=axes, norm="ortho", overwrite_x=True, workers=workers))
