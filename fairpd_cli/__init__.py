@@ -3,6 +3,7 @@
 The names listed here are the public interface. Each is imported when it is first used.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers.problem import Block, Problem
     from fairpd_cli.core.terms.base import Proximable, Smooth
+
+# ONNX Runtime keeps a device id and queues events for upload, unless it finds this as it loads. Workers inherit it.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 __all__ = [
     "Block",

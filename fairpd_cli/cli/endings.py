@@ -24,6 +24,9 @@ class Stopped(KeyboardInterrupt):
 def whole_program() -> Iterator[None]:
     """Take a request to end as Ctrl-C, and let no error out as a traceback, unless FAIRPD_DEBUG asks for that."""
     _stop_on_signals()
+    # Matplotlib would otherwise make folders of its own in the user's home, for its list of fonts.
+    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(os.path.join("~", ".cache"))
+    os.environ.setdefault("MPLCONFIGDIR", os.path.join(cache, "fairpd", "matplotlib"))
     try:
         yield
     except Exception as error:

@@ -1,5 +1,6 @@
 """Open a network with ONNX Runtime, which is imported only then."""
 
+import os
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ def _opened(path: Path, version: int, threads: int) -> Any:
     except ImportError as error:
         raise FairpdError(f"This needs ONNX Runtime ({error}). Install it, or give --prior tv and --psf.") from error
 
+    if os.environ.get("ORT_DISABLE_TELEMETRY") == "1":  # For Windows' event tracing, and a library loaded before us.
+        onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = threads, 4
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # spinning starves other workers
