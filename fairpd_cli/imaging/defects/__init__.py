@@ -1,0 +1,1 @@
+"""Damage with a shape: stripes, spikes, dust and scratches. Each is found on bare arrays, before the restoration."""

@@ -1,0 +1,1 @@
+"""Stripes as a second unknown: banding, curtaining and the lines of a detector."""

@@ -1,0 +1,50 @@
+"""Lines that say nothing of the scene: dead, stuck or erratic detector elements."""
+
+import numpy as np
+from scipy import ndimage
+
+from fairpd_cli._types import Array
+
+SHORTEST_LINE = 16  # Fewer pixels than this do not tell a stripe from the scene.
+_WIDEST_DEAD_LINE = 4  # A wider constant area is a margin or a saturated patch.
+_ERRATIC = 4.0  # Times the usual departure of a column from its neighbours.
+
+
+def dead_lines(band: Array, present: Array) -> Array:
+    """True on the narrow runs of constant rows or columns, where most other lines change from pixel to pixel."""
+    dead = np.zeros(band.shape, bool)
+    for lines, seen, marks in ((band, present, dead), (band.T, present.T, dead.T)):
+        constant = lines.min(1, where=seen, initial=np.inf) == lines.max(1, where=seen, initial=-np.inf)
+        constant &= seen.sum(1) >= SHORTEST_LINE
+        if not constant.any():
+            continue
+        pairs = seen[:, 1:] & seen[:, :-1]
+        if np.sum((lines[:, 1:] != lines[:, :-1]) & pairs) > pairs.sum() / 3:
+            for first, last in np.flatnonzero(np.diff(constant, prepend=False, append=False)).reshape(-1, 2):
+                marks[first:last] |= last - first <= _WIDEST_DEAD_LINE
+    return dead
+
+
+def broken_columns(plane: Array, known: Array) -> Array:
+    """True for each column that is constant, or that no offset and gain can bring in line with its neighbours."""
+    dead = dead_lines(plane, known).all(0)
+    level = ndimage.median_filter(plane, (1, 5), mode="mirror")
+    departure = (plane - level) * known
+    level, rest = ((part - (part * known).sum(0) / (known.sum(0) + 1e-9)) * known for part in (level, departure))
+    rest -= level * ((level * rest).sum(0) / ((level**2).sum(0) + 1e-20)).clip(-0.5, 1)
+    # A post leaves some of its column as it should be.
+    size = np.minimum(np.median(np.abs(rest), axis=0), 2 * np.quantile(np.abs(departure), 0.25, axis=0))
+    usual = ndimage.percentile_filter(size, 70, 15, mode="mirror") + np.median(np.abs(np.diff(plane, axis=0))) / 2
+    return np.asarray(dead | ((size > _ERRATIC * usual) & (usual > 0)))
+
+
+def bridge(plane: Array, broken: Array) -> Array:
+    """The plane with its broken columns interpolated from the nearest sound ones."""
+    sound, lost = np.flatnonzero(~broken), np.flatnonzero(broken)
+    if not sound.size or not lost.size:
+        return plane
+    place = np.interp(lost, sound, np.arange(len(sound)))
+    left, share = place.astype(int), place % 1
+    mended = plane.copy()
+    mended[:, lost] = (1 - share) * plane[:, sound[left]] + share * plane[:, sound[np.ceil(place).astype(int)]]
+    return mended
