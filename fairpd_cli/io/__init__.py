@@ -1,7 +1,8 @@
 """Files to arrays with axes and metadata, and back. Each format's library is imported when a file needs it."""
 
 from fairpd_cli.io import atomic
-from fairpd_cli.io.acquisition import Optics, Quantisation
+from fairpd_cli.io.acquisition import Mosaic, Optics, Quantisation
+from fairpd_cli.io.axes import with_axes
 from fairpd_cli.io.files import check_output, probe, read_image, write_image
 from fairpd_cli.io.image import (
     Header,
@@ -34,6 +35,7 @@ from fairpd_cli.io.units import voxel_micrometres
 __all__ = [
     "Header",
     "Image",
+    "Mosaic",
     "Optics",
     "Quantisation",
     "aligned",
@@ -64,6 +66,7 @@ __all__ = [
     "to_working",
     "upscaled",
     "voxel_micrometres",
+    "with_axes",
     "with_nodata",
     "with_working",
     "write_image",

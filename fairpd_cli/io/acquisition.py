@@ -41,6 +41,24 @@ class Quantisation:
     """Whether rows and columns changed places. The other fields already allow for it."""
 
 
+@dataclass(frozen=True, eq=False)
+class Mosaic:
+    """A colour filter array: each pixel measured one of red, green and blue."""
+
+    pattern: Array
+    """The colour, from 0 to 2, of each pixel in the block that repeats from the image's first corner."""
+    samples: Array | None = None
+    """A camera's own values, where the image's data is the picture developed from them. Otherwise the data is these."""
+    black: Array | None = None
+    """Their value for no light, in the shape of `pattern`."""
+    white: float | None = None
+    """The value at which they saturate."""
+    balance: Array | None = None
+    """The white balance: a gain for each colour, of which the least is 1."""
+    matrix: Array | None = None
+    """From the balanced colours to linear sRGB."""
+
+
 _IMMERSIONS = {"air": 1.0, "dry": 1.0, "water": 1.333, "sil": 1.406, "glyc": 1.456, "oil": 1.518}
 _MODALITIES = {
     "spinning-disk": ("spinning", "spindisk"),

@@ -9,7 +9,8 @@ from numpy.typing import DTypeLike
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io.acquisition import Optics, Quantisation
+from fairpd_cli.io.acquisition import Mosaic, Optics, Quantisation
+from fairpd_cli.io.grid import Grid
 
 _BLOCK = 1 << 16
 """Values rounded at a time: the temporaries stay in the cache, whatever the size of the image."""
@@ -55,8 +56,9 @@ class Image:
     """Everything else, for the writers.
 
     Formats share the keys of `losses.SHARED`, and `cmyk`, `loop`, `wavelength_unit`, `time_unit`, `premultiplied`,
-    `bits`, `lossy` and `scaling` (the stored type, slope and intercept). A key that starts with "_" serves one
-    format's round trip; `_grid` maps an (X, Y, Z) index to the one in the file read.
+    `bits`, `lossy`, `scaling` (the stored type, slope and intercept), `depth_step` (the step that the frames would
+    have as slices) and `provenance` (one line on what made the result). A key that starts with "_" serves one
+    format's round trip.
     """
     optics: tuple[Optics, ...] = ()
     """One for each channel along C (or one in all, without that axis). Empty if the file has none."""
@@ -64,6 +66,10 @@ class Image:
     """For a JPEG."""
     holds: Mapping[str, str] = field(default_factory=dict)
     """What else the file holds, in words, under the key by which a writer says that it kept it. See `losses`."""
+    grid: Grid = Grid()  # noqa: RUF009
+    """How much finer it is than the file read. `spacing` and `affine` are up to date; `meta` describes that file."""
+    mosaic: Mosaic | None = None
+    """For a colour sensor's raw frame."""
 
     def __post_init__(self) -> None:
         if not self.spacing:
@@ -176,10 +182,6 @@ def upscaled(image: Image, floats: Array, factors: Sequence[float]) -> Image:
     A factor of 1/2 describes an image that was shrunk by block means.
     """
     by_axis = dict(zip(image.axes, factors, strict=True))
-    grid = np.eye(4)  # From a new (X, Y, Z) index to the old one. Indices count voxel centres.
-    for row, axis in enumerate("XYZ"):
-        grid[row, row] = 1 / by_axis.get(axis, 1)
-        grid[row, 3] = (grid[row, row] - 1) / 2
     alpha = image.alpha
     if alpha is not None:
         kept = [index for index, axis in enumerate(image.axes) if axis != "S"]
@@ -190,8 +192,9 @@ def upscaled(image: Image, floats: Array, factors: Sequence[float]) -> Image:
         with_working(image, floats),
         alpha=alpha,
         spacing=tuple(step and step / factor for step, factor in zip(image.spacing, factors, strict=True)),
-        affine=None if image.affine is None else image.affine @ grid,
-        meta={**image.meta, "_grid": image.meta.get("_grid", np.eye(4)) @ grid},
+        affine=None if image.affine is None else image.affine @ Grid().refined(by_axis).matrix(),
+        grid=image.grid.refined(by_axis),
+        mosaic=None,
         quantisation=None,
     )
 

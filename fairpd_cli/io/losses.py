@@ -32,6 +32,7 @@ SHARED = {
     "optics": "the optics",
     "geo": "the map position",
     "rpc": "the RPCs",
+    "mosaic": "the pattern of the colour filters",
 }
 _NAMED = 4
 
@@ -45,6 +46,7 @@ def shared(image: Image) -> list[str]:
         "spacing": None if units.is_for_print(image) else image.unit,
         "time_step": image.step("T") if image.size("T") > 1 else None,
         "optics": image.optics or None,
+        "mosaic": image.mosaic if image.mosaic and image.mosaic.samples is None else None,
     }
     return [key for key in SHARED if fields.get(key, image.meta.get(key)) is not None]
 
@@ -63,6 +65,12 @@ def report(file: Path, format_name: str, image: Image, written: Container[str]) 
         sentences.append(f"It is written without the input's {'; '.join(dropped)}.")
     if sentences:
         guard.warn(f"{file}: {' '.join(sentences)}")
+
+
+def stale(file: object, names: Iterable[object]) -> None:
+    """Warn of metadata that is written as it was, though it describes the grid before an enlargement."""
+    if words := listed(names):
+        guard.warn(f"{file}: these still describe the old pixels: {words}.")
 
 
 def listed(names: Iterable[object]) -> str:

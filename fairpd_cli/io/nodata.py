@@ -106,6 +106,15 @@ def marked(data: Array, masked: Array, marker: float, own: bool) -> Array:
     return np.where(masked, data.dtype.type(marker), data)
 
 
+def with_gaps(data: Array, gaps: Array) -> tuple[Array, float | None]:
+    """The data with a marker where nothing was measured, and that marker: the end of its type that the rest avoids."""
+    if not gaps.any():
+        return data, None
+    ends = [math.nan] if data.dtype.kind == "f" else [float(np.iinfo(data.dtype).min), float(np.iinfo(data.dtype).max)]
+    marker = min(ends, key=lambda end: np.count_nonzero((data == end) & ~gaps))
+    return marked(data, gaps, marker, own=False), marker
+
+
 def from_mask_band(image: Image, valid: Array) -> Image:
     """An image with the axes YX and perhaps samples, with its mask band turned into a no-data value."""
     masked = np.broadcast_to(~valid.reshape(valid.shape + (1,) * (image.data.ndim - 2)), image.data.shape)

@@ -3,7 +3,7 @@
 from fairpd_cli.io import units
 from fairpd_cli.io.image import Image
 
-_PICTURES = ("JPEG", "PNG", "WebP", "HEIC", "AVIF", "BMP", "GIF", "PNM")
+_PICTURES = ("RAW", "JPEG", "PNG", "WebP", "HEIC", "AVIF", "BMP", "GIF", "PNM")
 _SCIENTIFIC = ("_imagej", "_ome", "geo")
 
 

@@ -1,5 +1,6 @@
 """What a path stands for: a sample, a variable in a file, a pair of files, or a DICOM series."""
 
+import contextlib
 import os
 import re
 from pathlib import Path
@@ -15,10 +16,14 @@ _NOT_READ = {
     rb"%PDF": "a PDF document. Export its picture as PNG or TIFF",
     rb"%!PS|\xc5\xd0\xd3\xc6": "a PostScript program. Export its picture as PNG or TIFF",
     rb".{0,200}<OME\b": "only the metadata of an OME data set. Name one of its .ome.tif files",
+    rb"CDF[\1\2\5]": "a classic netCDF file, which is not read. Convert it to netCDF-4 with nccopy",
+    rb"\x0e\x03\x13\x01": "an HDF4 file, which is not read. Convert it to HDF5 or GeoTIFF",
     rb"PK\x03\x04|\x1f\x8b": "an archive. Unpack it first",
     rb"version https://git-lfs": "a Git LFS pointer, not the image. Run `git lfs pull`",
     rb"(?i)\s*<(!doctype html|html)": "a web page, not an image. Download it again",
 }
+_HDF5_STARTS = (512, 1024, 2048, 4096)
+"""HDF5 may begin after a block of another program's own."""
 _AMBIGUOUS = (".map", ".rec", ".st", ".ali", ".fit")
 """Other kinds of file have these extensions too."""
 
@@ -26,7 +31,10 @@ _AMBIGUOUS = (".map", ".rec", ".st", ".ali", ".fit")
 def split_variable(path: PathLike) -> tuple[Path, str | None]:
     """Part `FILE:NAME` into the file and the name of a variable, HDU, series or scene in it."""
     pattern = r"(.+\.(?:mat|npz|czi|nd2|lif|fz|(?:fits?|fts)(?:\.gz)?)):([^/\\:]+)"
-    match = re.fullmatch(pattern, os.fspath(path), re.IGNORECASE)
+    nested = r"(.+\.(?:h5|hdf5?|he5|hspy|nxs|nc4?|emd|ims)):([^\\]+)"
+    match = re.fullmatch(pattern, os.fspath(path), re.IGNORECASE) or re.fullmatch(
+        nested, os.fspath(path), re.IGNORECASE
+    )
     return (Path(match[1]), match[2]) if match and not os.path.exists(path) else (Path(path), None)
 
 
@@ -59,6 +67,8 @@ def identify(path: Path) -> Format:
         return FORMATS["NIfTI" if analyze else "ENVI"]
     start = registry.head(path)
     if found := registry.by_content(start):
+        if found is FORMATS["TIFF"] and named is FORMATS["RAW"]:
+            return named
         return named if named is FORMATS["ND2"] and found is registry.OTHER else found  # Old ones are JPEG 2000.
     if named and named.name in ("NIfTI", "FITS", "MRC") and start.startswith(b"\x1f\x8b"):
         return named
@@ -69,7 +79,9 @@ def identify(path: Path) -> Format:
     for pattern, advice in _NOT_READ.items():
         if re.match(pattern, start, re.DOTALL):
             raise InputError(f"{path} is {advice}.")
-    if named and named.name in ("DICOM", "MATLAB", "MRC", "imageio"):  # Not all their versions have a mark.
+    if any(registry.head(path, at).startswith(b"\x89HDF") for at in _HDF5_STARTS) and named is not FORMATS["MATLAB"]:
+        return FORMATS["HDF5"]
+    if named and named.name in ("DICOM", "MATLAB", "MRC", "RAW", "imageio"):  # Not all their versions have a mark.
         return named
     if named:
         raise InputError(f"{path} is not a {named.name} file, whatever its name says. Copy or export it again.")
@@ -150,10 +162,25 @@ def companions(path: PathLike) -> list[Path]:
     if file.is_dir() and not registry.is_zarr(file):
         return [member for member in sorted(file.iterdir()) if is_dicom(member)]
     if registry.by_suffix(file) in (None, FORMATS["ENVI"]) and (header := header_file(file)):
-        return [header, *data_files(file)]
-    if file.suffix.lower() == ".nhdr":
-        return [file, *FORMATS["NRRD"].module.data_files(file)]
-    return [file, *map_files(file)] if file.is_file() else [file]
+        placing = header.with_suffix(".mat")  # SPM keeps an Analyze volume's position there.
+        is_placed = placing.is_file() and header.is_file() and b"ENVI" not in registry.head(header)
+        return [header, *data_files(file), *[placing] * is_placed]
+    return [file, *_named_within(file), *map_files(file)] if file.is_file() else [file]
+
+
+def _named_within(file: Path) -> list[Path]:
+    """The files that this one names for its pixels, metadata or weights. If it is unreadable, reading it says why."""
+    name = file.name.lower()
+    with contextlib.suppress(InputError), guard.reading(file, "image"):
+        if name.endswith((".nhdr", ".nrrd")):
+            return list(FORMATS["NRRD"].module.data_files(file))
+        if name.endswith((".ome.tif", ".ome.tiff", ".ome.btf")):
+            return list(FORMATS["TIFF"].module.metadata_files(file))
+        if name.endswith(".onnx") or (registry.by_suffix(file) is None and registry.head(file).startswith(b"\x08")):
+            from fairpd_cli.io.formats import onnx_file
+
+            return onnx_file.external_data(file)
+    return []
 
 
 def output_files(path: PathLike) -> list[Path]:

@@ -49,6 +49,10 @@ class Format:
 _ENVI = (".hdr", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip")
 _FITS = (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz", ".fits.fz", ".fz")
 _MRC = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".ccp4", ".mrc.gz", ".map.gz")
+_RAW = ".dng .cr2 .cr3 .crw .nef .nrw .arw .sr2 .srf .raf .orf .rw2 .rwl .pef .srw .3fr .fff .iiq .mef .mos .mrw .erf"
+_RAW += " .kdc .dcr .x3f"
+_RAW_MAGIC = rb"FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|.{4}ftypcrx |.{6}HEAPCCDR|\0MRM|FOVb"
+"""Most others begin as any TIFF does, and are known by their extension."""
 _OTHER = ".jp2 .j2k .jpf .jpx .jxl .tga .pcx .sgi .qoi .dds .psd .pfm .ras .spe"
 _OTHER_MAGIC = rb"\0\0\0\x0c(jP  |JXL )|\xff\x4f\xff\x51|8BPS|qoif|#\?(RADIANCE|RGBE)"
 
@@ -77,6 +81,8 @@ FORMATS = {
         Format("CZI", "czi", (".czi",), rb"ZISRAWFILE", ".ome.tif", "microscopy", has_parts=True),
         Format("ND2", "nd2_file", (".nd2",), rb"\xda\xce\xbe\x0a", ".ome.tif", "microscopy", has_parts=True),
         Format("LIF", "lif", (".lif",), rb"\x70\0\0\0.{4}\x2a.{4}<\0", ".ome.tif", "microscopy", has_parts=True),
+        Format("HDF5", "hdf5", (".hspy",), rb"\x89HDF\r\n\x1a\n", ".tif", has_parts=True),
+        Format("RAW", "camera_raw", tuple(_RAW.split()), _RAW_MAGIC, ".tif", "raw"),
         Format("imageio", "other", tuple(_OTHER.split()), _OTHER_MAGIC, ".tif", has_parts=True),
     )
 }
@@ -101,9 +107,10 @@ def is_zarr(path: Path) -> bool:
     return any(os.path.isfile(path / name) for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def head(path: Path) -> bytes:
+def head(path: Path, start: int = 0) -> bytes:
     """Enough of a file's start to recognise it."""
     with path.open("rb") as file:
+        file.seek(start)
         return file.read(_HEAD_BYTES)
 
 

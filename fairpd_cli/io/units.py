@@ -12,12 +12,15 @@ MILLIMETRES = {
     "nm": 1e-6,
     "angstrom": 1e-7,
     "pm": 1e-9,
+    "fm": 1e-12,
+    "thou": 0.0254,
     "dm": 100.0,
     "foot": 304.8,
     "yard": 914.4,
     "mile": 1609344.0,
 }
 SECONDS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+SECONDS |= {"ks": 1e3, "ds": 0.1, "cs": 0.01, "fs": 1e-15}
 NAMES = {
     "km": "kilometer",
     "m": "meter",
@@ -27,6 +30,11 @@ NAMES = {
     "um": "micrometer",
     "nm": "nanometer",
     "pm": "picometer",
+    "fm": "femtometer",
+    "ks": "kilosecond",
+    "ds": "decisecond",
+    "cs": "centisecond",
+    "fs": "femtosecond",
     "d": "day",
     "h": "hour",
     "min": "minute",
@@ -51,7 +59,7 @@ _SPELLINGS = {
     "us": ("usec",),
     "ns": ("nsec",),
 }
-_MICRO = ("\\u00b5", "\\u03bc", "µ", "μ")
+_MICRO = ("\\u00b5", "\\u03bc", "\\xb5", "âµ", "µ", "μ")
 _PRINT_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 350, 360, 400, 600, 1200)
 """What cameras, editors and scanners write when nobody has measured anything."""
 _FINEST_SCAN = 10_000
@@ -64,8 +72,10 @@ def canonical(unit: object) -> str | None:
     word = name.lower().replace("metre", "meter").replace("\\u00c5", "å").replace("\\u212b", "å")
     for micro in _MICRO:
         word = word.replace(micro, "u")
-    if word in ("", "pixel", "pixels", "px", "unknown", "reference frame"):
+    if word in ("", "pixel", "pixels", "px", "unknown", "reference frame", "<undefined>"):
         return None
+    if name in ("Mm", "Pm", "Ms", "Ps"):  # Mega and peta, which only their case tells from milli and pico.
+        return name
     for key in (*MILLIMETRES, *SECONDS):
         if word in (key, long := NAMES.get(key, key), long + "s", *_SPELLINGS.get(key, ())):
             return key

@@ -27,6 +27,7 @@ def probe(path: Path) -> Header:
 def read(path: Path) -> Image:
     described = boxes.describing(raw := path.read_bytes())
     timing: dict[str, Any] = {}
+    shown = boxes.unread_properties(described)
     with AvifImageFile(path) as picture:
         header = _header(path, picture, depth := _depth(described))
         if depth == 8 or "T" in header.axes:
@@ -40,8 +41,11 @@ def read(path: Path) -> Image:
                 pixels = pixels[..., [0, 0, 0, 1][: 2 + pixels.shape[-1]]]
         at = described.find(_COLOUR_BOX)
         cicp = pillow.cicp(*struct.unpack_from(">HH", described, at + len(_COLOUR_BOX))) if at >= 0 else None
-        image = pillow.assemble(pixels, header, picture.info, cicp=cicp, lossy=True, _depth=depth, **timing)
-    return pillow.holding(image, {words: words for sign, words in _ATTACHED.items() if sign in described})
+        image = pillow.assemble(
+            pixels, header, picture.info, cicp=cicp, lossy=True, _depth=depth, _avif=shown, **timing
+        )
+    attached = {words: words for sign, words in _ATTACHED.items() if sign in described}
+    return pillow.holding(image, attached | {words: words for words in shown})
 
 
 def _depth(described: bytes) -> int:
@@ -79,6 +83,11 @@ def write(path: Path, image: Image) -> set[str]:
         at = encoded.index(_COLOUR_BOX) + len(_COLOUR_BOX)
         encoded = encoded[:at] + struct.pack(">HH", *image.meta["cicp"]) + encoded[at + 4 :]
         written.add("cicp")
+    # A calibration counts pixels, and so does an aspect ratio once the factors differ.
+    stale = (b"cmin",) * bool(image.grid) + (b"pasp",) * (image.grid.x != image.grid.y)
+    shown = {words: box for words, box in image.meta.get("_avif", {}).items() if box[4:8] not in stale}
+    if shown and image.size("T") == 1 and _extents(encoded):
+        encoded, written = _with_properties(encoded, list(shown.values())), written | set(shown)
     atomic.write_bytes(path, encoded)
     return written
 
@@ -91,7 +100,7 @@ def _transplanted(deep: bytes, host: bytes) -> bytes | None:
     """
     joined, body = bytearray(host), b""
     for kind in _OF_THE_PIXELS:
-        sources, targets = (_properties(file, kind) for file in (deep, host))
+        sources, targets = (boxes.properties(file, kind) for file in (deep, host))
         if not sources or [box.stop - box.start for box in sources] != [box.stop - box.start for box in targets]:
             return None
         for source, target in zip(sources, targets, strict=True):
@@ -105,14 +114,19 @@ def _transplanted(deep: bytes, host: bytes) -> bytes | None:
     return bytes(joined) + struct.pack(">I4s", 8 + len(body), b"mdat") + body
 
 
-def _properties(raw: bytes, kind: bytes) -> list[slice]:
-    """Where the boxes that begin so lie, among those that describe the pictures."""
-    at, found = raw.index(b"ipco") + 4, []
-    end = at - 8 + int.from_bytes(raw[at - 8 : at - 4])
-    while at < end:
-        box = slice(at, at := at + int.from_bytes(raw[at : at + 4]))
-        found += [box] * raw.startswith(kind, box.start + 4)
-    return found
+def _with_properties(raw: bytes, added: list[bytes]) -> bytes:
+    """A file of libavif's with more boxes for its first picture. They end `ipco`, and `ipma` gets their numbers."""
+    old = boxes.properties(raw)
+    body, numbers = b"".join(added), bytes(range(len(old) + 1, len(old) + 1 + len(added)))
+    file, ipma = bytearray(raw), old[-1].stop
+    lengths = {raw.index(name) - 4: len(body + numbers) for name in (b"meta", b"iprp")}
+    lengths |= {raw.index(b"ipco") - 4: len(body), ipma: len(numbers)}
+    for at, more in (lengths | dict.fromkeys(_extents(raw), len(body + numbers))).items():
+        file[at : at + 4] = (int.from_bytes(raw[at : at + 4]) + more).to_bytes(4)
+    count = ipma + 18  # After the box's header, its version, the count of items and the first one's number.
+    end = count + 1 + raw[count]
+    file[count] += len(added)
+    return bytes(file[:ipma] + body + file[ipma:end] + numbers + file[end:])
 
 
 def _extents(raw: bytes) -> list[int]:

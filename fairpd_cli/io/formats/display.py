@@ -20,6 +20,7 @@ _DARK = 1 / 16
 
 def check(path: Path, image: Image, *, frames: bool = False, longest: int = 2**31 - 1) -> None:
     """Refuse stacks, and sides longer than the format allows."""
+    image = _with_frames(image)
     for axis, name in _AXIS_NAMES.items():
         size = image.size(axis)
         colour = axis == "S" and size == (4 if image.meta.get("cmyk") else 3)
@@ -31,7 +32,7 @@ def check(path: Path, image: Image, *, frames: bool = False, longest: int = 2**3
 
 def fit(path: Path, image: Image, *, deep: bool = False, alpha: bool = True, cmyk: bool = False) -> Image:
     """The image with the axes TYXS, in a type that the format has. The flags say what it can hold."""
-    image = arranged(image, "TYXS")
+    image = arranged(_with_frames(image), "TYXS")
     meta = dict(image.meta)
     if meta.get("min_is_white") and image.data.dtype.kind != "f" and "bits" not in meta:
         # The values may fill only a part of their type, so they are mirrored within that part.
@@ -55,6 +56,12 @@ def fit(path: Path, image: Image, *, deep: bool = False, alpha: bool = True, cmy
     if not alpha:
         return replace(image, data=quantise(data * cover + white * (1 - cover), data.dtype), alpha=None, meta=meta)
     return replace(image, data=data, alpha=quantise(cover[..., 0], data.dtype, white), meta=meta)
+
+
+def _with_frames(image: Image) -> Image:
+    """An animation that was restored as a volume is an animation again."""
+    is_volume = "durations" in image.meta and "T" not in image.axes
+    return replace(image, axes=image.axes.replace("Z", "T")) if is_volume else image
 
 
 def narrowed(path: Path, image: Image, pixels: Array) -> tuple[Array, int]:

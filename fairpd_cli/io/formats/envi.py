@@ -6,7 +6,9 @@ without a byte order, which Spectral Python refuses, still open.
 
 import math
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import atomic, guard, limits, losses, nodata, paths
+from fairpd_cli.io.grid import Grid
 from fairpd_cli.io.image import Header, Image, arranged, full_scale, native, native_type
 from fairpd_cli.io.text import read_text
 
@@ -165,8 +168,8 @@ def write(path: Path, image: Image) -> set[str]:
         fields, written = fields | _fields(text), written | placed
         if "gains" in image.meta:
             fields["data gain values"], fields["data offset values"] = map(_braced, maps.gains(image))
-    if "_envi" in image.meta and "_grid" in image.meta:
-        fields |= _moved(fields, image.meta["_grid"])
+    if "_envi" in image.meta and image.grid:
+        fields |= _moved(fields, image.grid)
     with atomic.replacing_all(*files) as (data, header):
         with data.open("wb") as file:
             for slab in cube.transpose(["YXB".index(axis) for axis in _INTERLEAVES[interleave]]):
@@ -200,21 +203,26 @@ def _braced(items: Any) -> str:
     return "{" + ", ".join(map(str, items)) + "}"
 
 
-def _moved(fields: dict[str, str], grid: Any) -> dict[str, str]:
+def _moved(fields: dict[str, str], grid: Grid) -> dict[str, str]:
     """The fields that count pixels, for a finer grid. Most count from 1 at the corner of the image."""
-    lists: dict[str, list[str]] = {
-        key: _items(fields[key]) for key in ("map info", "pixel size", "geo points", "rpc info") if key in fields
-    }
+    counted: tuple[str, ...] = ("map info", "pixel size", "geo points", "rpc info")
+    lists = {key: _items(fields[key]) for key in counted if key in fields}
+    starts = {}
 
-    def scale(key: str, places: Any, times: float, origin: float = 0) -> None:
+    def move(key: str, places: Iterable[int], change: Callable[[float], float]) -> None:
         for at in [at for at in places if at < len(lists.get(key, ()))]:
-            lists[key][at] = repr(float((float(lists[key][at]) - origin) * times + origin))
+            lists[key][at] = repr(change(float(lists[key][at])))
 
-    for axis, size in enumerate(grid.diagonal()[:2]):
-        scale("map info", [1 + axis], 1 / size, 1)
-        scale("map info", [5 + axis], size)
-        scale("pixel size", [axis], size)
-        scale("geo points", range(axis, len(lists.get("geo points", ())), 4), 1 / size, 1)
-        scale("rpc info", [1 - axis], 1 / size, -0.5)  # Lines come first, and count from the first pixel's centre.
-        scale("rpc info", [6 - axis, 91 - axis], 1 / size)
-    return {key: _braced(items) for key, items in lists.items()}
+    for index, axis in enumerate("XY"):
+        position, size = partial(grid.position, axis, edge=1), partial(grid.size, axis)
+        move("map info", [1 + index], position)
+        move("map info", [5 + index], size)
+        move("pixel size", [index], size)
+        move("geo points", range(index, len(lists.get("geo points", ())), 4), position)
+        move(
+            "rpc info", [1 - index], partial(position, edge=-0.5)
+        )  # Lines come first, and count from a pixel's centre.
+        move("rpc info", [6 - index, 91 - index], partial(grid.count, axis))
+        if (key := f"{axis.lower()} start") in fields:
+            starts[key] = str(round(position(float(fields[key]))))
+    return starts | {key: _braced(items) for key, items in lists.items()}

@@ -1,7 +1,6 @@
-"""EXIF and XMP. An EXIF block is changed where it lies, because makers' notes point to places within it."""
+"""EXIF. A block is changed where it lies, because makers' notes point to places within it."""
 
 import contextlib
-import re
 import struct
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import PIL.Image
 
 from fairpd_cli.io.formats import orientation
+from fairpd_cli.io.grid import Grid
 
 MARK = b"Exif\0\0"
 DETAILS, GPS = 34665, 34853
@@ -22,8 +22,10 @@ _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT, _THUMBNAIL, _THUMBNAIL_BYTES = 2
 _SHORT, _LONG, _RATIONAL, _ENTRY_BYTES = 3, 4, 5, 12
 _MOVABLE_NOTES = (b"Apple iOS", b"Nikon\0\2", b"FUJIFILM", b"OLYMPUS\0", b"OM SYSTEM", b"PENTAX \0", b"HDRP")
 """These count their offsets from their own start."""
-_ATTACHED = rb"(?:hdrgm|HDRGainMap|GContainer|Container|GDepth|GImage|GAudio):\w+|xmpNote:HasExtendedXMP"
-_ATTACHED += rb"|G?Camera:(?:MotionPhoto|MicroVideo)\w*"
+_DENSITIES = {_X_RESOLUTION: "X", _Y_RESOLUTION: "Y", 41486: "X", 41487: "Y"}
+"""Pixels for each unit of length, on paper and in the focal plane."""
+_SUBJECTS = (37396, 41492)
+"""The subject's area and its place: a column and a row, and then a diameter, or a width and a height."""
 
 
 class _Block:
@@ -53,6 +55,10 @@ class _Block:
         kind, layout = (_SHORT, "HIH2x") if value < 2**16 else (_LONG, "HII")
         struct.pack_into(self.order + layout, self.data, entry + 2, kind, 1, value)
 
+    def set_fraction(self, entry: int, value: float) -> None:
+        below = 1000 if value < 2**32 / 1000 else 1
+        struct.pack_into(self.order + "II", self.data, self.value(entry), round(value * below), below)
+
 
 def upright(raw: bytes | None) -> tuple[int, bytes | None]:
     """The orientation, and the block without it and without the thumbnail, which shows the unrestored picture."""
@@ -74,8 +80,8 @@ def upright(raw: bytes | None) -> tuple[int, bytes | None]:
     return turn, MARK + block.data if entries else None
 
 
-def resized(raw: bytes, width: int, height: int, dpi: tuple[float, float] | None) -> bytes:
-    """The block with this size, and this resolution if one is given."""
+def resized(raw: bytes, width: int, height: int, grid: Grid, dpi: tuple[float, float] | None = None) -> bytes:
+    """The block with this size, on this grid, and with this resolution if one is given."""
     block = _Block(raw)
     with contextlib.suppress(struct.error):
         entries = block.entries(block.first)
@@ -84,13 +90,27 @@ def resized(raw: bytes, width: int, height: int, dpi: tuple[float, float] | None
             for tag, size in zip(tags, (width, height), strict=True):
                 if tag in table:
                     block.set(table[tag], size)
-        if dpi:
+        if grid:
+            _refine(block, entries | details, grid)
+        if grid and dpi:
             for tag, dots in zip((_X_RESOLUTION, _Y_RESOLUTION), dpi, strict=True):
                 if tag in entries and block.number(entries[tag] + 2, "H") == _RATIONAL:
-                    struct.pack_into(block.order + "II", block.data, block.value(entries[tag]), round(dots * 1e3), 1000)
+                    block.set_fraction(entries[tag], dots)
             if _RESOLUTION_UNIT in entries:
                 block.set(entries[_RESOLUTION_UNIT], 2)
     return MARK + block.data
+
+
+def _refine(block: _Block, entries: Mapping[int, int], grid: Grid) -> None:
+    for tag, entry in entries.items():
+        kind, count = block.number(entry + 2, "H"), block.number(entry + 4)
+        if tag in _DENSITIES and kind == _RATIONAL and (below := block.number(block.value(entry) + 4)):
+            block.set_fraction(entry, grid.count(_DENSITIES[tag], block.number(block.value(entry)) / below))
+        elif tag in _SUBJECTS and kind == _SHORT:
+            start = entry + 8 if count <= 2 else block.number(entry + 8)
+            for at, axis in zip(range(start, start + 2 * count, 2), "XYXY", strict=False):
+                moved = min(round(grid.count(axis, block.number(at, "H"))), 2**16 - 1)
+                struct.pack_into(block.order + "H", block.data, at, moved)
 
 
 def holds(raw: bytes | None) -> dict[str, str]:
@@ -162,14 +182,3 @@ def append_to_tiff(path: Path, raw: bytes) -> None:
                 file.write(
                     struct.pack("<HHQQ", tag, 16, 1, start) if big else struct.pack("<HHII", tag, _LONG, 1, start)
                 )
-
-
-def turned_xmp(xmp: bytes, turn: int) -> bytes:
-    """XMP whose orientation, if it states one, is this."""
-    return re.sub(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)\d""", rb"\g<1>%d" % turn, xmp)
-
-
-def detached_xmp(xmp: bytes) -> bytes:
-    """XMP that no longer promises a gain map, a depth map or a video, for viewers would look for them."""
-    xmp = re.sub(rb"<(%s)\b(?:[^>]*/>|.*?</\1>)" % _ATTACHED, b"", xmp, flags=re.DOTALL)
-    return re.sub(rb"""\s(?:%s)\s*=\s*(?:"[^"]*"|'[^']*')""" % _ATTACHED, b"", xmp)

@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,18 +17,10 @@ from astropy.utils.exceptions import AstropyWarning
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import atomic, guard, limits, losses, nodata, registry
-from fairpd_cli.io.formats import fits_wcs
+from fairpd_cli.io.formats import filters, fits_axes, fits_wcs
 from fairpd_cli.io.image import Header, Image, arranged, native, requantised, rescaled
 
 _TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
-_AXIS_TYPES = {
-    "B": ("BAND", "FREQ", "WAVE", "AWAV", "VRAD", "VOPT", "VELO", "FELO", "ZOPT", "ENER", "WAVN", "LAMB"),
-    "T": ("TIME", "UTC", "TAI", "MJD"),
-    "C": ("CHANNEL", "STOKES"),
-    "S": ("RGB",),
-    "Z": ("Z",),
-}
-"""How the CTYPE of an axis beyond the second may begin. The first of each is the one that is written."""
 _STRUCTURE = (
     "SIMPLE",
     "XTENSION",
@@ -57,7 +50,7 @@ _AUXILIARY = (
     "WCSDVARR",
     "D2IMARR",
 )
-_BLOCK = 2880
+_BLOCK, _HISTORY_BYTES = 2880, 72
 
 
 def probe(path: Path, name: str | None) -> Header:
@@ -84,8 +77,6 @@ def read(path: Path, name: str | None) -> Image:
                 f"{path} holds {len(rest) + 1} images, and only HDU {index} was restored. "
                 f"Name another as in {path}:{units.index(rest[0])}."
             )
-    if cards.get("BAYERPAT") and header.axes == "YX":
-        guard.warn(f"{path} is a colour sensor's mosaic (BAYERPAT), whose colours restoring mixes. Debayer it first.")
     if _is_telling(cards):
         holds = {"_fits": "FITS header" + " and WCS" * ("CRVAL1" in cards)} | holds
     slope, intercept = _scaling(cards)
@@ -100,7 +91,10 @@ def read(path: Path, name: str | None) -> Image:
         data, marker = _other_sign(stored), None if blank is None else blank + intercept
     if data.dtype.kind == "f" and np.isnan(data.min()):  # The standard's mark for an undefined pixel.
         marker = math.nan
-    return Image(data, header.axes, nodata=marker, meta=meta, holds=holds)
+    spacing, unit, time_unit = fits_axes.steps(cards, header.axes)
+    meta |= {"time_unit": time_unit} if time_unit else {}
+    mosaic = filters.from_cards(cards, data.shape[-2]) if header.axes.lstrip("TZ") == "YX" else None
+    return Image(data, header.axes, spacing=spacing, unit=unit, nodata=marker, meta=meta, holds=holds, mosaic=mosaic)
 
 
 @contextlib.contextmanager
@@ -124,7 +118,10 @@ def _is_image(unit: Any) -> bool:
 
 
 def _is_telling(cards: Any) -> bool:
-    return any(key and not key.startswith(_STRUCTURE) and not key.startswith("CTYPE") for key in cards)
+    """Whether a header says more than the image's own fields do. The record of an earlier run does not count."""
+    ours = str(cards.get("HISTORY", "")).startswith("fairpd ")
+    plain = (*_STRUCTURE, "CTYPE", "CUNIT", "BAYERPAT", *["HISTORY"] * ours, *["CDELT"] * ("CUNIT1" in cards))
+    return any(key and not key.startswith(plain) for key in cards)
 
 
 def _choose(path: Path, units: Any, name: str | None) -> int:
@@ -165,9 +162,7 @@ def _header(path: Path, unit: Any) -> Header:
         dtype = np.result_type(dtype, np.float32)
     axes = "YX"
     for number in range(3, len(shape) + 1):
-        kind = str(cards.get(f"CTYPE{number}", "")).upper()
-        letters = [letter for letter, starts in _AXIS_TYPES.items() if kind.startswith(starts)]
-        letters += "S" if shape[:-2] == (3,) else "ZTCB"
+        letters = fits_axes.letter(cards, number) + ("S" if shape[:-2] == (3,) else "ZTCB")
         if not (free := [letter for letter in letters if letter not in axes]):
             raise InputError(f"{path} has the shape {shape}, with more axes than can be restored at once. Split it.")
         axes = free[0] + axes
@@ -182,10 +177,16 @@ def write(path: Path, image: Image) -> set[str]:
     else:
         if image.axes_stated or image.axes.endswith("S"):
             image = arranged(image, "".join(axis for axis in "TCSBZYX" if axis in image.axes))
-        leading = enumerate(image.axes[-3::-1] if image.axes_stated else "", start=3)
-        cards = fits.Header([(f"CTYPE{number}", _AXIS_TYPES[axis][0]) for number, axis in leading])
-    if "_grid" in meta and "_fits" in meta:
-        _refine(path, image, cards)
+        cards = fits.Header(fits_axes.cards_of(image))
+    if "_fits" in meta and "_read_axes" in meta:
+        fits_axes.relabel(cards, image)
+    if "_fits" in meta and image.grid:
+        planes = [f"the HDU {name}" for name in meta["_same_grid"]]
+        losses.stale(path, fits_wcs.refine(cards, image.grid, image.axes[::-1]) + planes)
+    patterned = filters.update_cards(cards, image)
+    if "provenance" in meta:
+        for line in textwrap.wrap(meta["provenance"], _HISTORY_BYTES):
+            cards.add_history(line)
     stored, scaling = _stored(path, image, cards.get("BLANK"))
     summed = "CHECKSUM" in cards or "DATASUM" in cards
     with warnings.catch_warnings():
@@ -207,15 +208,13 @@ def write(path: Path, image: Image) -> set[str]:
         fits.HDUList(units).writeto(buffer := io.BytesIO(), output_verify="silentfix+ignore", checksum=summed)
     parts: list[Any] = [before, buffer.getbuffer()[_BLOCK if before else 0 :], after]
     atomic.write_bytes(path, *([gzip.compress(b"".join(parts), 1, mtime=0)] if path.suffix.lower() == ".gz" else parts))
-    return {"_fits", "_units", *["nodata"] * (stored.dtype.kind == "f" or "BLANK" in scaling)}
-
-
-def _refine(path: Path, image: Image, cards: Any) -> None:
-    grid = image.meta["_grid"]
-    factors = [1 / grid["XYZ".index(axis), "XYZ".index(axis)] if axis in "XYZ" else 1.0 for axis in image.axes[::-1]]
-    behind = fits_wcs.refine(cards, factors) + [f"the HDU {name}" for name in image.meta["_same_grid"]]
-    if behind:
-        guard.warn(f"{path}: these still describe the old pixels: {losses.listed(behind)}.")
+    present = {
+        "nodata": stored.dtype.kind == "f" or "BLANK" in scaling,
+        "spacing": "CUNIT1" in cards,
+        "time_step": "T" in image.axes and f"CUNIT{image.data.ndim - image.axes.index('T')}" in cards,
+        "mosaic": patterned,
+    }
+    return {"_fits", "_units", *filter(present.get, present)}
 
 
 def _stored(path: Path, image: Image, blank: Any) -> tuple[Array, dict[str, Any]]:

@@ -14,6 +14,8 @@ from fairpd_cli.io.formats import display, pillow
 from fairpd_cli.io.image import Header, Image
 
 _LONGEST_SIDE = 65535
+_EXTENSIONS = {b"XMP DataXMP": "XMP data", b"ICCRGBG1012": "colour profile"}
+_SQUARE = (0, 49)
 _CLEAR = 255
 """The palette index for transparent pixels."""
 
@@ -28,7 +30,11 @@ def read(path: Path) -> Image:
         header = _describe(path, picture)
         note = {"_comment": picture.info["comment"]} if picture.info.get("comment") else {}
         pixels, timing = pillow.decode(picture, header)
-        return pillow.holding(pillow.assemble(pixels, header, {}, **timing, **note), dict.fromkeys(note, "comment"))
+        image = pillow.assemble(pixels, header, {}, **timing, **note)
+    raw = path.read_bytes()
+    holds = {words: words for sign, words in _EXTENSIONS.items() if b"!\xff\x0b" + sign in raw}
+    holds |= {"aspect": "pixels' aspect ratio"} if raw[12] not in _SQUARE else {}
+    return pillow.holding(image, holds | dict.fromkeys(note, "comment"))
 
 
 def check(path: Path, image: Image) -> None:

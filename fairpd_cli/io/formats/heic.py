@@ -8,13 +8,18 @@ import numpy as np
 import pillow_heif
 
 from fairpd_cli.io import atomic, limits
-from fairpd_cli.io.formats import boxes, display, exif, pillow
+from fairpd_cli.io.formats import boxes, display, exif, pillow, xmp
 from fairpd_cli.io.image import Header, Image, quantise, with_alpha
 
 _QUALITY, _PRESET = 65, "ultrafast"
 """41.9 dB on scikit-image's astronaut, where JPEG at 95 has 41.2. The next preset takes three times as long."""
 _LONGEST_SIDE = 16384
-_HDR = ("content_light_level", "mastering_display_colour_volume", "ambient_viewing_environment", "pixel_aspect_ratio")
+_DISPLAY = {
+    "content_light_level": "content light level",
+    "mastering_display_colour_volume": "mastering display",
+    "ambient_viewing_environment": "viewing environment",
+    "pixel_aspect_ratio": "pixels' aspect ratio",
+}
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _BT601 = 6
 
@@ -30,7 +35,7 @@ def read(path: Path) -> Image:
         pixels = quantise(pixels, np.uint16, 65535 / (2 ** info["bit_depth"] - 1))
     info["exif"] = exif.upright(info.get("exif"))[1]  # Its orientation only repeats the file's own.
     if info.get("xmp"):
-        info["xmp"] = exif.turned_xmp(info["xmp"], 1)
+        info["xmp"] = xmp.turned(info["xmp"], 1)
     codes, blocks = info.get("nclx_profile"), info.get("metadata", [])
     image = pillow.assemble(
         pixels,
@@ -41,7 +46,7 @@ def read(path: Path) -> Image:
         lossy=True,
         premultiplied=file.premultiplied_alpha,
         _depth=info["bit_depth"],
-        _heic={key: info[key] for key in (*_HDR, "chroma") if info.get(key)},
+        _heic={key: info[key] for key in (*_DISPLAY, "chroma") if info.get(key)},
     )
     auxiliary, described = " ".join(info.get("aux", ())).lower(), boxes.describing(path.read_bytes())
     present = {
@@ -52,7 +57,10 @@ def read(path: Path) -> Image:
         "maker's own data": any(block["type"] != "iptc" for block in blocks),
         "motion video": b"MotionPhoto" in (info.get("xmp") or b""),
     }
-    return pillow.holding(image, {words: words for words, there in present.items() if there})
+    holds = {words: words for words, there in (present | boxes.unread_properties(described)).items() if there}
+    kept = {words for key, words in _DISPLAY.items() if info.get(key)}
+    holds = {key: words for key, words in holds.items() if words not in kept}
+    return pillow.holding(image, holds | ({"_heic": ", ".join(sorted(kept))} if kept else {}))
 
 
 def _opened(path: Path) -> Any:
@@ -73,7 +81,7 @@ def check(path: Path, image: Image) -> None:
 def write(path: Path, image: Image) -> set[str]:
     image = display.fit(path, image, deep=True)
     pixels, options = with_alpha(image)[0], pillow.options(image)
-    mode, written = _MODES[pixels.shape[-1]], pillow.kept(image, options) | {"iptc", "cicp"}
+    mode, written = _MODES[pixels.shape[-1]], pillow.kept(image, options) | {"iptc", "cicp", "_heic"}
     options = {"chroma": 444} | options | image.meta.get("_heic", {})
     if pixels.dtype == np.uint16:
         pixels, options["bit_depth"] = display.narrowed(path, image, pixels)

@@ -14,6 +14,7 @@ from fairpd_cli.io.image import Image, positive
 DTYPES = ("uint8", "uint16", "int16", "float32")
 _LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "order")
 _OUTLINES = ("ROI", "Overlays")
+_ORIGINS = {"X": "xorigin", "Y": "yorigin", "Z": "zorigin"}
 _SIGN_OFFSET = 32768
 _FUNCTION = ("cf", "c0", "c1")
 
@@ -65,15 +66,16 @@ def holds(metadata: Mapping[str, Any], named: bool, signed: bool) -> dict[str, s
 
 def describe(image: Image, written: set[str], offset: bool) -> dict[str, Any]:
     """The metadata for `tifffile.imwrite`; what it keeps is added to `written`. `offset` is for `flip_sign`'s form."""
-    old, grid = image.meta.get("_imagej", {}), image.meta.get("_grid")
+    old, grid = image.meta.get("_imagej", {}), image.grid
     metadata = {key: value for key, value in old.items() if key not in _LAYOUT}
     written |= {"_imagej", "_labels", "_outlines", "spacing", "time_step", "affine"}
-    if grid is not None:
-        moved = {"_outlines": _OUTLINES} | ({"_labels": ("Labels",)} if grid[2, 2] != 1 else {})  # Tied to old pixels.
+    if grid:
+        moved = {"_outlines": _OUTLINES} | ({"_labels": ("Labels",)} if grid.z != 1 else {})  # Tied to old pixels.
         written -= set(moved)
         metadata = {key: value for key, value in metadata.items() if not any(key in keys for keys in moved.values())}
-        origins = enumerate(("xorigin", "yorigin", "zorigin"))
-        metadata |= {key: old[key] / grid[i, i] for i, key in origins if key in old}
+        metadata |= {key: grid.position(axis, old[key], 0) for axis, key in _ORIGINS.items() if key in old}
+    if "_read_axes" in image.meta:
+        metadata = {key: value for key, value in metadata.items() if key not in ("spacing", "finterval")}
     if image.meta.get("_signed") and not offset:
         metadata = {key: value for key, value in metadata.items() if key not in (*_FUNCTION, "min", "max", "Ranges")}
     if len(names := image.meta.get("channel_names", ())) == image.size("C"):

@@ -115,16 +115,20 @@ def _bands(raster: Any, image: Image) -> dict[str, Any]:
 def current(image: Image) -> tuple[Place | None, dict[str, Any] | None]:
     """The position and the RPCs on the image's present grid, over the same ground as before."""
     place, rpc = image.meta.get("geo"), image.meta.get("rpc")
-    wide, high = map(float, image.meta.get("_grid", np.eye(4)).diagonal()[:2])
+    grid = image.grid
     if place:
-        transform = place.transform and tuple(map(float, np.multiply(place.transform, (wide, high, 1) * 2)))
-        points = tuple((row / high, column / wide, *ground) for row, column, *ground in place.points)
+        transform = place.transform and tuple(
+            map(float, np.multiply(place.transform, (grid.size("X", 1), grid.size("Y", 1), 1) * 2))
+        )
+        points = tuple(
+            (grid.count("Y", row), grid.count("X", column), *ground) for row, column, *ground in place.points
+        )
         place = replace(place, transform=transform, points=points)
     if rpc:
         rpc = dict(rpc)
-        for axis, size in (("line", high), ("samp", wide)):  # RPCs count from the first pixel's centre.
-            rpc[f"{axis}_off"] = (rpc[f"{axis}_off"] + 0.5) / size - 0.5
-            rpc[f"{axis}_scale"] /= size
+        for name, axis in (("line", "Y"), ("samp", "X")):  # RPCs count from the first pixel's centre.
+            rpc[f"{name}_off"] = grid.position(axis, rpc[f"{name}_off"], -0.5)
+            rpc[f"{name}_scale"] = grid.count(axis, rpc[f"{name}_scale"])
     return place, rpc
 
 
@@ -144,7 +148,7 @@ def tiff_tags(image: Image, codes: tuple[int, ...]) -> dict[int, tuple[int, Any]
         with memory.open(driver="GTiff", width=1, height=1, count=count, dtype="float32", **options) as raster:
             own = meta.get("_gdal", {})
             for domain, tags in own.get("tags", {}).items():
-                raster.update_tags(ns=domain, **tags)
+                raster.update_tags(ns=domain, **(_geolocation(tags, image) if domain == "GEOLOCATION" else tags))
             if len(colours := own.get("colours", ())) == count and set(colours) - {"gray", "undefined"}:
                 raster.colorinterp = [rasterio.enums.ColorInterp[colour] for colour in colours]
             if place and place.pixel_is_point:
@@ -161,6 +165,13 @@ def tiff_tags(image: Image, codes: tuple[int, ...]) -> dict[int, tuple[int, Any]
                 raster.scales, raster.offsets = gains(image)
         with tifffile.TiffFile(io.BytesIO(memory.read())) as file:
             return raw_tags(file.pages.first, codes)
+
+
+def _geolocation(tags: Mapping[str, str], image: Image) -> dict[str, str]:
+    """Where the arrays of latitude and longitude lie in the image, in pixels from its corner."""
+    axes = {f"{name}_{part}": axis for name, axis in (("PIXEL", "X"), ("LINE", "Y")) for part in ("OFFSET", "STEP")}
+    moved = {key: repr(image.grid.count(axis, float(tags[key]))) for key, axis in axes.items() if key in tags}
+    return {**tags, **(moved if image.grid else {})}
 
 
 def raw_tags(page: Any, codes: tuple[int, ...]) -> dict[int, tuple[int, Any]]:

@@ -3,7 +3,9 @@
 import contextlib
 import gzip
 import math
+import re
 import shutil
+import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,16 +15,18 @@ import mrcfile
 import numpy as np
 from mrcfile import utils
 
-from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import atomic, guard, limits, registry, units
+from fairpd_cli.io.formats import mrc_grid
 from fairpd_cli.io.image import Header, Image, arranged, native, native_type, positive
 
 _HEADER_BYTES = 1024
-_IMOD_STAMP, _IMOD_AT, _SIGNED_BYTES, _STANDARD_ORIGIN = 1146047817, 152, 1, 4
+_SIGNED_BYTES, _MRC2014, _LABEL_BYTES = 1, 20140, 80
+_ROUTINE = rb"mrcfile\.py|^fairpd "
 _MODE_TYPES = ("int8", "int16", "uint16", "float16", "float32")
 _OF_THE_DATA = ("nx", "ny", "nz", "mode", "dmin", "dmax", "dmean", "rms", "map", "machst", "nsymbt")
-_STACKS, _VOLUMES = (".mrcs", ".st", ".ali"), (".rec", ".map", ".ccp4", ".map.gz")
+_STACKS, _CCP4 = (".mrcs", ".st", ".ali"), (".map", ".ccp4", ".map.gz")
+_VOLUMES = (".rec", *_CCP4)
 
 
 def probe(path: Path) -> Header:
@@ -37,12 +41,11 @@ def read(path: Path) -> Image:
             raise ValueError("it is shorter than its header says")
         data = native(file.data, path).view(header.dtype).reshape(header.shape)
         extended = b"" if file.extended_header is None else file.extended_header.tobytes()
-    steps = dict(zip("XYZ", map(positive, _voxel(fields)[_cell_axes(fields)]), strict=True))
+    steps = dict(zip("XYZ", map(positive, mrc_grid.voxel(fields)[mrc_grid.cell_axes(fields)]), strict=True))
     present = {
         "origin": any(fields.origin.item()) or any(fields[f"n{axis}start"] for axis in "xyz"),
-        "cell and symmetry": 1 < fields.ispg < 401 or list(_cell_axes(fields)) != [0, 1, 2],
-        "extended header": extended,
-        "labels": any(label.strip() for label in fields.label[: fields.nlabl] if b"mrcfile.py" not in label),
+        "cell and symmetry": mrc_grid.is_crystal(fields) or mrc_grid.cell_axes(fields) != [0, 1, 2],
+        "labels": any(label.strip() for label in fields.label[: fields.nlabl] if not re.search(_ROUTINE, label)),
     }
     words = ", ".join(key for key, value in present.items() if value)
     return Image(
@@ -50,8 +53,8 @@ def read(path: Path) -> Image:
         header.axes,
         spacing=tuple(steps.get(axis) for axis in header.axes),
         unit="angstrom" if steps["X"] else None,
-        meta={"_mrc": (fields, extended)},
-        holds={"_mrc": f"MRC {words}"} if words else {},
+        meta={"_mrc": (fields, extended), "depth_step": steps["Z"]},
+        holds=({"_mrc": f"MRC {words}"} if words else {}) | ({"_extended": "extended header"} if extended else {}),
     )
 
 
@@ -70,27 +73,18 @@ def _header(path: Path, fields: Any) -> Header:
     limits.check_size(path, shape, limits.MAX_VALUES)
     ratio = limits.MAX_DEFLATE_RATIO if registry.head(path).startswith(b"\x1f\x8b") else 1
     limits.check_length(path, (_HEADER_BYTES + int(fields.nsymbt) + math.prod(shape) * dtype.itemsize) // ratio)
-    if dtype == np.int8 and (flags := _imod_flags(fields)) is not None and not flags & _SIGNED_BYTES:
+    if dtype == np.int8 and _is_unsigned(fields):
         dtype = np.dtype(np.uint8)
     suffix = registry.suffix_of(path).lower()
     stack = suffix in _STACKS or (fields.ispg == 0 and suffix not in _VOLUMES)  # Micrographs, particles or tilts.
     return Header(shape, dtype, "TYX" if stack and len(shape) == 3 else "TZYX"[-len(shape) :])
 
 
-def _imod_flags(fields: Any) -> int | None:
-    stamp, flags = np.frombuffer(fields.tobytes(), fields.mode.dtype, 2, _IMOD_AT)
-    return int(flags) if stamp == _IMOD_STAMP else None
-
-
-def _cell_axes(fields: Any) -> list[int]:
-    """Which axis of the cell the columns, the rows and the sections run along."""
-    order = [int(fields[key]) - 1 for key in ("mapc", "mapr", "maps")]
-    return order if sorted(order) == [0, 1, 2] else [0, 1, 2]
-
-
-def _voxel(fields: Any) -> Array:
-    """Ångströms along the cell's axes."""
-    return np.array(fields.cella.item()) / np.maximum([fields.mx, fields.my, fields.mz], 1)
+def _is_unsigned(fields: Any) -> bool:
+    """Mode 0 is signed since MRC2014. IMOD has a flag for it, and other old files are known by their statistics."""
+    if (flags := mrc_grid.imod_flags(fields)) is not None:
+        return not flags & _SIGNED_BYTES
+    return bool(fields.dmin >= 0 and (fields.dmax > 127 or not _MRC2014 <= fields.nversion < 10 * _MRC2014))
 
 
 def check(path: Path, image: Image) -> None:
@@ -100,6 +94,8 @@ def check(path: Path, image: Image) -> None:
 
 def write(path: Path, image: Image) -> set[str]:
     old, extended = image.meta.get("_mrc", (None, b""))
+    if old is not None and image.grid:
+        extended = mrc_grid.refine_extended(old, extended, image.grid.matrix(image.axes[::-1]))
     series = next((axis for axis in "TCB" if image.size(axis) > 1), "")
     data = image.data if old is not None else arranged(image, series + "Z" * ("Z" in image.axes) + "YX").data
     if data.dtype == np.uint8:
@@ -115,13 +111,14 @@ def write(path: Path, image: Image) -> set[str]:
             if old is None:
                 _describe(file, image, stack=data.ndim == 3 and (bool(series) or path.suffix.lower() in _STACKS))
             else:
-                _restore(file, image, old, extended)
+                _restore(path, file, image, old, extended)
+            _label(file.header, image.meta.get("provenance", ""))
         if path.suffix.lower() == ".gz":
             with temporary.open("rb") as plain, atomic.replacing(temporary) as packed, packed.open("wb") as target:
                 with gzip.GzipFile("", "wb", 1, target, mtime=0) as stream:
                     shutil.copyfileobj(plain, stream)
                 plain.close()
-    return {"_mrc", *["spacing"] * (image.unit in units.MILLIMETRES)}
+    return {"_mrc", *["_extended"] * bool(extended), *["spacing"] * (image.unit in units.MILLIMETRES)}
 
 
 def _describe(file: Any, image: Image, stack: bool) -> None:
@@ -132,7 +129,7 @@ def _describe(file: Any, image: Image, stack: bool) -> None:
     file.header.nlabl, file.header.label[0] = 0, b""  # mrcfile's own has the time in it.
 
 
-def _restore(file: Any, image: Image, old: Any, extended: bytes) -> None:
+def _restore(path: Path, file: Any, image: Image, old: Any, extended: bytes | None) -> None:
     """Give the file the input's header, with fresh statistics."""
     fields = file.header
     if extended:
@@ -143,32 +140,19 @@ def _restore(file: Any, image: Image, old: Any, extended: bytes) -> None:
     if image.data.dtype == np.uint8:
         data = image.data
         fields.dmin, fields.dmax, fields.dmean, fields.rms = data.min(), data.max(), data.mean(), data.std()
-    if "_grid" in image.meta:
-        _refine(fields, image.meta["_grid"])
+    if "_read_axes" in image.meta and image.data.ndim == 3 and not mrc_grid.is_crystal(fields):
+        depth = mrc_grid.voxel(old)[2]
+        fields.ispg, fields.mz = (1, old.nz) if image.axes[0] in "ZYX" else (0, 1)
+        fields.cella.z = depth * fields.mz
+    if image.grid:
+        ccp4 = mrc_grid.is_crystal(fields) or registry.suffix_of(path).lower() in _CCP4
+        if inexact := mrc_grid.refine(fields, image.grid.matrix(image.axes[::-1]), ccp4):
+            guard.warn(f"{path}: {', and '.join(inexact)}.")
 
 
-def _refine(fields: Any, grid: Array) -> None:
-    """Sample the same cell more finely. Viewers place a map by its origin, or by its start indices if that is 0."""
-    order, voxel = np.argsort(_cell_axes(fields)), _voxel(fields)
-    sizes, shifts = grid.diagonal()[:3], grid[:3, 3]
-    starts = np.array([fields[f"n{axis}start"] for axis in "xyz"])
-    for axis, size, step in zip("xyz", sizes[order], voxel, strict=True):
-        fields[f"m{axis}"] = max(1, round(fields[f"m{axis}"] / size))
-        fields.cella[axis] = step * size * fields[f"m{axis}"]
-    new, moved = (starts + shifts) / sizes, np.zeros(3)
-    if any(fields.origin.item()):
-        new, moved = starts / sizes, shifts
-    elif not np.allclose(new, new.round()):  # Whole indices cannot say where the new voxels lie.
-        new, moved = np.zeros(3), starts + shifts
-    flags = _imod_flags(fields)
-    sign = 1 if flags is None or flags & _STANDARD_ORIGIN else -1
-    offset = sign * _cell_directions(fields) @ (moved[order] * voxel)
-    for axis, start, distance in zip("xyz", new, offset, strict=True):
-        fields[f"n{axis}start"] = round(start)
-        fields.origin[axis] += distance
-
-
-def _cell_directions(fields: Any) -> Array:
-    """The unit vectors of the cell's axes, as columns: a along x, and b in the xy plane."""
-    alpha, beta, gamma = np.cos(np.radians([angle or 90 for angle in fields.cellb.item()]))
-    return np.asarray(np.linalg.cholesky([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]]).T.round(12))
+def _label(fields: Any, text: str) -> None:
+    """Add lines to the header's ten. If none is free, the last gives way, as in IMOD."""
+    lines = textwrap.wrap(text, _LABEL_BYTES, subsequent_indent="fairpd   ")
+    first = min(max(int(fields.nlabl), 0), len(fields.label) - 1)
+    for index, line in zip(range(first, len(fields.label)), lines, strict=False):
+        fields.label[index], fields.nlabl = line.ljust(_LABEL_BYTES).encode(), index + 1

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import math
+import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from nibabel.affines import voxel_sizes
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import atomic, limits, paths, registry, units
+from fairpd_cli.io import atomic, limits, losses, paths, registry, units
 from fairpd_cli.io.image import (
     Header,
     Image,
@@ -32,6 +33,9 @@ _LENGTH_UNITS = {"m": "meter", "mm": "mm", "um": "micron"}
 _TIME_UNITS = {"s": "sec", "ms": "msec", "us": "usec"}
 _NIFTI1_SIDE = 32767
 _SCANNER, _ALIGNED = 1, 2
+_COMMENT = 6
+_EXTENSIONS = {0: "unnamed", 2: "DICOM", 4: "AFNI", 14: "FreeSurfer", 32: "CIFTI"}
+"""Those that may have a geometry of their own."""
 _GZIP_LEVEL = 1
 _ORIENTS = ("LAS", "LSA", "ASL", "LPS", "LIA", "AIL")
 """Where the three indices run, for each of Analyze 7.5's codes."""
@@ -83,8 +87,10 @@ def _described(volume: Any, image: Image) -> Image:
     if code & 56 > 24 or (not code & 56 and steps.get("T") == 1):  # Hertz or ppm, or nothing was stated.
         steps["T"] = None
     present = {
-        "description": fields["descrip"].item(),
-        "extensions": fields.extensions,
+        "description": _is_foreign(fields["descrip"].item()),
+        "extensions": any(one.get_code() != _COMMENT or _is_foreign(one.content) for one in fields.extensions),
+        "unit of the fourth axis": code & 56 > 24,
+        "time offset": fields["toffset"],
         "intent": fields["intent_code"],
         "slice timing": fields["slice_code"],
     }
@@ -97,6 +103,11 @@ def _described(volume: Any, image: Image) -> Image:
         meta={**meta, "time_unit": time_unit, "_nifti": fields},
         holds={"_nifti": f"NIfTI {words}"} if words else {},
     )
+
+
+def _is_foreign(text: bytes) -> bool:
+    """Whether there is a text, other than the record of an earlier run."""
+    return bool(text) and not text.startswith(b"fairpd ")
 
 
 def _from_analyze(volume: Any) -> Any:
@@ -131,8 +142,16 @@ def write(path: Path, image: Image) -> set[str]:
         volume.header.set_slope_inter(*scaling)
     if old is None:
         _place(volume.header, image, steps)
-    elif "_grid" in image.meta:
-        _refine(volume.header, old, image.meta["_grid"], steps)
+    elif image.grid:
+        _refine(volume.header, old, image.grid.matrix(image.axes))
+        losses.stale(
+            path,
+            [f"the {_EXTENSIONS[one.get_code()]} extension" for one in old.extensions if one.get_code() in _EXTENSIONS],
+        )
+    if "provenance" in image.meta:
+        volume.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", image.meta["provenance"].encode()))
+        if not _is_foreign(volume.header["descrip"].item()):
+            volume.header["descrip"] = textwrap.shorten(image.meta["provenance"], 79, placeholder=" ...").encode()
     with atomic.replacing(path) as temporary, temporary.open("wb") as file:
         zipped = path.suffix.lower() == ".gz"
         with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) if zipped else contextlib.nullcontext(file) as stream:
@@ -192,7 +211,8 @@ def _scaling(volume: Any) -> tuple[float, float] | None:
 def _voxels(image: Image) -> tuple[Array, list[float]]:
     """The array in NIfTI's order, and its steps. A bare array keeps its order, as it would in nibabel."""
     letters = image.axes.replace("S", "")
-    if image.axes_stated or image.format == "TIFF":
+    relabelled = "_nifti" in image.meta and "_read_axes" in image.meta  # NIfTI's header has no names to change.
+    if (image.axes_stated or image.format == "TIFF") and not relabelled:
         slots = _AXES.replace("T" if "Z" in letters else "Z", "B") if "B" in letters else _AXES
         slots = slots.replace("T", "") if "C" in letters and "T" not in letters else slots
         count = max(slots.index(axis) + 1 for axis in letters)
@@ -240,13 +260,13 @@ def _place(header: Any, image: Image, steps: list[float]) -> None:
     header.set_xyzt_units(_LENGTH_UNITS.get(unit or ""), _TIME_UNITS.get(time_unit or ""))
 
 
-def _refine(header: Any, old: Any, grid: Array, steps: list[float]) -> None:
+def _refine(header: Any, old: Any, grid: Array) -> None:
     """Move qform and sform to a new grid, each on its own, since they may map to different spaces."""
     if old["sform_code"]:
         header.set_sform(old.get_sform() @ grid, int(old["sform_code"]))
     if old["qform_code"]:
         header.set_qform(old.get_qform() @ grid, int(old["qform_code"]))
-    header["pixdim"][1 : len(steps[:3]) + 1] = steps[:3]
+    header["pixdim"][1:4] = old["pixdim"][1:4] * grid.diagonal()[:3]
     slice_axis = old.get_dim_info()[2]
     if slice_axis is not None and grid[slice_axis, slice_axis] != 1:  # The new slices were never acquired.
         for key in ("slice_code", "slice_start", "slice_end", "slice_duration"):

@@ -96,7 +96,10 @@ def holds(xml: str) -> dict[str, str]:
     parts = [*root, *root.iterfind("{*}Image/*"), *root.iterfind("{*}Image/{*}Pixels/*")]
     names = [name for part in parts if (name := part.tag.rpartition("}")[2]) not in _STRUCTURE and "Ref" not in name]
     found = {"_ome_rois": "OME ROIs"} if "ROI" in names else {}
-    others = [name for name in names if name != "ROI"] + ["channel colours"] * any(part.get("Color") for part in parts)
+    found |= {"_ome_planes": "OME planes' times and stage positions"} if "Plane" in names else {}
+    others = [name for name in names if name not in ("ROI", "Plane")] + ["channel colours"] * any(
+        part.get("Color") for part in parts
+    )
     return found | ({"_ome": f"OME metadata ({losses.listed(others)})"} if others else {})
 
 
@@ -151,8 +154,8 @@ def describe(image: Image, written: set[str]) -> bytes:
         attributes = {"ID": f"Channel:0:{index}", "SamplesPerPixel": str(samples)}
         pixels.insert(index, ElementTree.Element(prefix + "Channel", attributes))
     pixels.insert(channels, ElementTree.Element(prefix + "TiffData", {"IFD": "0", "PlaneCount": str(count)}))
-    written |= {"_ome", *["channel_names", "optics"] * same_channels}
-    if "_grid" in image.meta:
+    written |= {"_ome", *["channel_names", "optics"] * same_channels, *["_ome_planes"] * same_planes}
+    if image.grid:
         _remove(root, "ROI", "ROIRef")  # They are drawn on the old pixels.
     else:
         written.add("_ome_rois")
@@ -170,6 +173,8 @@ def describe(image: Image, written: set[str]) -> bytes:
             key, unit = "TimeIncrement", image.meta.get("time_unit", "s")
         if (step := image.step(axis)) and unit in (units.SECONDS if axis == "T" else units.MILLIMETRES):
             pixels.attrib |= {key: repr(float(step)), f"{key}Unit": _SYMBOLS.get(str(unit), str(unit))}
+        elif image.grid and (step := positive(pixels.get(key))):  # In a unit that is not converted.
+            pixels.set(key, repr(image.grid.size(axis, step)))
         if key in pixels.attrib:
             written.add("time_step" if axis == "T" else "spacing")
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fairpd_cli.io import units
+from fairpd_cli.io.formats import dimensions
 from fairpd_cli.io.image import Image, positive
 
 ORDER = "TCSBZYX"
@@ -28,10 +29,10 @@ def fields(ome: Mapping[str, Any], channels: str) -> dict[str, Any]:
     """The `Image` fields of the full resolution. `channels` is the letter for its channel axis."""
     scales = ome["multiscales"][0]
     listed = [axis if isinstance(axis, Mapping) else {"name": axis} for axis in scales.get("axes", "tczyx")]
-    spatial = [axis.get("type", _KINDS.get(axis["name"].upper())) == "space" for axis in listed]
+    spatial = [axis.get("type", _KINDS.get(dimensions.letter(axis["name"]))) == "space" for axis in listed]
     names = [axis["name"].upper() for axis, is_space in zip(listed, spatial, strict=True) if is_space]
     space = iter(names if sorted(names) == sorted("ZYX"[-len(names) :]) else "ZYX"[-len(names) :])
-    timed = [axis.get("type", _KINDS.get(axis["name"].upper())) == "time" for axis in listed]
+    timed = [axis.get("type", _KINDS.get(dimensions.letter(axis["name"]))) == "time" for axis in listed]
     axes = "".join(next(space) if s else "T" if t else channels for s, t in zip(spatial, timed, strict=True))
     scale, origin = _transform(scales, 0, len(axes))
     unit_of = {letter: axis.get("unit") for letter, axis in zip(axes, listed, strict=True)}
@@ -83,13 +84,11 @@ def reductions(image: Image, axes: str) -> list[tuple[int, ...]]:
 
 def attributes(image: Image, axes: str, levels: Sequence[tuple[int, ...]], zarr_format: int) -> dict[str, Any]:
     """The attributes of a group whose arrays "0", "1", ... hold these levels."""
-    kept, grid = image.meta.get("_ome_zarr", {}), image.meta.get("_grid", np.eye(4))
+    kept, grid = image.meta.get("_ome_zarr", {}), image.grid
     sizes = dict(zip("ZYX", image.voxel_size, strict=True))
     scale = np.array([sizes.get(axis) or image.step(axis) or 1.0 for axis in axes])
     origin = np.array([float(kept.get("origin", {}).get(axis, 0)) for axis in axes])
-    for row, axis in enumerate("XYZ"):
-        if axis in axes:  # The centre of the first voxel moves when the grid is refined.
-            origin[axes.index(axis)] += grid[row, 3] / grid[row, row] * sizes[axis]
+    origin += [grid.count(axis, grid.shift(axis)) * step for axis, step in zip(axes, scale, strict=True)]
     time_unit = image.meta.get("time_unit", "s") if image.step("T") else None
     unit = {"space": units.NAMES.get(image.unit or "", image.unit), "time": units.NAMES.get(time_unit or "", time_unit)}
     described = []

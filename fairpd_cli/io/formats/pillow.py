@@ -14,7 +14,7 @@ import PIL.Image
 
 from fairpd_cli._types import Array
 from fairpd_cli.io import atomic, limits, units
-from fairpd_cli.io.formats import exif, orientation
+from fairpd_cli.io.formats import exif, orientation, xmp
 from fairpd_cli.io.image import Header, Image, positive, with_alpha
 
 _PROFILE_SPACES = {1: b"GRAY", 3: b"RGB ", 4: b"CMYK"}
@@ -67,12 +67,14 @@ def assemble(pixels: Array, header: Header, info: Mapping[Any, Any], **meta: Any
     pixels = pixels.reshape(*header.shape[: header.axes.index("X") + 1], -1)
     alpha = pixels[..., -1].copy() if pixels.shape[-1] > colours else None
     turn, block = exif.upright(info.get("exif"))
-    if xmp := info.get("xmp"):
-        xmp = exif.detached_xmp(exif.turned_xmp(xmp, 1) if turn > 1 else xmp)
-    found = {"icc": info.get("icc_profile"), "exif": block, "xmp": xmp, "_turned": turn > 1}
+    if packet := info.get("xmp"):
+        packet = xmp.detached(xmp.turned(packet, 1) if turn > 1 else packet)
+    found = {"icc": info.get("icc_profile"), "exif": block, "xmp": packet, "_turned": turn > 1}
     found |= {key: meta.pop(key) for key in ("iptc", "cicp") if key in meta}
     x, y = (positive(value) for value in info.get("dpi", (None, None)))
     steps = {"X": 1 / x, "Y": 1 / y} if x and y else {}
+    aspect = info.get("aspect") or info.get("jfif_density", ())
+    found["_aspect"] = not steps and len(set(aspect)) > 1 and all(aspect) and aspect[:: -1 if turn > 4 else 1]
     image = Image(
         np.ascontiguousarray(pixels[..., :colours]).reshape(header.shape),
         header.axes,
@@ -80,7 +82,7 @@ def assemble(pixels: Array, header: Header, info: Mapping[Any, Any], **meta: Any
         spacing=tuple(steps.get(axis) for axis in header.axes),
         unit="inch" if steps else None,
         meta={key: value for key, value in found.items() if value} | meta,
-        holds=exif.holds(block),
+        holds=exif.holds(block) | ({"_aspect": "pixels' aspect ratio"} if found["_aspect"] else {}),
     )
     return orientation.upright(image, turn)
 
@@ -111,10 +113,9 @@ def options(image: Image) -> dict[str, Any]:
     if (profile := image.meta.get("icc")) and profile[16:20] == _PROFILE_SPACES[image.size("S")]:
         found["icc_profile"] = profile
     if "xmp" in image.meta:
-        found["xmp"] = image.meta["xmp"]
+        found["xmp"] = xmp.refined(image.meta["xmp"], image.grid)
     if "exif" in image.meta:
-        dots = found.get("dpi") if "_grid" in image.meta else None
-        found["exif"] = exif.resized(image.meta["exif"], image.size("X"), image.size("Y"), dots)
+        found["exif"] = exif.resized(image.meta["exif"], image.size("X"), image.size("Y"), image.grid, found.get("dpi"))
     if image.size("T") > 1:
         durations = image.meta.get("durations", ())
         found["duration"] = list(durations) if len(durations) == image.size("T") else _DEFAULT_DURATION

@@ -11,6 +11,7 @@ from PIL.PngImagePlugin import PngImageFile
 
 from fairpd_cli.io import atomic, limits, losses
 from fairpd_cli.io.formats import display, pillow
+from fairpd_cli.io.grid import Grid
 from fairpd_cli.io.image import Header, Image, with_alpha
 
 Chunks = list[tuple[bytes, bytes]]
@@ -24,6 +25,7 @@ _OF_THE_ENCODING = (b"bKGD", b"sBIT", b"hIST", b"sPLT", b"tIME", b"iDOT", b"vpAg
 _XMP, _IPTC = b"XML:com.adobe.xmp\0", b"Raw profile type iptc\0"
 _ROUTINE_TEXT = (b"Software\0", b"date:", b"Creation Time\0")
 _SRGB_GAMMA = range(45000, 46000)
+_SRGB_POINTS = (31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)
 _LONGEST_TEXT = 1 << 26
 _SIGNATURE_BYTES, _DEPTH_AT, _AFTER_IHDR, _CHUNK_FRAME = 8, 24, 33, 12
 _LEVEL, _STRATEGY = 1, zlib.Z_RLE
@@ -74,7 +76,12 @@ def write(path: Path, image: Image) -> set[str]:
 
         pixels = np.ascontiguousarray(with_alpha(image)[0])
         encoded = bytes(imagecodecs.png_encode(pixels, level=_LEVEL, strategy=_STRATEGY))
-    extra = list(image.meta.get("_png", ()))
+    extra = [
+        (kind, _offset(body, image.grid) if kind == b"oFFs" else body) for kind, body in image.meta.get("_png", ())
+    ]
+    if aspect := image.meta.get("_aspect"):
+        counts = (round(image.grid.count(axis, 1000 * count)) for axis, count in zip("XY", aspect, strict=True))
+        extra.append((b"pHYs", struct.pack(">IIB", *(counts if image.grid else aspect), 0)))
     if "_comment" in image.meta:
         extra.append((b"tEXt", b"Comment\0" + image.meta["_comment"].replace(b"\0", b"")))
     if "cicp" in image.meta:
@@ -87,7 +94,7 @@ def write(path: Path, image: Image) -> set[str]:
         extra += _standard_chunks(options)
     framed = (struct.pack(">I4s", len(body), kind) + body + zlib.crc32(kind + body).to_bytes(4) for kind, body in extra)
     atomic.write_bytes(path, encoded[:_AFTER_IHDR], *framed, memoryview(encoded)[_AFTER_IHDR:])
-    return pillow.kept(image, options) | {"_png", "_comment", "cicp", "iptc"}
+    return pillow.kept(image, options) | {"_png", "_aspect", "_comment", "cicp", "iptc"}
 
 
 def _parted(path: Path, pixels: bool = True) -> tuple[bytes, Chunks]:
@@ -123,6 +130,9 @@ def _holds(chunks: Chunks, copied: Chunks, cut: bool) -> dict[str, str]:
     present = {
         "text": any(kind in _TEXT and not body.startswith(_ROUTINE_TEXT) for kind, body in copied),
         "gamma": gamma not in _SRGB_GAMMA and b"iCCP" not in dict(chunks),
+        "chromaticities": not _is_srgb(dict(chunks)),
+        "content light level": b"cLLI" in dict(copied),
+        "mastering display": b"mDCV" in dict(copied),
         "private chunks": any(kind not in _TEXT + _COLOUR for kind, _ in copied),
     }
     found = {"_png": "PNG " + ", ".join(key for key in present if present[key])} if any(present.values()) else {}
@@ -130,6 +140,20 @@ def _holds(chunks: Chunks, copied: Chunks, cut: bool) -> dict[str, str]:
     if unread := [kind.decode("latin-1") for kind, _ in chunks if kind not in known]:
         found["chunks"] = f"PNG chunks {losses.listed(unread)}"
     return found | ({"depth": "lower 8 bits, which an animation cannot keep"} if cut else {})
+
+
+def _is_srgb(chunks: dict[bytes, bytes]) -> bool:
+    """Whether a cHRM chunk says no more than viewers assume, or than a profile says."""
+    stated = chunks.get(b"cHRM", b"")
+    return len(stated) != 32 or b"iCCP" in chunks or np.allclose(struct.unpack(">8I", stated), _SRGB_POINTS, atol=100)
+
+
+def _offset(body: bytes, grid: Grid) -> bytes:
+    """The picture's place on a page, which is in pixels if its unit is 0."""
+    if len(body) != 9 or body[8]:
+        return body
+    x, y = struct.unpack_from(">ii", body)
+    return struct.pack(">iiB", round(grid.count("X", x)), round(grid.count("Y", y)), 0)
 
 
 def _text(kind: bytes, body: bytes) -> bytes | None:

@@ -17,7 +17,7 @@ from fairpd_cli.io.formats.tiff_metadata import JPEG, described, orientation_of
 from fairpd_cli.io.formats.tiff_writer import write
 from fairpd_cli.io.image import Header, Image, guess_axes, native, native_type, quantise
 
-__all__ = ["probe", "read", "write"]
+__all__ = ["metadata_files", "probe", "read", "write"]
 
 _DAMAGE = ("invalid page offset", "invalid offset to", "corrupted tag list", "corrupted file", "contains no pages")
 """tifffile only logs these, and returns the pages that it could find."""
@@ -61,6 +61,13 @@ def opened(path: Path) -> tifffile.TiffFile:
             file.close()
             return tifffile.TiffFile(path, is_shaped=False)
     return file
+
+
+def metadata_files(path: Path) -> list[Path]:
+    """The OME companion that the file names, if it is there."""
+    with tifffile.TiffFile(path) as file:
+        name = ome.companion_name(file.ome_metadata or "")
+    return [path.with_name(name)] if name and path.with_name(name).is_file() else []
 
 
 def probe(path: Path) -> Header:
@@ -179,7 +186,7 @@ def _own_part(file: tifffile.TiffFile, stack: Stack) -> Stack:
 def stack_header(path: Path, file: tifffile.TiffFile, stack: Stack) -> Header:
     page, palette = stack.page, palette_of(file, stack.page)
     decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in JPEG
-    if page.photometric not in (*_READ_AS_STORED, PHOTOMETRIC.PALETTE) and not decoded_to_rgb:
+    if page.photometric not in (*_READ_AS_STORED, PHOTOMETRIC.PALETTE, PHOTOMETRIC.CFA) and not decoded_to_rgb:
         kind = getattr(page.photometric, "name", page.photometric)
         raise InputError(f"{path} is in the colour space {kind}, which is not read. Export it as RGB or grey.")
     shape = [size for size, letter in zip(stack.shape, stack.letters, strict=True) if letter != "S"]

@@ -1,6 +1,7 @@
 """What a TIFF says beside its pixels."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from fairpd_cli.io import losses, nodata, paths, units
-from fairpd_cli.io.formats import imagej, ome, orientation
+from fairpd_cli.io.acquisition import Mosaic
+from fairpd_cli.io.formats import filters, imagej, ome, orientation, xmp
 from fairpd_cli.io.image import Image, positive
 
 ICC_TAG, XMP_TAG, IPTC_TAG, NODATA_TAG, GDAL_TAG = 34675, 700, 33723, 42113, 42112
@@ -19,6 +21,9 @@ TEXT_TAGS = (269, 271, 272, 285, 306, 315, 316, 33432)
 POSITION_TAGS = (33550, 33922, 34264, 50844)
 """GeoTIFF's pixel scale, tie points and transformation, and the RPCs."""
 CRS_TAGS = (34735, 34736, 34737)
+FILTER_TAGS = (33421, 33422)
+"""The size of a sensor's pattern of colour filters, and its colours."""
+_UNREAD = {286: "position on the page", 301: "transfer function", 319: "chromaticities", 333: "names of the inks"}
 JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _EXIF_TAGS, _IMAGEJ_TAGS, _CREDITS = (34665, 34853), (50838, 50839), (271, 272, 315, 33432)
 _KNOWN = (ICC_TAG, IPTC_TAG, NODATA_TAG, GDAL_TAG, *TEXT_TAGS, *POSITION_TAGS, *CRS_TAGS, *_EXIF_TAGS, *_IMAGEJ_TAGS)
@@ -44,11 +49,11 @@ def described(path: Path, image: Image, file: tifffile.TiffFile, stack: Any) -> 
         xml = ome.single_image(file.ome_metadata or "", stack.series.name, stack.channels)
     steps, unit, time_unit = _calibration(page, own, shaped, xml)
     signed, names = imagej.is_signed(own, page.dtype), imagej.channel_names(own, image.size("C"))
-    xmp = xmp.encode() if isinstance(xmp := tags.valueof(XMP_TAG), str) else xmp
+    packet = packet.encode() if isinstance(packet := tags.valueof(XMP_TAG), str) else packet
     description = "" if own or file.is_ome or page.description == page.shaped_description else page.description
     meta: dict[str, Any] = {key: shaped.get(key) for key in _LISTS} | {
         "icc": tags.valueof(ICC_TAG),
-        "xmp": xmp,
+        "xmp": packet,
         "iptc": _stored_bytes(file, tags[IPTC_TAG]) if IPTC_TAG in tags else None,
         "cmyk": page.photometric == PHOTOMETRIC.SEPARATED and image.size("S") == 4,
         "min_is_white": page.photometric == PHOTOMETRIC.MINISWHITE,
@@ -56,6 +61,7 @@ def described(path: Path, image: Image, file: tifffile.TiffFile, stack: Any) -> 
         "lossy": page.compression in JPEG,
         "bits": page.bitspersample if page.bitspersample in range(9, 16) else None,
         "time_unit": time_unit,
+        "depth_step": steps.get("Z") if xml or "spacing" in own else None,
         "_imagej": own,
         "_signed": signed,
         "_ome": xml,
@@ -74,11 +80,11 @@ def described(path: Path, image: Image, file: tifffile.TiffFile, stack: Any) -> 
         names, holds = ome.channel_names(xml, image.size("C")), holds | ome.holds(xml)
     if names:
         meta["channel_names"] = names
-    if any(code in tags for code in _EXIF_TAGS) or (xmp and meta["_orientation"] != 1):
+    if any(code in tags for code in _EXIF_TAGS) or (packet and meta["_orientation"] != 1):
         from fairpd_cli.io.formats import exif
 
         meta["exif"], unread = exif.from_tiff(path, page) if any(code in tags for code in _EXIF_TAGS) else (None, {})
-        meta["xmp"], holds = xmp and exif.turned_xmp(xmp, 1), holds | unread
+        meta["xmp"], holds = packet and xmp.turned(packet, 1), holds | unread
     if not meta.get("exif") and any(meta["_text"].get(code) for code in _CREDITS):
         holds["_text"] = "make, model or credits"
     affine = (own | shaped).get("ras_affine")
@@ -91,6 +97,7 @@ def described(path: Path, image: Image, file: tifffile.TiffFile, stack: Any) -> 
         meta={key: value for key, value in meta.items() if isinstance(value, np.ndarray) or value},
         optics=optics * image.size("C") if len(optics) == 1 else optics if len(optics) == image.size("C") else (),
         holds=holds,
+        mosaic=_mosaic(page, image, "\n".join([page.description, str(own.get("Info", ""))])),
     )
     beside = paths.map_files(path)
     if not (beside or any(code in tags for code in (*POSITION_TAGS, *CRS_TAGS, GDAL_TAG))):
@@ -100,6 +107,16 @@ def described(path: Path, image: Image, file: tifffile.TiffFile, stack: Any) -> 
     overruled = any(name.suffix.lower() == ".xml" for name in beside)  # GDAL trusts an .aux.xml above the tags.
     kept = {} if overruled else maps.raw_tags(page, POSITION_TAGS + CRS_TAGS)
     return maps.described(path, replace(image, meta={**image.meta, "_geotiff": kept}), "TIFF")
+
+
+def _mosaic(page: Any, image: Image, notes: str) -> Mosaic | None:
+    """The colour filters, from TIFF/EP's tags or from the FITS card that capture programs copy into the notes."""
+    if "S" in image.axes or "B" in image.axes or orientation_of(page) != 1:
+        return None
+    if all(code in page.tags for code in FILTER_TAGS):
+        shape, colours = (page.tags.valueof(code) for code in FILTER_TAGS)
+        return filters.from_colours(np.reshape(list(colours), shape))
+    return filters.from_cards(dict(re.findall(r"(\w+)\W*=\s*['\"]?([\w-]+)", notes)))
 
 
 def _calibration(
@@ -124,12 +141,21 @@ def _holds(stack: Any, shaped: dict[str, Any], description: str) -> dict[str, st
     found = {"_description": "description"} if description else {}
     if notes := [key for key in shaped if key not in (*_SHAPED, *_LISTS)]:
         found["_shaped"] = f"notes ({losses.listed(notes)})"
-    private = [tag for tag in stack.page.tags if tag.code >= _FIRST_PRIVATE and tag.code not in _KNOWN + _LAYOUT_TAGS]
+    found |= {words: words for code, words in _UNREAD.items() if _is_set(stack.page.tags.valueof(code))}
+    known = _KNOWN + _LAYOUT_TAGS + FILTER_TAGS
+    private = [tag for tag in stack.page.tags if tag.code >= _FIRST_PRIVATE and tag.code not in known]
     if private:
         found["private tags"] = f"private TIFF tags ({losses.listed(tag.name for tag in private)})"
     if len(stack.series.levels) > 1 and (stack.page.is_tiled or stack.page.subifds or stack.page.is_geotiff):
         found["pyramid"] = "overviews at lower resolution"
     return found
+
+
+def _is_set(value: Any) -> bool:
+    """Whether a tag is there, and is not a fraction of 0 or the primaries of sRGB, which editors write by habit."""
+    if not isinstance(value, tuple):
+        return value is not None
+    return bool(value[0]) and not (len(value) == 12 and abs(value[0] / (value[1] or 1) - 0.64) < 1e-3)
 
 
 def _stored_bytes(file: tifffile.TiffFile, tag: Any) -> bytes:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from fairpd_cli.io import atomic, nodata, units
-from fairpd_cli.io.formats import imagej, ome, orientation
+from fairpd_cli.io import atomic, losses, nodata, units
+from fairpd_cli.io.formats import imagej, ome, orientation, xmp
 from fairpd_cli.io.formats import tiff_metadata as codes
 from fairpd_cli.io.image import Image, arranged, with_alpha
 
@@ -18,6 +18,7 @@ _CLASSIC_BYTES = 2**32 - 2**25
 """Beyond this, less room for the tags, a file needs BigTIFF's 64-bit offsets."""
 _RATIONAL_REACH = 2**31
 _FOR_GDAL = ("geo", "rpc", "gains", "_gdal")
+_MADE_ANEW = ("shape", "truncated", "axes", "unit", "spacing", "finterval", "tunit", "ras_affine")
 _PACKED = ("PNG", "JPEG", "WebP", "GIF", "HEIC", "AVIF")
 
 
@@ -84,12 +85,13 @@ def plan(path: Path, image: Image, *, offset: bool = False) -> Plan:
     if "exif" in image.meta and not (flavour == "imagej" and image.data.nbytes > _CLASSIC_BYTES):
         from fairpd_cli.io.formats import exif
 
-        block = exif.resized(image.meta["exif"], image.size("X"), image.size("Y"), None)
+        block = exif.resized(image.meta["exif"], image.size("X"), image.size("Y"), image.grid)
         tags = exif.placeholders(block) | tags
         caption = tags.pop(exif.DESCRIPTION, (2, b""))[1].strip() or None
         written.add("exif")
     extra = [(code, kind, len(value), _encoded(value), True) for code, (kind, value) in tags.items()]
-    options = {"byteorder": "<", "ome": False, "software": "fairpd", "extratags": extra}
+    software = image.meta.get("provenance", "fairpd")
+    options = {"byteorder": "<", "ome": False, "software": software, "extratags": extra}
     options |= _colour(image) | _resolution(image, flavour)
     samples = image.alpha is not None or image.axes[-1] in "SB"
     if samples:
@@ -105,7 +107,7 @@ def plan(path: Path, image: Image, *, offset: bool = False) -> Plan:
         # tifffile takes a file for damaged once GDAL has added pages that its own description does not mention.
         bare = axes.strip("S") == "YX" and any(key in image.meta for key in (*_FOR_GDAL, "_mask_band"))
         bare &= "_shaped" not in image.holds
-        options["metadata"] = None if bare else _shaped_metadata(image, axes, options, written)
+        options["metadata"] = None if bare else _shaped_metadata(path, image, axes, options, written)
         options["description"] = image.meta.get("_description", "").encode() or caption
         written |= {"_description", *["spacing"] * (options.get("resolutionunit", "NONE") != "NONE")}
     return Plan(image, options, written, block)
@@ -166,10 +168,17 @@ def _resolution(image: Image, flavour: str) -> dict[str, Any]:
     return {"resolution": (1 / x, 1 / y), "resolutionunit": "NONE"}
 
 
-def _shaped_metadata(image: Image, axes: str, options: Mapping[str, Any], written: set[str]) -> dict[str, Any]:
+def _shaped_metadata(
+    path: Path, image: Image, axes: str, options: Mapping[str, Any], written: set[str]
+) -> dict[str, Any]:
     """tifffile's own JSON description. Guessed axes are not passed off as stated ones."""
-    metadata = {key: value for key, value in image.meta.get("_shaped", {}).items() if key not in ("shape", "truncated")}
-    old = metadata.get("axes", "")  # It may have letters of tifffile's that we lack.
+    own = image.meta.get("_shaped", {})
+    metadata, stale = image.grid.notes({key: own[key] for key in own if key not in _MADE_ANEW}, image.axes)
+    losses.stale(path, stale)
+    metadata |= {key: own[key] for key in ("axes", "unit") if key in own}
+    if "spacing" in own and not isinstance(own["spacing"], int | float):  # One for each axis, and not ours for depth.
+        metadata |= image.grid.notes({"spacing": own["spacing"]}, image.axes)[0]
+    old = "" if "_read_axes" in image.meta else metadata.get("axes", "")  # It may have letters that we lack.
     if image.axes_stated and (len(old), old.find("YX")) != (len(axes), axes.find("YX")):
         metadata["axes"] = axes
     unit = "cm" if options.get("resolutionunit") == "CENTIMETER" else image.unit  # To match the resolution tags.
@@ -193,7 +202,7 @@ def _extra_tags(image: Image, turn: int, written: set[str]) -> dict[int, tuple[i
         from fairpd_cli.io.formats import maps
 
         kept = meta.get("_geotiff", {})  # The file's own tags stand wherever they still hold.
-        same = [code for code in kept if code in codes.CRS_TAGS or "_grid" not in meta]
+        same = [code for code in kept if code in codes.CRS_TAGS or not image.grid]
         made = maps.tiff_tags(image, (*codes.POSITION_TAGS, *codes.CRS_TAGS, codes.GDAL_TAG))
         for group in (codes.POSITION_TAGS[:3], codes.POSITION_TAGS[3:], codes.CRS_TAGS, (codes.GDAL_TAG,)):
             source = kept if any(code in same for code in group) else made
@@ -204,9 +213,12 @@ def _extra_tags(image: Image, turn: int, written: set[str]) -> dict[int, tuple[i
     if "iptc" in meta:
         tags[codes.IPTC_TAG] = (7, meta["iptc"])
     if "xmp" in meta:
-        from fairpd_cli.io.formats import exif
-
-        tags[codes.XMP_TAG] = (1, meta["xmp"] if turn == 1 else exif.turned_xmp(meta["xmp"], turn))
+        packet = xmp.refined(meta["xmp"], image.grid)
+        tags[codes.XMP_TAG] = (1, packet if turn == 1 else xmp.turned(packet, turn))
+    if image.mosaic and image.mosaic.samples is None:
+        shape, colours = codes.FILTER_TAGS
+        tags |= {shape: (3, image.mosaic.pattern.shape), colours: (1, bytes(image.mosaic.pattern.ravel().tolist()))}
+        written.add("mosaic")
     if image.nodata is not None:
         tags[codes.NODATA_TAG] = (2, f"{image.nodata:.17g}")
     if turn != 1:

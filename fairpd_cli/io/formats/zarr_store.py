@@ -14,20 +14,11 @@ import zarr
 from fairpd_cli._types import Array
 from fairpd_cli.errors import FairpdError, InputError
 from fairpd_cli.io import guard, limits, losses, registry
-from fairpd_cli.io.formats import ome_zarr, zarr_fill
+from fairpd_cli.io.formats import dimensions, ome_zarr, zarr_fill
 from fairpd_cli.io.image import Header, Image, arranged, guess_axes, native, native_type, quantise
 
 _OWN = "fairpd"
 """The attribute for what plain Zarr has no convention for."""
-_NAMES = {
-    "T": ("t", "time"),
-    "C": ("c", "channel"),
-    "Z": ("z", "depth"),
-    "Y": ("y", "row", "lat", "latitude"),
-    "X": ("x", "column", "lon", "longitude"),
-    "S": ("s", "rgb"),
-    "B": ("band", "wavelength"),
-}
 _LISTS = ("wavelengths", "wavelength_unit", "channel_names", "time_unit")
 _DROPPED = (_OWN, "_ARRAY_DIMENSIONS", "actual_range")
 """The attributes that are made anew, or that describe the old pixels."""
@@ -151,14 +142,12 @@ def _located(path: Path) -> tuple[Path, dict[str, Any] | None]:
 
 def _plain_fields(path: Path, array: Any, attributes: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
     names = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS") or ()
-    letters = {name: letter for letter, spellings in _NAMES.items() for name in spellings}
-    axes = "".join(letters.get(str(name).lower(), "") for name in names)
-    stated = len(set(axes)) == array.ndim and set("YX") <= set(axes)
-    axes = axes if stated else guess_axes(array.shape, path)
+    stated = dimensions.letters(names) if len(names) == array.ndim else None
+    axes = stated or guess_axes(array.shape, path)
     kept = {"attributes": {key: value for key, value in attributes.items() if key not in _DROPPED}}
     return {
         "axes": axes,
-        "axes_stated": stated,
+        "axes_stated": bool(stated),
         "spacing": tuple(own.get("spacing", {}).get(axis) for axis in axes),
         "unit": own.get("unit"),
         "meta": {"_zarr": kept | {"axes": axes, "names": names}},
@@ -188,7 +177,7 @@ def write(path: Path, image: Image) -> set[str]:
 def kept(name: Path, image: Image) -> set[str]:
     """What a store of this name keeps of the image."""
     found = {"spacing", "time_step", "affine", "nodata", *_LISTS, "_ome_zarr" if _is_ome(name, image) else "_zarr"}
-    return found | ({"_labels_folder"} if "_labels_folder" in image.meta and "_grid" not in image.meta else set())
+    return found | ({"_labels_folder"} if "_labels_folder" in image.meta and not image.grid else set())
 
 
 def create(folder: Path, image: Image, tile: Mapping[str, int], name: Path, fresh: bool = True) -> tuple[Levels, str]:
@@ -205,7 +194,7 @@ def create(folder: Path, image: Image, tile: Mapping[str, int], name: Path, fres
     version, own = image.meta.get("_zarr_format", 2 if ome else 3), _own_attributes(image, ome)
     options: dict[str, Any] = {"dtype": image.data.dtype, "zarr_format": version}
     old = image.meta.get("_zarr", {})
-    names = [_NAMES[axis][0] for axis in axes] if image.axes_stated else None
+    names = [dimensions.USUAL[axis] for axis in axes] if image.axes_stated else None
     names = list(old["names"]) if old.get("names") and old["axes"] == axes else names
     options["fill_value"] = zarr_fill.fill_for(image, optional=version == 2 and not ome)
     if ome:
@@ -215,7 +204,9 @@ def create(folder: Path, image: Image, tile: Mapping[str, int], name: Path, fres
         names = [axis.lower() if axis in "TZYX" else "c" for axis in axes]
         options |= {"chunk_key_encoding": {"name": "v2", "separator": "/"}} if version == 2 else {}
     else:
-        options["attributes"] = old.get("attributes", {}) | own
+        attributes, stale = image.grid.notes(old.get("attributes", {}), axes)
+        losses.stale(name, stale)
+        options["attributes"] = attributes | own
         options["attributes"] |= {"_ARRAY_DIMENSIONS": names} if names and version == 2 else {}
     for place, block in zip(places, blocks, strict=True):
         shape = [-(-image.size(axis) // times) for axis, times in zip(axes, block, strict=True)]
