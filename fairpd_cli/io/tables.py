@@ -31,7 +31,11 @@ class _Row:
 
 def read_table(path: Path, *, vector: bool = False) -> Array:
     """A 2-D array of doubles. With `vector`, lines such as "1,5" are one number each, not two."""
-    text = read_text(path, max_bytes=limits.MAX_TEXT_BYTES)
+    return parse_table(path, read_text(path, max_bytes=limits.MAX_TEXT_BYTES), vector=vector)
+
+
+def parse_table(path: Path, text: str, *, vector: bool = False) -> Array:
+    """The same from the text of that file."""
     text = text if text.isascii() else text.translate(_SPELLINGS)
     lines = [
         (number, line)
