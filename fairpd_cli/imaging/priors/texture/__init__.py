@@ -1,0 +1,1 @@
+"""Large holes, filled from the picture itself."""
