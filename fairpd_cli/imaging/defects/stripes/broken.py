@@ -35,7 +35,13 @@ def broken_columns(plane: Array, known: Array) -> Array:
     # A post leaves some of its column as it should be.
     size = np.minimum(np.median(np.abs(rest), axis=0), 2 * np.quantile(np.abs(departure), 0.25, axis=0))
     usual = ndimage.percentile_filter(size, 70, 15, mode="mirror") + np.median(np.abs(np.diff(plane, axis=0))) / 2
-    return np.asarray(dead | ((size > _ERRATIC * usual) & (usual > 0)))
+    # A line of the scene shows in its neighbours too, which then disagree across it.
+    wide = np.pad(plane, ((0, 0), (2, 2)), "reflect")
+    gaps = wide[:, 3:-1] - wide[:, 1:-3], wide[:, 4:] - wide[:, :-4]
+    disagreement = np.minimum(*(np.median(np.abs(gap - gap.mean(0)), axis=0) for gap in gaps))
+    astray = np.median(np.abs(departure), axis=0)
+    erratic = (size > _ERRATIC * usual) & (astray > _ERRATIC * disagreement) & (usual > 0)
+    return np.asarray((dead & (astray > 0)) | erratic)
 
 
 def bridge(plane: Array, broken: Array) -> Array:
