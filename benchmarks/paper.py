@@ -21,7 +21,7 @@ from fairpd_cli import io, pipeline
 from fairpd_cli.compare import compare, make_plan
 from fairpd_cli.config import Config, load_config, with_values
 from fairpd_cli.core.solvers.registry import METHODS
-from fairpd_cli.pipeline.limits import thread_limit
+from fairpd_cli.pipeline.threads import thread_limit
 from fairpd_cli.report import plots
 from fairpd_cli.report.tables import to_markdown
 
@@ -120,7 +120,7 @@ def lasso(study: Study) -> Tables:
             size | {row["method"]: f"{count(row)} ({theirs})" for row, theirs in zip(rows, published, strict=True)}
         )
         exact = with_values(config, {"solver": None})
-        least = pipeline.restore(pipeline.decide(pipeline.load(exact), exact)).summary
+        least = pipeline.restore_job(pipeline.make_job(pipeline.load_inputs(exact), exact)).summary
         values.append(size | {row["method"]: value(row) for row in rows} | {"minimum": value(least)})
     yield "Lasso: iterations, with the published count in brackets", counts
     yield "Lasso: the objective at the end", values
@@ -183,7 +183,7 @@ def time_to_accuracy(inputs: pipeline.Inputs, config: Config, target: float, rep
 
     def run(iterations: int, log: bool) -> pipeline.Outcome:
         capped = with_values(config, {"solver.tol": 0, "solver.max_iter": iterations})
-        return pipeline.restore(pipeline.decide(inputs, capped), log=log)
+        return pipeline.restore_job(pipeline.make_job(inputs, capped), log=log)
 
     for cap in (120, 1200, IMAGE_CAP):
         if reached := [row for row in run(cap, True).history if row["objective"] <= target]:
@@ -208,9 +208,9 @@ def seconds(study: Study) -> Tables:
     lines: list[Row] = [{"method": name} for name in entrants]
     for title, config, error in cases:
         print(f"Timing {title}", file=sys.stderr, flush=True)
-        inputs = replace(pipeline.load(config), reference=None)
+        inputs = replace(pipeline.load_inputs(config), reference=None)
         exact = with_values(config, entrants["auto"] | {"solver.stop": "gap", "solver.tol": error / 100})
-        target = (1 + error) * pipeline.restore(pipeline.decide(inputs, exact)).summary["objective"]
+        target = (1 + error) * pipeline.restore_job(pipeline.make_job(inputs, exact)).summary["objective"]
         with thread_limit(1):
             for line, changes in zip(lines, entrants.values(), strict=True):
                 line[f"{title}, {error:.0e}"] = time_to_accuracy(

@@ -8,8 +8,8 @@ from fairpd_cli.core.solvers.registry import METHODS
 from fairpd_cli.core.solvers.scheme import Scheme
 from fairpd_cli.core.solvers.settings import Settings
 from fairpd_cli.core.solvers.steps import choose_steps
-from fairpd_cli.imaging.catalogue import make_task
-from fairpd_cli.imaging.models.ctv import build
+from fairpd_cli.imaging.policy.resolve import make_task
+from fairpd_cli.imaging.priors.tv.ctv import build
 from fairpd_cli.report.plots import method_style
 
 WEIGHT = 0.02

@@ -19,8 +19,9 @@ import fairpd_cli
 from fairpd_cli._types import Array
 from fairpd_cli.cli import main as command
 from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.catalogue import make_task
-from fairpd_cli.imaging.forward import shapes
+from fairpd_cli.imaging.policy.format1 import FORMAT_1
+from fairpd_cli.imaging.policy.resolve import make_task
+from fairpd_cli.imaging.psf import shapes
 from fairpd_cli.imaging.restoring import restore
 
 Rows = Iterator[Sequence[Any]]
@@ -138,7 +139,7 @@ def softened(data: Path | None) -> Rows:
             soft = ndimage.gaussian_filter(truth, 1, axes=(0, 1))
             small = as_bytes(soft.reshape(SIDE // 2, 2, SIDE // 2, 2, *truth.shape[2:]).mean(axis=(1, 3)))
             planes = np.ascontiguousarray(np.moveaxis(np.atleast_3d(small), 2, 0)[:, None] / np.float32(255))
-            task = make_task("upscale", planes, factor=(1, 2, 2), bounds=(0, 1), classic=True)
+            task = make_task("upscale", planes, factor=(1, 2, 2), bounds=(0, 1), policy=FORMAT_1)
             told = np.moveaxis(restore(task, Settings()).x[:, 0], 0, 2).reshape(truth.shape)
             leads.append(psnr(through_file("upscale", small, "--factor", "2"), truth) - psnr(told, truth))
         yield name, float(np.mean(leads)), min(leads)

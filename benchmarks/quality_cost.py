@@ -9,8 +9,7 @@ from skimage import data as bundled
 from speed import fastest
 
 from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.catalogue import make_task
-from fairpd_cli.imaging.resolve import resolve
+from fairpd_cli.imaging.policy.resolve import make_task, resolve
 from fairpd_cli.imaging.restoring import restore
 from fairpd_cli.report.tables import to_markdown
 

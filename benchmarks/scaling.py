@@ -26,7 +26,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.threads import cores
-from fairpd_cli.imaging.catalogue import make_task
+from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.report.tables import to_markdown
 
 Row = dict[str, Any]

@@ -13,8 +13,8 @@ from speed_cases import Case, cases
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.driver import solve
-from fairpd_cli.core.solvers.settings import Settings, Step, Watch
-from fairpd_cli.imaging.models.ctv import build
+from fairpd_cli.core.solvers.settings import Callbacks, Settings, Step
+from fairpd_cli.imaging.priors.tv.ctv import build
 from fairpd_cli.imaging.restoring import restore
 
 ERROR = 1e-4
@@ -65,7 +65,7 @@ def ours(case: Case, least: float) -> Result:
     def log(step: Step) -> None:
         steps.append((step.iteration, step.objective / least - 1))
 
-    total = restore(case.task, settings, Watch(log=log)).iterations
+    total = restore(case.task, settings, Callbacks(log=log)).iterations
     seconds = fastest(lambda: restore(case.task, settings))
     return Result("fairpd", total, seconds, [(seconds * count / total, error) for count, error in steps])
 

@@ -9,8 +9,9 @@ from scipy import fft, ndimage
 from skimage import data as bundled
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.catalogue import make_task
-from fairpd_cli.imaging.forward.decimation import degrade
+from fairpd_cli.imaging.forward.blur import Blur
+from fairpd_cli.imaging.forward.decimation import Decimation
+from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.imaging.task import Task
 
 
@@ -24,30 +25,30 @@ class Case:
     def objective(self, x: Array) -> float:
         """F(x) in double precision, for the unknown as a 2-D array."""
         task, x = self.task, np.asarray(x, np.float64)
-        x = x.clip(*task.bounds) if task.bounds else x
+        x = x.clip(*task.model.bounds) if task.model.bounds else x
         error = self._observe(x) - task.observed[0, 0]
         if task.mask is not None:
             error[task.mask[0, 0]] = 0
         variation = np.hypot(np.diff(x, axis=0, append=x[-1:]), np.diff(x, axis=1, append=x[:, -1:])).sum()
-        rank = task.rank_weight * np.linalg.norm(x, "nuc") if task.rank_weight else 0
-        return float((error**2).sum() / 2 + (task.weight or 0) * variation + rank)
+        rank = task.model.rank_weight * np.linalg.norm(x, "nuc") if task.model.rank_weight else 0
+        return float((error**2).sum() / 2 + (task.model.weight or 0) * variation + rank)
 
     def _observe(self, x: Array) -> Array:
-        psf = self.task.psf
+        psf = self.task.forward.kernel
         if self.task.forward.name == "upscale":
             return ndimage.gaussian_filter(x, 1).reshape(len(x) // 2, 2, -1, 2).mean(axis=(1, 3))
         if psf is None:
             return x
         _, rows, columns = psf.shape
         wrapped = fft.irfft2(fft.rfft2(x) * fft.rfft2(psf[0], x.shape), x.shape)
-        if self.task.boundary == "open":
+        if self.task.forward.boundary == "open":
             return wrapped[rows - 1 :, columns - 1 :]
         return np.roll(wrapped, (-(rows // 2), -(columns // 2)), (0, 1))
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the unknown."""
-        operator = self.task.forward.operator(self.task)
+        operator = self.task.operator()
         return (operator.domain if operator else self.task.observed.shape)[2:]
 
 
@@ -74,10 +75,10 @@ def cases(data: Path | None) -> dict[str, Case]:
         psf, turn = np.zeros((1, 19, 19)), np.linspace(0, 4, 400)
         np.add.at(psf[0], (np.rint(9 + 2 * turn * np.sin(turn)).astype(int), np.rint(4.5 * turn).astype(int)), 1 / 400)
         brain = np.ascontiguousarray(camera[..., 60:276, 160:340])
-    box, small = (0.0, 1.0), degrade(brain, factor=(1, 2, 2))
+    box, small = (0.0, 1.0), Decimation(factor=(1, 2, 2)).simulate(brain)
 
     def deblur(boundary: str) -> Task:
-        blurred = noisy(degrade(camera, psf, boundary), 0.01)
+        blurred = noisy(Blur(psf, boundary).simulate(camera), 0.01)
         return make_task("deblur", blurred, psf=psf, boundary=boundary, weight=0.001, bounds=box)
 
     def upscale(rank_weight: float) -> Task:

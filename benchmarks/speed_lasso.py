@@ -24,7 +24,7 @@ from skglm.solvers import AndersonCD
 from sklearn.linear_model import lasso_path
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.solvers.settings import Settings, Watch
+from fairpd_cli.core.solvers.settings import Callbacks, Settings
 from fairpd_cli.regression.model import generate, solve_lasso
 from fairpd_cli.report.tables import to_markdown
 
@@ -153,7 +153,7 @@ def measure(m: int, n: int, limit: float, tuned: dict[str, Setting]) -> dict[str
     case = Case(A.astype(np.float32), b.astype(np.float32).astype(float))
     ours = partial(solve_lasso, case.A, case.b, WEIGHT)
     objectives: list[float] = []
-    ours(Settings(), Watch(log=lambda step: objectives.append(step.objective)))
+    ours(Settings(), Callbacks(log=lambda step: objectives.append(step.objective)))
     needed = 1 + int(np.argmax(np.array(objectives) <= case.minimum * (1 + TARGET)))
     seconds, x = fastest(lambda: ours(Settings(max_iter=needed)).x)
     assert case.error(x) <= TARGET

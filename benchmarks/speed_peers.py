@@ -14,7 +14,7 @@ from speed_cases import Case
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.threads import cores
 from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.models.start import first_iterate
+from fairpd_cli.imaging.priors.running import first_iterate
 
 Look = Callable[[Array], None]
 Peer = Callable[[float, int, Look | None], Array]
@@ -24,19 +24,21 @@ def scikit_image(case: Case) -> Callable[[int], Array]:
     """`denoise_tv_chambolle`, which has no step to choose and shows no iterates."""
     from skimage.restoration import denoise_tv_chambolle
 
-    return lambda count: denoise_tv_chambolle(case.task.observed[0, 0], case.task.weight, eps=0, max_num_iter=count)
+    return lambda count: denoise_tv_chambolle(
+        case.task.observed[0, 0], case.task.model.weight, eps=0, max_num_iter=count
+    )
 
 
 def _observer(case: Case) -> tuple[Callable[[Array], Array], Callable[[Array], Array], float]:
     """Φ, Φᵀ and ‖Φ‖² through SciPy."""
     task, shape = case.task, case.shape
-    if task.psf is None:
+    if task.forward.kernel is None:
         return (
             lambda x: ndimage.gaussian_filter(x, 1).reshape(len(x) // 2, 2, -1, 2).mean(axis=(1, 3)),
             lambda y: ndimage.gaussian_filter(y.repeat(2, 0).repeat(2, 1) / 4, 1),
             1 / 4,
         )
-    psf, periodic = task.psf[0], task.boundary == "periodic"
+    psf, periodic = task.forward.kernel[0], task.forward.boundary == "periodic"
     size = shape if periodic else tuple(fft.next_fast_len(n, real=True) for n in shape)
     kernel = np.zeros(size, np.float32)
     kernel[: psf.shape[0], : psf.shape[1]] = psf
@@ -59,7 +61,7 @@ def pyproximal_peer(case: Case) -> Peer:
     task, shape = case.task, case.shape
     b, start = task.observed.ravel(), first_iterate(task, Settings()).ravel()
     operator = pylops.Gradient(shape, kind="forward", edge=False, dtype="float32")
-    dual, bound = pyproximal.L21(2, task.weight), 8.0
+    dual, bound = pyproximal.L21(2, task.model.weight), 8.0
     if task.forward.name == "denoise":
         primal = pyproximal.L2(b=b)
     elif task.mask is not None:
@@ -84,9 +86,9 @@ def pyproximal_peer(case: Case) -> Peer:
             b.size, start.size, dtype="float32",
         )  # fmt: skip
         operators, terms = [operator, blur], [dual, pyproximal.L2(b=gain * b, sigma=float(gain**-2))]
-        if task.rank_weight:
+        if task.model.rank_weight:
             operators.append(pylops.Identity(start.size, dtype="float32"))
-            terms.append(pyproximal.Nuclear(shape, task.rank_weight))
+            terms.append(pyproximal.Nuclear(shape, task.model.rank_weight))
             bound += 1
         operator, primal = pylops.VStack(operators, dtype="float32"), pyproximal.Box(0, 1)
         dual = pyproximal.VStack(terms, nn=[part.shape[0] for part in operators])
@@ -107,7 +109,7 @@ def scico_peer(case: Case) -> Peer:
 
     b = snp.array(case.task.observed[0, 0])
     gradient = linop.FiniteDifference(b.shape, input_dtype=np.float32, append=0, jit=True)
-    fit, prior = loss.SquaredL2Loss(y=b), case.task.weight * functional.L21Norm()
+    fit, prior = loss.SquaredL2Loss(y=b), case.task.model.weight * functional.L21Norm()
 
     def run(step: float, iterations: int, look: Look | None) -> Array:
         solver = PDHG(f=fit, g=prior, C=gradient, tau=step, sigma=1 / (8 * step), x0=b)
@@ -125,7 +127,7 @@ def jax_peer(case: Case) -> Peer:
     import jax
     import jax.numpy as jnp
 
-    b, weight = jnp.asarray(case.task.observed[0, 0]), case.task.weight
+    b, weight = jnp.asarray(case.task.observed[0, 0]), case.task.model.weight
 
     @jax.jit
     def advance(state: Any, first: int, last: int, scale: float) -> Any:

@@ -27,8 +27,10 @@ import fairpd_cli
 from fairpd_cli.core.kernels.threads import set_threads, together
 from fairpd_cli.core.kernels.vector import combine
 from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.catalogue import PRIORS, make_task
-from fairpd_cli.imaging.forward.decimation import degrade
+from fairpd_cli.imaging.catalogue import PRIORS
+from fairpd_cli.imaging.forward.blur import Blur
+from fairpd_cli.imaging.forward.decimation import Decimation
+from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.imaging.restoring import restore
 from fairpd_cli.imaging.task import Task
 
@@ -102,7 +104,7 @@ def threads(data: Path | None) -> Iterator[Row]:
     picture, blur = as_image(np.tile(bundled.camera(), (4, 4))), cases(data)["open"].task
     tasks = {
         "denoising": make_task("denoise", noisy(picture, 0.1), weight=0.1),
-        "deblurring": replace(blur, observed=noisy(degrade(picture, blur.psf), 0.01)),
+        "deblurring": blur.with_data(values=noisy(Blur(blur.forward.kernel).simulate(picture), 0.01)),
     }
     for name, task in tasks.items():
         yield f"Two threads against one, {name} 2048×2048", gain(partial(restore, task, Settings()))
@@ -137,11 +139,13 @@ def brain(data: Path | None) -> Iterator[Row]:
     from fairpd_cli.io import read_image
 
     volume = np.ascontiguousarray(read_image(data / "mri/brainweb_t1.nii.gz").data[None] / np.float32(255))
-    task = make_task("upscale", degrade(volume, factor=(2, 2, 2)), factor=(2, 2, 2), weight=0.01 / 255, bounds=(0, 1))
-    solution = restore(replace(task, prior=PRIORS["tgv"]), Settings())
+    task = make_task(
+        "upscale", Decimation(factor=(2, 2, 2)).simulate(volume), factor=(2, 2, 2), weight=0.01 / 255, bounds=(0, 1)
+    )
+    solution = restore(task.with_model(prior=PRIORS["tgv"]), Settings())
     yield "TGV on the BrainWeb volume, 2 mm to 1 mm", f"{solution.seconds:.0f} s, {solution.iterations} iterations"
     for rank_weight, name in ((0.01 / 255, "both weights 0.01/255"), (0.0, "without the nuclear norm")):
-        solution = restore(replace(task, rank_weight=rank_weight), Settings())
+        solution = restore(task.with_model(rank_weight=rank_weight), Settings())
         figure = f"{solution.seconds:.0f} s, {solution.iterations} iterations, stopped by {solution.stop_reason}"
         yield f"LRTV on the BrainWeb volume to a gap of {solution.settings.tol:g}, {name}", figure
 

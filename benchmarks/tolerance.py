@@ -8,8 +8,9 @@ from speed_cases import as_image, noisy
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.catalogue import make_task
-from fairpd_cli.imaging.forward.decimation import degrade
+from fairpd_cli.imaging.forward.blur import Blur
+from fairpd_cli.imaging.forward.decimation import Decimation
+from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.imaging.restoring import restore
 from fairpd_cli.imaging.task import Task
 
@@ -20,13 +21,16 @@ def tasks(x: Array) -> Iterator[tuple[str, Task]]:
     """One task of each kind on the picture."""
     hole, shake = np.zeros(x.shape, bool), np.eye(11)[None] / 11
     hole[..., 70:110, 70:110] = True
-    lost, blurred = np.random.default_rng(1).random(x.shape) < 0.5, noisy(degrade(x, shake), 0.01)
+    lost, blurred = np.random.default_rng(1).random(x.shape) < 0.5, noisy(Blur(shake).simulate(x), 0.01)
     yield "Denoising, σ = 0.1", make_task("denoise", noisy(x, 0.1), weight=0.08)
     yield "Inpainting, half lost", make_task("inpaint", x, lost, weight=0)
     yield "Inpainting, a 40×40 hole", make_task("inpaint", x, hole, weight=0)
     yield "Deblurring", make_task("deblur", blurred, psf=shake, weight=0.001, bounds=BOX)
     yield "Deblurring without bounds", make_task("deblur", blurred, psf=shake, weight=0.001)
-    yield "Upscaling", make_task("upscale", degrade(x, factor=(1, 2, 2)), factor=(1, 2, 2), weight=4e-5, bounds=BOX)
+    yield (
+        "Upscaling",
+        make_task("upscale", Decimation(factor=(1, 2, 2)).simulate(x), factor=(1, 2, 2), weight=4e-5, bounds=BOX),
+    )
 
 
 def main() -> None:

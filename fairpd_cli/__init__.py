@@ -1,4 +1,4 @@
-"""Image restoration with fair primal-dual splitting methods.
+"""Image restoration by convex optimisation and small networks, with primal-dual methods and their fair forms.
 
 The names listed here are the public interface. Each is imported when it is first used.
 """
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers.problem import Block, Problem
     from fairpd_cli.core.terms.base import Proximable, Smooth
+    from fairpd_cli.parts import box, l1, least_squares, linear_operator, total_variation
 
 # ONNX Runtime keeps a device id and queues events for upload, unless it finds this as it loads. Workers inherit it.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
@@ -31,12 +32,17 @@ __all__ = [
     "Result",
     "Smooth",
     "__version__",
+    "box",
     "deblur",
     "denoise",
     "hsi",
     "inpaint",
+    "l1",
     "lasso",
+    "least_squares",
+    "linear_operator",
     "solve",
+    "total_variation",
     "upscale",
 ]
 
@@ -46,13 +52,16 @@ _OUTSIDE_API = {
     "Operator": "core.operators.base",
     "Proximable": "core.terms.base",
     "Smooth": "core.terms.base",
+    **dict.fromkeys(("box", "l1", "least_squares", "linear_operator", "total_variation"), "parts"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_OUTSIDE_API.get(name, 'api')}"), name)
+    if name in __all__:
+        return getattr(import_module(f"{__name__}.{_OUTSIDE_API.get(name, 'api')}"), name)
+    if not name.startswith("_") and name in import_module(f"{__name__}.imaging.catalogue").FORWARDS:
+        return import_module(f"{__name__}.api").function_of(name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

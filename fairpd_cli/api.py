@@ -7,6 +7,7 @@ gives the step along each spatial axis, and `threads` limits the threads.
 
 import math
 import os
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -22,13 +23,14 @@ from fairpd_cli._types import Array
 from fairpd_cli.config import KEYS, Config, build_config
 from fairpd_cli.config.build import suggestion
 from fairpd_cli.config.schema import IMAGES, options_of
-from fairpd_cli.core.solvers.settings import Watch
+from fairpd_cli.core.solvers.settings import Callbacks
 from fairpd_cli.errors import InputError
 from fairpd_cli.pipeline import outcome
-from fairpd_cli.pipeline.images import restored_floats, restored_image
-from fairpd_cli.pipeline.layout import layout_of
-from fairpd_cli.pipeline.limits import thread_limit
-from fairpd_cli.pipeline.sources import Sources, real_array
+from fairpd_cli.pipeline.load.images import ImageLoader
+from fairpd_cli.pipeline.load.loaders import loader_of
+from fairpd_cli.pipeline.load.sources import real_array
+from fairpd_cli.pipeline.restore.images import restored_floats, restored_image
+from fairpd_cli.pipeline.threads import thread_limit
 from fairpd_cli.report.log import Row, recorder, strict
 
 if TYPE_CHECKING:
@@ -101,27 +103,54 @@ def lasso(A: Any, b: ArrayLike, **options: Any) -> Result:
     return _run("lasso", {"matrix": A, "input": b}, options)
 
 
-def solve(problem: "Problem", *, history: bool = False, threads: int | None = None, **options: Any) -> Result:
+def function_of(problem: str) -> Callable[..., Result]:
+    """The function of a forward model that has none of its own above."""
+    return lambda data, **options: _run(problem, {"input": data}, options)
+
+
+def solve(
+    problem: "Problem",
+    *,
+    history: bool = False,
+    threads: int | None = None,
+    check_adjoints: bool = True,
+    **options: Any,
+) -> Result:
     """Minimise your own f(x) + h(x) + Σ g(Kx). The options are those of a config's solver section.
 
     The first iterate and its precision are `problem.start`'s, unless `init` ("zeros" or an array) or `precision`
-    say otherwise.
+    say otherwise. An operator whose adjoint fails the dot-product test is refused, unless `check_adjoints` is false.
     """
+    from fairpd_cli.core.operators.adjoint import check_adjoint
+    from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers import driver
+    from fairpd_cli.core.terms.data import LeastSquares
 
+    began = time.perf_counter()
     keys = {leaf: name for leaf, name in options_of("lasso").items() if name.startswith("solver.")}
     config, arrays = _configure({"problem": "lasso", **_by_key(options, keys, "solve")}, solving=False)
     problem = replace(problem, start=_start(problem.start, config, arrays.get("solver.init")))
     settings = outcome.settings_of(config, precision="single" if problem.start.dtype == np.float32 else "double")
+    operators = {f"The operator of block {index}": block.operator for index, block in enumerate(problem.blocks)}
+    if isinstance(inner := getattr(problem.f, "operator", None), Operator):
+        operators["The operator of f"] = inner
+    if isinstance(problem.f, LeastSquares) and not inner and problem.f.observed.shape != problem.start.shape:
+        raise InputError(f"b has the shape {problem.f.observed.shape}, but the start has {problem.start.shape}.")
+    with _real_only():
+        for name, operator in operators.items():
+            if operator.domain != problem.start.shape:
+                raise InputError(f"{name} takes the shape {operator.domain}, but the start has {problem.start.shape}.")
+            if check_adjoints:
+                check_adjoint(operator, problem.start.dtype, name)
 
     def attempt(log: bool) -> pipeline.Outcome:
         rows: list[Row] = []
         with thread_limit(threads), _real_only():
-            solution = driver.solve(problem, settings, Watch(recorder(rows) if log else None))
+            solution = driver.solve(problem, settings, Callbacks(recorder(rows) if log else None))
         summary = outcome.headed("custom", None, outcome.describe(solution, weight=None))
         return pipeline.Outcome(solution.x, strict(summary), rows, config)
 
-    return _result(attempt, history)
+    return _result(attempt, history, began)
 
 
 @contextmanager
@@ -138,26 +167,27 @@ def _real_only() -> Iterator[None]:
 
 
 def _run(problem: str, arguments: dict[str, Any], options: dict[str, Any]) -> Result:
+    began = time.perf_counter()
     history, threads = options.pop("history", False), options.pop("threads", None)
     spacing = options.pop("spacing", None) if problem in IMAGES else None
     config, arrays = _configure({"problem": problem, **arguments, **_by_key(options, options_of(problem), problem)})
     if spacing is not None:
-        arrays["input"] = _with_spacing(Sources(config, arrays), spacing)
-    inputs = pipeline.load(config, arrays)
+        arrays["input"] = _with_spacing(loader_of(config, arrays), spacing)
+    inputs = pipeline.load_inputs(config, arrays)
     with thread_limit(threads):
-        job = pipeline.decide(inputs, config)
+        job = pipeline.make_job(inputs, config)
 
     def attempt(log: bool) -> pipeline.Outcome:
         with thread_limit(threads):
-            return pipeline.restore(job, log=log)
+            return pipeline.restore_job(job, log=log)
 
-    return _result(attempt, history, inputs if isinstance(inputs, pipeline.ImageInputs) else None)
+    return _result(attempt, history, began, inputs if isinstance(inputs, pipeline.ImageInputs) else None)
 
 
 def _result(
-    attempt: Callable[[bool], pipeline.Outcome], log: bool, image: pipeline.ImageInputs | None = None
+    attempt: Callable[[bool], pipeline.Outcome], log: bool, began: float, image: pipeline.ImageInputs | None = None
 ) -> Result:
-    first = attempt(log)
+    first = outcome.timed(attempt(log), began)
     outcome.warn_if_unfinished(first.summary)
     return Result(
         first.x if image is None else restored_floats(image, first),
@@ -187,9 +217,9 @@ def _configure(values: Mapping[str, Any], *, solving: bool = True) -> tuple[Conf
     return build_config({**values, **names}, solving=solving), arrays
 
 
-def _with_spacing(sources: Sources, spacing: Sequence[float]) -> Any:
+def _with_spacing(sources: ImageLoader, spacing: Sequence[float]) -> Any:
     image = sources.image("input")
-    layout = layout_of(sources.header(), sources.config, sources.name("input"))
+    layout = sources.layout(sources.header())
     if np.shape(spacing) != (len(layout.spatial),) or not all(0 < step < math.inf for step in spacing):
         raise InputError(f"spacing takes one number above 0 for each of {', '.join(layout.spatial)}, not {spacing!r}.")
     steps = dict(zip(layout.spatial, map(float, spacing), strict=True))

@@ -45,17 +45,17 @@ def shrink(x, factor):
 
 def matrices(task: Task):
     """The unknown's shape, Φ with the missing rows zeroed, b likewise, and ∇."""
-    shape = task.restored_shape
+    shape = task.shape
     if task.forward.name == "upscale":
-        phi = matrix_of(lambda x: shrink(x, task.factor), shape)
-    elif task.psf is not None:
-        if task.boundary == "open":
-            shape = (shape[0], *(n + k - 1 for n, k in zip(shape[1:], task.psf.shape, strict=True)))
-        phi = matrix_of(lambda x: convolve(x, task.psf, task.boundary), shape)
+        phi = matrix_of(lambda x: shrink(x, task.forward.decimation), shape)
+    elif task.forward.kernel is not None:
+        if task.forward.boundary == "open":
+            shape = (shape[0], *(n + k - 1 for n, k in zip(shape[1:], task.forward.kernel.shape, strict=True)))
+        phi = matrix_of(lambda x: convolve(x, task.forward.kernel, task.forward.boundary), shape)
     else:
         phi = np.eye(np.prod(shape))
     known = np.ones(len(phi)) if task.mask is None else ~np.broadcast_to(task.mask, task.observed.shape).ravel()
-    gradient = matrix_of(lambda x: differences(x, task.spacing), shape)
+    gradient = matrix_of(lambda x: differences(x, task.measured.spacing), shape)
     return shape, phi * known[:, None], task.observed.ravel() * known, gradient
 
 
@@ -67,17 +67,17 @@ class Reference:
         x = self._x = cp.Variable(phi.shape[1])
         vectors = cp.reshape(sparse.csr_array(gradient) @ x, (-1, int(np.prod(self.shape[1:]))), order="C")
         variation = cp.sum(cp.norm(vectors, 2, axis=0))
-        limits = [x >= task.bounds[0], x <= task.bounds[1]] if task.bounds else []
-        if task.forward.name == "inpaint" and not task.weight:
+        limits = [x >= task.model.bounds[0], x <= task.model.bounds[1]] if task.model.bounds else []
+        if task.forward.name == "inpaint" and not task.model.weight:
             self._objective, limits = variation, [*limits, phi @ x == b]
         else:
-            self._objective = cp.sum_squares(sparse.csr_array(phi) @ x - b) / 2 + task.weight * variation
+            self._objective = cp.sum_squares(sparse.csr_array(phi) @ x - b) / 2 + task.model.weight * variation
         axes = (1, 2, 3) if self.shape[1] > 1 else (2,)
-        for axis in axes if task.rank_weight else ():
+        for axis in axes if task.model.rank_weight else ():
             places = np.moveaxis(np.arange(x.size).reshape(self.shape), axis, 0).reshape(self.shape[axis], -1)
             unfolded = cp.reshape(x[places.ravel()], places.shape, order="C")
-            self._objective += task.rank_weight / len(axes) * cp.normNuc(unfolded)
-        problem = cp.Problem(cp.Minimize(self._objective / (task.weight or 1)), limits)
+            self._objective += task.model.rank_weight / len(axes) * cp.normNuc(unfolded)
+        problem = cp.Problem(cp.Minimize(self._objective / (task.model.weight or 1)), limits)
         problem.solve(solver=cp.CLARABEL)
         self.x = x.value.reshape(self.shape)
         self.minimum = self.objective(self.x)

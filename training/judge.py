@@ -8,7 +8,7 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from fairpd_cli.imaging.forward.shrinking import FACTORS
+from fairpd_cli.imaging.psf.downsampling import FACTORS
 from training import shrunk
 from training.model import OPPONENT
 from training.pictures import Pictures

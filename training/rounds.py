@@ -11,8 +11,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from fairpd_cli.imaging.forward.shrinking import catmull_rom
-from fairpd_cli.imaging.learned import schedule
+from fairpd_cli.imaging.priors.learned import schedule
+from fairpd_cli.imaging.psf.downsampling import catmull_rom
 from training.camera import log_uniform
 from training.examples import Example, Levels
 from training.pictures import SIZE, Patch, Pictures, grey

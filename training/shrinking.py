@@ -11,7 +11,7 @@ from PIL import Image
 from scipy import ndimage, special
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.forward.shrinking import features
+from fairpd_cli.imaging.estimate.blur.softening import features
 from training.pictures import Pictures
 
 # Each photograph is mixed with these shares of itself through a Gaussian: cameras sharpen, and lenses soften.

@@ -9,14 +9,10 @@ import click
 from fairpd_cli._version import __version__
 from fairpd_cli.cli.console import reporting
 from fairpd_cli.cli.endings import interrupted, whole_program
+from fairpd_cli.imaging.catalogue import FORWARDS
 
-# Each command's module is imported only when the command is used.
+# Besides one for each forward model. A command's module is imported only when the command is used.
 _COMMANDS = {
-    "denoise": "restore",
-    "inpaint": "restore",
-    "deblur": "restore",
-    "upscale": "restore",
-    "hsi": "restore",
     "lasso": "restore",
     "run": "run",
     "compare": "compare",
@@ -34,10 +30,14 @@ _COLLECT_EVERY = 100_000
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return [*FORWARDS, *_COMMANDS]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         name = cmd_name.lower()
+        if name in FORWARDS:
+            from fairpd_cli.cli.restore import image_command
+
+            return image_command(name)
         if name in _COMMANDS:
             command: click.Command = getattr(import_module(f"{__name__}.{_COMMANDS[name]}"), name)
             return command
@@ -45,7 +45,7 @@ class _Commands(click.Group):
             return None
         import difflib
 
-        near = difflib.get_close_matches(name, _COMMANDS, 1)
+        near = difflib.get_close_matches(name, self.list_commands(ctx), 1)
         raise click.UsageError(f"No such command {cmd_name!r}." + (f" Did you mean {near[0]}?" if near else ""), ctx)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -73,7 +73,7 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="fairpd", message="%(prog)s %(version)s")
 def main() -> None:
-    """Restore images, volumes and hyperspectral cubes with fair primal-dual splitting methods.
+    """Restore images, volumes and hyperspectral cubes, with no tuning.
 
     \b
     Example:

@@ -108,9 +108,9 @@ def _is_many(config: Config, output: str, flags: Mapping[str, Any], config_file:
 def _fits(config: Config, output: str, flags: Mapping[str, Any]) -> bool:
     from pathlib import Path
 
+    from fairpd_cli.parallel.job_spec import JobSpec
     from fairpd_cli.parallel.options import Options
-    from fairpd_cli.parallel.orders import Order
     from fairpd_cli.parallel.shares import fits
 
     options = Options(memory=flags["memory"], jobs=flags["jobs"], threads=flags["threads"])
-    return Order(config, Path(output)).needs(flags["tile"], partial(fits, options=options))[1]
+    return JobSpec(config, Path(output)).needs(flags["tile"], partial(fits, options=options))[1]

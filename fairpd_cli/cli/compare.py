@@ -48,7 +48,7 @@ def compare(config: str, output: str | None, **flags: Any) -> None:
     """
     from fairpd_cli import compare as comparing
     from fairpd_cli.cli.progress import Progress
-    from fairpd_cli.pipeline.limits import thread_limit
+    from fairpd_cli.pipeline.threads import thread_limit
     from fairpd_cli.report.tables import to_text
 
     plan = comparing.make_plan(load_config(config, flags["assignments"]), flags["methods"], flags["sweeps"])

@@ -110,4 +110,4 @@ def _ending_text(summary: Mapping[str, Any]) -> str:
     if "tiles" in summary:
         text += f" over {summary['tiles']['count']:,} tile{'s' * (summary['tiles']['count'] != 1)}"
     method = "" if summary["method"] in (None, "auto") else f"{summary['method']} "
-    return f"{method}{text} in {summary['seconds']:.2f} s" + ", with no certificate" * (summary["gap"] is None)
+    return f"{method}{text} in {summary['total_seconds']:.2f} s" + ", with no certificate" * (summary["gap"] is None)

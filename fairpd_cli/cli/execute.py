@@ -15,7 +15,7 @@ def execute(config: Config, output: str, flags: Flags, config_file: str | None =
     """Restore to one file or, for a `config_file`, to a folder with the whole record."""
     from fairpd_cli import pipeline
     from fairpd_cli.cli.progress import Progress
-    from fairpd_cli.pipeline.limits import thread_limit
+    from fairpd_cli.pipeline.threads import thread_limit
 
     _check_thresholds(config, flags)
     report = flags["report"] if config_file is None else flags["report"] and Path(output, "report.html")

@@ -29,7 +29,7 @@ def inspect(files: tuple[str, ...], as_json: bool, report: str | None, **flags: 
       fairpd inspect photo.jpg
     """
     from fairpd_cli.pipeline.inspection import inspect_file
-    from fairpd_cli.pipeline.outputs import check_outputs, write_text
+    from fairpd_cli.pipeline.write.outputs import check_outputs, write_text
     from fairpd_cli.report import noise, tables
 
     configs = [config_from_flags({"problem": "denoise", "input": name}, _READING, flags) for name in _images(files)]

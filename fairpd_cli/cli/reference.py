@@ -5,14 +5,16 @@ import json
 import click
 
 from fairpd_cli.config import PROBLEMS
+from fairpd_cli.config.schema import RESTORING
 from fairpd_cli.config.templates import json_schema, template
 from fairpd_cli.core.solvers.registry import METHODS
 from fairpd_cli.imaging.catalogue import NOISE_MODELS, PRIORS
+from fairpd_cli.imaging.policy.defaults import CURRENT
 
 
 @click.command()
 def methods() -> None:
-    """List the methods with their step conditions, the priors and the noise models.
+    """List the methods with their step conditions, the priors, the noise models and the defaults.
 
     \b
     Example:
@@ -29,6 +31,11 @@ def methods() -> None:
     )
     for title, parts in (("Priors", PRIORS), ("Noise models", NOISE_MODELS)):
         click.echo("\n".join([f"\n{title}", *(f"  {name:<10}{parts[name].summary}" for name in sorted(parts))]))
+    click.echo("\nDefault priors: a command gets the first of its rows that holds")
+    for problem in RESTORING:
+        for row in CURRENT.defaults(problem):
+            conditions = "; ".join(when.text for when in row.conditions) or "otherwise"
+            click.echo(f"  {problem:<10}{row.prior.name:<10}{conditions}")
 
 
 @click.command()

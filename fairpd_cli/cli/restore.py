@@ -1,5 +1,6 @@
 """The restoring commands. Each builds the config that `run` would read."""
 
+import inspect
 from typing import Any
 
 import click
@@ -8,7 +9,6 @@ from fairpd_cli.cli.batch import batch_options
 from fairpd_cli.cli.execute import execute
 from fairpd_cli.cli.layout import Command
 from fairpd_cli.cli.options import (
-    Decorator,
     by_product_options,
     config_from_flags,
     key_options,
@@ -19,98 +19,99 @@ from fairpd_cli.cli.options import (
     run_options,
     stacked,
 )
-from fairpd_cli.config.schema import options_of
+from fairpd_cli.config.schema import KEYS, keeps_size, options_of
 from fairpd_cli.imaging.catalogue import FORWARDS
 
+_HELP = {
+    "denoise": (
+        """Remove noise.
 
-def _image_command(problem: str, first: str) -> Decorator:
-    """`first` has the three flags that most people need, besides the output and the report."""
+        The noise level and the weight are found from the image. Raise --strength for a smoother result.
+
+        \b
+        Example:
+          fairpd denoise scan.tif -o clean.tif
+        """,
+        "--strength --prior --noise-model",
+    ),
+    "inpaint": (
+        """Fill in missing pixels.
+
+        Pixels are missing where the mask is not zero, and where the input is NaN or no-data. The others stay exactly as
+        they are, unless you give --weight or --sigma.
+
+        \b
+        Example:
+          fairpd inpaint photo.png --mask scratches.png -o mended.png
+        """,
+        "--mask --prior --sigma",
+    ),
+    "deblur": (
+        """Undo camera shake, defocus or a microscope's blur.
+
+        With no --psf, the blur is found from the picture. A measured bead may be given as it was recorded. Sizes are in
+        pixels, and the angle of a motion is in degrees, anticlockwise from horizontal. A microscope's keys are na,
+        wavelength (nm), immersion, sample, depth, pixel and step (µm), and for confocal also excitation and pinhole.
+
+        \b
+        Examples:
+          fairpd deblur shaken.jpg -o sharp.png
+          fairpd deblur cells.ome.tif --psf widefield:na=1.4,wavelength=520,immersion=1.515 -o sharp.ome.tif
+        """,
+        "--psf --strength --psf-out",
+    ),
+    "upscale": (
+        """Enlarge a picture or a volume.
+
+        Factors per axis are in the file's order: X,Y,Z for NIfTI, and Z,Y,X for TIFF, DICOM and .npy. The blur is found
+        from the picture; --psf sharp takes it to have been shrunk by an ordinary filter, and sharpens no further.
+
+        \b
+        Example:
+          fairpd upscale head.nii.gz --factor isotropic -o cubes.nii.gz
+        """,
+        "--factor --strength --prior",
+    ),
+    "hsi": (
+        """Clean a hyperspectral cube of noise, stripes and dead lines.
+
+        The rank and each band's noise are found from the cube. In a bare array the last axis is the bands.
+
+        \b
+        Example:
+          fairpd hsi scene.hdr -o clean.hdr
+        """,
+        "--strength --channel-axis --removed",
+    ),
+}
+"""Each command's help, and the three flags that most people need. Another forward model shows its docstring."""
+
+
+def image_command(problem: str) -> click.Command:
+    """The command of a forward model."""
+
+    def restore(inputs: tuple[str, ...], **flags: Any) -> None:
+        _restore(problem, flags, input=inputs)
+
     forward = FORWARDS[problem]
-    return stacked(
-        click.command(problem, cls=Command, first=["-o", *first.split(), "--report"]),
+    text, first = _HELP.get(problem) or (inspect.getdoc(forward), "--strength --prior")
+    decorate = stacked(
+        click.command(problem, cls=Command, help=text, first=["-o", *first.split(), "--report"]),
         path_argument("inputs", "IN...", nargs=-1, required=True),
         output_option("The file to write; its extension names the format. For many inputs, a folder."),
         key_options(options_of(problem).values(), forward.needs),
         report_option,
-        by_product_options(removed=not forward.enlarges, psf=forward.blurs),
+        by_product_options(removed=keeps_size(forward), psf=problem in KEYS["psf"].problems),
         run_options(),
         batch_options,
     )
+    command: click.Command = decorate(restore)
+    return command
 
 
 def _restore(problem: str, flags: dict[str, Any], **files: Any) -> None:
     config = config_from_flags({"problem": problem, **files}, options_of(problem).values(), flags)
     execute(config, flags["output"], flags)
-
-
-@_image_command("denoise", "--strength --prior --noise-model")
-def denoise(inputs: tuple[str, ...], **flags: Any) -> None:
-    """Remove noise.
-
-    The noise level and the weight are found from the image. Raise --strength for a smoother result.
-
-    \b
-    Example:
-      fairpd denoise scan.tif -o clean.tif
-    """
-    _restore("denoise", flags, input=inputs)
-
-
-@_image_command("inpaint", "--mask --prior --sigma")
-def inpaint(inputs: tuple[str, ...], **flags: Any) -> None:
-    """Fill in missing pixels.
-
-    Pixels are missing where the mask is not zero, and where the input is NaN or no-data. The others stay exactly as
-    they are, unless you give --weight or --sigma.
-
-    \b
-    Example:
-      fairpd inpaint photo.png --mask scratches.png -o mended.png
-    """
-    _restore("inpaint", flags, input=inputs)
-
-
-@_image_command("deblur", "--psf --strength --psf-out")
-def deblur(inputs: tuple[str, ...], **flags: Any) -> None:
-    """Undo camera shake, defocus or a microscope's blur.
-
-    With no --psf, the blur is found from the picture. A measured bead may be given as it was recorded. Sizes are in
-    pixels, and the angle of a motion is in degrees, anticlockwise from horizontal. A microscope's keys are na,
-    wavelength (nm), immersion, sample, depth, pixel and step (µm), and for confocal also excitation and pinhole.
-
-    \b
-    Examples:
-      fairpd deblur shaken.jpg -o sharp.png
-      fairpd deblur cells.ome.tif --psf widefield:na=1.4,wavelength=520,immersion=1.515 -o sharp.ome.tif
-    """
-    _restore("deblur", flags, input=inputs)
-
-
-@_image_command("upscale", "--factor --strength --prior")
-def upscale(inputs: tuple[str, ...], **flags: Any) -> None:
-    """Enlarge a picture or a volume.
-
-    Factors per axis are in the file's order: X,Y,Z for NIfTI, and Z,Y,X for TIFF, DICOM and .npy. The blur is found
-    from the picture; --psf sharp takes it to have been shrunk by an ordinary filter, and sharpens no further.
-
-    \b
-    Example:
-      fairpd upscale head.nii.gz --factor isotropic -o cubes.nii.gz
-    """
-    _restore("upscale", flags, input=inputs)
-
-
-@_image_command("hsi", "--strength --channel-axis --removed")
-def hsi(inputs: tuple[str, ...], **flags: Any) -> None:
-    """Clean a hyperspectral cube of noise, stripes and dead lines.
-
-    The rank and each band's noise are found from the cube. In a bare array the last axis is the bands.
-
-    \b
-    Example:
-      fairpd hsi scene.hdr -o clean.hdr
-    """
-    _restore("hsi", flags, input=inputs)
 
 
 @click.command(cls=Command, first=["-o", "--weight", "--strength", "--json", "--report"])

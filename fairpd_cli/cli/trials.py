@@ -20,10 +20,12 @@ from fairpd_cli.cli.options import (
 )
 from fairpd_cli.cli.status import status_of
 from fairpd_cli.config import KEYS
+from fairpd_cli.config.schema import IMAGES, PARAMETERS
 from fairpd_cli.errors import FairpdWarning, InputError
 
 _READING = ("variable", "channel_axis", "axes", "nodata")
-_DEGRADE = ("psf", "boundary", "factor", *(name for name in KEYS if name.startswith("simulate.")), *_READING, "dtype")
+_FORWARD = ("psf", "boundary", "factor", *PARAMETERS)
+_DEGRADE = (*_FORWARD, *(name for name in KEYS if name.startswith("simulate.")), *_READING, "dtype")
 _SCORE = ("reference", *_READING)
 
 
@@ -31,10 +33,11 @@ _SCORE = ("reference", *_READING)
 @path_argument("image", "IN")
 @output_option("The file to write.")
 @path_option("--mask-out", help="Write the mask of the pixels that --missing loses.")
+@click.option("--problem", type=click.Choice(IMAGES), help="Make the data that this command takes.")
 @key_options(_DEGRADE)
 @json_option
 @quiet_option
-def degrade(image: str, output: str, mask_out: str | None, **flags: Any) -> None:
+def degrade(image: str, output: str, mask_out: str | None, problem: str | None, **flags: Any) -> None:
     """Make a repeatable test input.
 
     In this order, the image is blurred, shrunk by --factor, made noisy, and loses pixels, which turn to zero. Integer
@@ -47,7 +50,7 @@ def degrade(image: str, output: str, mask_out: str | None, **flags: Any) -> None
     from fairpd_cli.pipeline.trials import degrade_file
 
     cube = any(flags[name] is not None for name in ("band_noise", "stripes", "bad_bands"))
-    problem = "hsi" if cube else "denoise"
+    problem = problem or ("hsi" if cube else "denoise")
     fixed = {"problem": problem, "input": image, "simulate.seed": 0}
     config = config_from_flags(fixed, _DEGRADE, flags, solving=False)
     missing = config.simulate and config.simulate.missing

@@ -1,6 +1,7 @@
 """Carry out a plan, by the same road as `fairpd run`."""
 
 import contextlib
+import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,8 @@ from fairpd_cli.config import Config, with_values
 from fairpd_cli.errors import DivergenceError, InputError
 from fairpd_cli.imaging.catalogue import PRIORS
 from fairpd_cli.pipeline import Follower, Inputs, Outcome
-from fairpd_cli.pipeline.page import LARGEST_SIDE, MEASURES, Gallery, plane_notes, subject_of, table_row
+from fairpd_cli.pipeline.outcome import timed
+from fairpd_cli.pipeline.write.page import LARGEST_SIDE, MEASURES, Gallery, plane_notes, subject_of, table_row
 from fairpd_cli.report.log import Row
 from fairpd_cli.report.plots import first_plane
 
@@ -69,11 +71,13 @@ def run_plan(plan: Plan, folder: Path, repeat: int = 0, follower: Follower | Non
     count = len(plan.settings) * len(plan.methods)
     side = min(LARGEST_SIDE, int((_PAGE_PIXELS / count) ** 0.5))
     for settings in _sharing(plan.settings, "solver.", "model."):
-        inputs = pipeline.load(settings[0].config)
+        inputs = pipeline.load_inputs(settings[0].config)
         follower.loaded()
         for alike in _sharing(settings, "solver."):
             race = _Race(comparison, inputs, folder, repeat, follower)
-            heats = [race.heat(setting, Gallery(subject_of(inputs), side)) for setting in alike]
+            heats = [
+                race.heat(setting, Gallery(subject_of(inputs, setting.config_for("auto")), side)) for setting in alike
+            ]
             race.find_minimum(heats)
     comparison.heats.sort(key=lambda heat: heat.setting.prefix)
     return comparison
@@ -82,7 +86,7 @@ def run_plan(plan: Plan, folder: Path, repeat: int = 0, follower: Follower | Non
 def check_inputs(plan: Plan) -> None:
     """Load each input once ahead, so that a bad one late in a sweep is found before anything is written."""
     for settings in _sharing(plan.settings, "solver.", "model.")[1:]:
-        pipeline.load(settings[0].config)
+        pipeline.load_inputs(settings[0].config)
 
 
 def _sharing(settings: Iterable[Setting], *sections: str) -> list[list[Setting]]:
@@ -124,11 +128,12 @@ class _Race:
         config = heat.setting.config_for(method)
         if self._job is None:  # The model is chosen once, and for a named method if any is to solve it.
             named = max(self._comparison.plan.methods, key=lambda name: name != "auto")
-            self._job = pipeline.decide(self._inputs, heat.setting.config_for(named), self._follower)
+            self._job = pipeline.make_job(self._inputs, heat.setting.config_for(named), self._follower)
         if not any(row["method"] == method for row in self._comparison.rows):
             with contextlib.suppress(DivergenceError):  # One iteration, so that no timed run pays for imports.
                 self._solve(with_values(config, {"solver.max_iter": 1}))
-        result = self._solve(config, log=True)
+        began = time.perf_counter()
+        result = timed(self._solve(config, log=True), began)
         if self._repeat:
             seconds = min(self._solve(config).summary["seconds"] for _ in range(self._repeat))
             result = replace(result, summary={**result.summary, "seconds": seconds})
@@ -156,7 +161,7 @@ class _Race:
 
     def _solve(self, config: Config, log: bool = False) -> Outcome:
         assert self._job
-        return pipeline.restore(replace(self._job, config=config), log=log, follower=_Unspoken(self._follower))
+        return pipeline.restore_job(replace(self._job, config=config), log=log, follower=_Unspoken(self._follower))
 
 
 class _Unspoken(Follower):

@@ -12,7 +12,7 @@ from fairpd_cli.config.files import named_files
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import atomic
 from fairpd_cli.pipeline import Follower
-from fairpd_cli.pipeline.outputs import PathLike, protect
+from fairpd_cli.pipeline.write.outputs import PathLike, protect
 from fairpd_cli.report import tables
 from fairpd_cli.report.html import Page, Section, Strip, render_page
 

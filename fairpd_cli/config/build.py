@@ -12,7 +12,8 @@ from fairpd_cli.config.commas import warn_of_decimal_comma
 from fairpd_cli.config.schema import KEYS, SECTIONS, Config
 from fairpd_cli.config.values import Explained
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.priors.learned import Learned
+from fairpd_cli.imaging.catalogue import PRIORS
+from fairpd_cli.imaging.policy import format1
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 60
@@ -51,8 +52,10 @@ def build_config(
                 raise refuse(name, _unfit(name, value)) from None
             if places and name in places:  # It is as the user typed it.
                 warn_of_decimal_comma(name, value)
-    if tree.get("format_version") == 1 and tree.get("problem") in KEYS["model.noise_model"].problems:
-        tree.setdefault("model", {}).setdefault("noise_model", "gaussian")  # Its default in that version.
+    for name, default in format1.KEY_DEFAULTS.items() if tree.get("format_version") == 1 else ():
+        section, _, leaf = name.partition(".")
+        if tree.get("problem") in KEYS[name].problems:
+            tree.setdefault(section, {}).setdefault(leaf, default)
     try:
         config = Config.model_validate(tree)
     except ValidationError as error:
@@ -126,8 +129,8 @@ def _incomplete(config: Config) -> str | None:
     """What is missing or contradictory, where each key by itself is valid."""
     if config.model.strength != 1 and config.model.weight != "auto":
         return "strength scales the automatic weight, so it does not go with weight. Give one of the two."
-    if config.model.network and config.model.prior not in ("auto", Learned.name):
-        return f"network is for the {Learned.name} prior, not for {config.model.prior}. Leave out one of the two."
+    if config.model.network and config.model.prior != "auto" and not PRIORS[config.model.prior].takes_network:
+        return f"network is for the learned prior, not for {config.model.prior}. Leave out one of the two."
     if not config.is_image:
         if config.generate and (config.matrix or config.input or config.reference):
             return "generate makes its own matrix, input and reference. Remove either it or them."
@@ -137,11 +140,11 @@ def _incomplete(config: Config) -> str | None:
     for needed in ("input", *config.forward.needs):
         if getattr(config, needed) is None:
             return _unfit(needed, None)
-    if config.forward.blurs and not config.forward.enlarges:
-        if config.simulate and config.psf in (None, "auto"):
-            return "simulate needs the psf to blur with, such as gaussian:1.5 or a file."
-        if config.format_version == 1 and config.psf is None:
-            return _unfit("psf", None)
+    for name in config.forward.finds:
+        if config.simulate and getattr(config, name) in (None, "auto"):
+            return f"simulate needs the {name}, which a clean picture does not show. It takes {KEYS[name].expects}."
+        if not config.policy.models_real_blur and getattr(config, name) is None:
+            return _unfit(name, None)
     if config.simulate and config.reference:
         return "simulate scores against the input, so reference has no use. Remove one of the two."
     if config.axes and config.channel_axis != "auto":

@@ -1,21 +1,25 @@
 """Every key of a config, declared once. Flags, Python keywords, messages and the JSON Schema follow from here."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, create_model
 
 from fairpd_cli.config import values
 from fairpd_cli.core.solvers.registry import METHOD_NAMES
 from fairpd_cli.imaging.catalogue import FORWARDS, NOISE_MODELS, PRIORS
-from fairpd_cli.imaging.task import Forward
+from fairpd_cli.imaging.forward.base import Forward, Parameter
+from fairpd_cli.imaging.policy.defaults import CURRENT, Policy
+from fairpd_cli.imaging.policy.format1 import FORMAT_1
 
 FORMAT_VERSION = 2
 MAX_FACTOR = 64
 
 IMAGES = tuple(FORWARDS)
-RESTORING = tuple(name for name, forward in FORWARDS.items() if not forward.spectral)
+RESTORING = tuple(name for name in FORWARDS if CURRENT.defaults(name)[-1].prior.name in PRIORS)
+"""The problems that have a choice of priors."""
 PROBLEMS = (*IMAGES, "lasso")
 NAMED_METHOD_KEYS = ("delta", "inner", "primal_step", "dual_step", "lipschitz")
 """Any of these solver keys turns `auto` into a named method."""
@@ -64,7 +68,7 @@ def _key(
 def _profile(value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == "auto":
         return "auto"
-    from fairpd_cli.imaging.noise.record import checked
+    from fairpd_cli.imaging.estimate.noise.record import checked
 
     return checked(value)
 
@@ -173,9 +177,7 @@ class Solver(_Section):
     precision: Literal["auto", "single", "double"] = _key("auto", "The width of the floats.", "auto, single or double")
 
 
-class Config(_Section):
-    """One fairpd run."""
-
+class _Keys(_Section):
     format_version: Literal[1, 2] = _key(
         FORMAT_VERSION,
         "The version of this format; 1 keeps the automatic choices of fairpd 0.1.",
@@ -229,6 +231,37 @@ class Config(_Section):
     dtype: Literal["auto", "float32", "float64"] = _key(
         "auto", "The output's type; auto is the input's.", "auto, float32 or float64", *IMAGES
     )
+
+
+def _parameters() -> dict[str, Any]:
+    """The keys that forward models declare themselves."""
+    found: dict[str, Any] = {}
+    for forward in FORWARDS.values():
+        for field in (field for field in fields(forward) if Parameter in field.metadata):
+            kind, help, expects, accepts = field.metadata[Parameter]
+            owners = [name for name, other in FORWARDS.items() if field.name in {one.name for one in fields(other)}]
+            checked = Annotated[kind, AfterValidator(partial(_accepted, accepts))]  # type: ignore[valid-type]
+            key = _key(field.default, help, expects, *owners, read=values.several, group="damage")
+            found[field.name] = checked | None if field.default is None else checked, key
+    return found
+
+
+def _accepted(accepts: Callable[[Any], bool], value: Any) -> Any:
+    if not accepts(value):
+        raise ValueError("out of range")
+    return value
+
+
+PARAMETERS = _parameters()
+if TYPE_CHECKING:
+    _AllKeys = _Keys
+else:
+    _AllKeys = create_model("_AllKeys", __base__=_Keys, **PARAMETERS)
+
+
+class Config(_AllKeys):
+    """One fairpd run."""
+
     simulate: Simulate | None = None
     generate: Generate | None = None
     model: Model = Field(default_factory=Model.model_construct)
@@ -240,9 +273,14 @@ class Config(_Section):
         return self.problem in FORWARDS
 
     @property
-    def forward(self) -> Forward:
+    def forward(self) -> type[Forward]:
         """The forward model of an image problem."""
         return FORWARDS[self.problem]
+
+    @property
+    def policy(self) -> Policy:
+        """The automatic choices of its format version."""
+        return FORMAT_1 if self.format_version == 1 else CURRENT
 
 
 SECTIONS: dict[str, type[_Section]] = {"simulate": Simulate, "generate": Generate, "model": Model, "solver": Solver}
@@ -258,6 +296,11 @@ def _keys(section: type[_Section], prefix: str = "") -> Iterator[tuple[str, Key]
 
 KEYS = dict(_keys(Config))
 """Every key by its dotted name."""
+
+
+def keeps_size(forward: type[Forward]) -> bool:
+    """Whether its answer has the grid of its data."""
+    return forward.on_grid and "factor" not in forward.needs
 
 
 def options_of(problem: str) -> dict[str, str]:

@@ -4,15 +4,9 @@ import textwrap
 from typing import Any
 
 from fairpd_cli.config.schema import FORMAT_VERSION, KEYS, Config
+from fairpd_cli.imaging.catalogue import FORWARDS
 
-_EXAMPLES: dict[str, dict[str, Any]] = {
-    "denoise": {"input": "sample:camera", "simulate.noise": 0.08},
-    "inpaint": {"input": "sample:camera", "simulate.missing": 0.15},
-    "deblur": {"input": "sample:camera", "psf": "motion:15,30", "simulate.noise": 0.01},
-    "upscale": {"input": "sample:camera", "factor": 2, "simulate.seed": 0},
-    "hsi": {"input": "sample:cube", "simulate.band_noise": "[0.02, 0.1]", "simulate.stripes": 0.1},
-    "lasso": {"generate.rows": 600, "generate.columns": 200, "model.weight": 0.01},
-}
+_LASSO = {"generate.rows": 600, "generate.columns": 200, "model.weight": 0.01}
 _HEADINGS = {
     "simulate": "Degrades the input first, and scores against it. Remove this section to restore a file of your own.",
     "generate": "Makes a random problem. Remove this section, and set matrix and input, to solve one of your own.",
@@ -24,7 +18,8 @@ _WIDTH = 110
 
 def template(problem: str) -> str:
     """A config that runs, with every other key of the problem commented out at its default."""
-    chosen = {"format_version": FORMAT_VERSION, "problem": problem, **_EXAMPLES[problem]}
+    example = FORWARDS[problem].example if problem in FORWARDS else _LASSO
+    chosen = {"format_version": FORMAT_VERSION, "problem": problem, **example}
     lines = ["# Run this with `fairpd run FILE.yaml`. Paths are relative to this file.", ""]
     current = ""
     for name, key in KEYS.items():

@@ -1,7 +1,6 @@
 """A small sample of an image that stands for the whole, so that tuning costs the same at any size."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +25,7 @@ def sample(task: Task) -> Task:
     crop = np.minimum(sizes, _VOLUME_CROP if sizes[0] > 1 else _FLAT_CROP)
     for axis in (2, 1, 0):  # What a thin image lacks along one axis, it makes up along another.
         crop[axis] = min(sizes[axis], crop[axis] * max(1, math.prod(_FLAT_CROP) // crop.prod()))
-    if math.prod(sizes) <= _CROPS * crop.prod():
+    if math.prod(sizes) <= _CROPS * crop.prod() or not task.forward.on_grid:
         return task
     # Corners are drawn past the ends and pushed back, or else the border would hardly be seen.
     corners = np.random.default_rng(0).integers(-(crop // 2), sizes - crop // 2, (_CANDIDATES, 3)).clip(0, sizes - crop)
@@ -39,7 +38,7 @@ def sample(task: Task) -> Task:
     count = min(_CROPS, len(ranked))
     corners = corners[np.sort(ranked[(2 * np.arange(count) + 1) * len(ranked) // (2 * count)])]
     mask = None if mask is None else _joined(mask, corners, crop)
-    return replace(task, observed=_joined(image, corners, crop), mask=mask)
+    return task.with_data(values=_joined(image, corners, crop), mask=mask)
 
 
 def _cut(image: Array, corners: Array, crop: Array, step: int = 1) -> Array:

@@ -2,29 +2,29 @@
 
 from dataclasses import replace
 
-from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
-from fairpd_cli.imaging.resolve import resolve
+from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
+from fairpd_cli.imaging.policy.resolve import resolve
 from fairpd_cli.imaging.task import Task
 
 
-def restore(task: Task, settings: Settings, watch: Watch | None = None) -> Solution:
+def restore(task: Task, settings: Settings, callbacks: Callbacks | None = None) -> Solution:
     """Solve a task, after deciding whatever it leaves open."""
-    task = resolve(task, watch)
-    task, put_back = task.forward.set_aside(task)
-    solution = _solved(task, settings, watch)
+    task = resolve(task, callbacks)
+    task, put_back = task.forward.masked(task)
+    solution = _solved(task, settings, callbacks)
     return replace(solution, x=put_back(solution.x)) if put_back else solution
 
 
-def _solved(task: Task, settings: Settings, watch: Watch | None) -> Solution:
-    assert task.prior
-    prior, task, watch = task.prior, task.noise.unbiased(task), watch or Watch()
+def _solved(task: Task, settings: Settings, callbacks: Callbacks | None) -> Solution:
+    assert task.model.prior
+    prior, task, callbacks = task.model.prior, task.model.noise.unbiased(task), callbacks or Callbacks()
     if prior.profiled:
-        return prior.restore(task, settings, watch)
-    task, shift = task.noise.moved(task.noise.prepared(task))
+        return prior.restore(task, settings, callbacks)
+    task, shift = task.model.noise.moved(task.model.noise.prepared(task))
     if not shift:
-        return prior.restore(task, settings, watch)
-    log = watch.log
-    moved = replace(watch, log=log and (lambda step: log(replace(step, x=step.x - shift))))
+        return prior.restore(task, settings, callbacks)
+    log = callbacks.log
+    moved = replace(callbacks, log=log and (lambda step: log(replace(step, x=step.x - shift))))
     init = settings.init if isinstance(settings.init, str) else settings.init + shift
     solution = prior.restore(task, replace(settings, init=init), moved)
     return replace(solution, x=solution.x - shift, settings=replace(solution.settings, init=settings.init))

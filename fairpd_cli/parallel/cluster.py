@@ -25,7 +25,7 @@ from fairpd_cli.parallel.replies import LOST, Reply, attempt
 from fairpd_cli.parallel.shares import PROCESS_BYTES, Share
 from fairpd_cli.parallel.versions import check_versions, entry, opened
 from fairpd_cli.parallel.workers import Receiver, Work, Workers, WorkersError, limit_threads
-from fairpd_cli.pipeline import memory
+from fairpd_cli.pipeline.load import memory
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS, QUEUE_SECONDS = 60, 3600

@@ -12,9 +12,9 @@ from fairpd_cli import pipeline
 from fairpd_cli.config import Config
 from fairpd_cli.errors import FairpdError, FairpdWarning
 from fairpd_cli.parallel.claims import claiming
+from fairpd_cli.parallel.job_spec import JobSpec
 from fairpd_cli.parallel.notes import Digest
 from fairpd_cli.parallel.options import Observer, Options, Summary
-from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.plans import RESULTS, Item
 from fairpd_cli.parallel.records import RECORD, Journal
 from fairpd_cli.parallel.replies import Relay, Reply
@@ -26,7 +26,7 @@ from fairpd_cli.pipeline.outcome import headed, unfinished
 Judge = Callable[[Summary], list[str]]
 """The thresholds that a summary misses, in words."""
 
-_UNKNOWN = ("method", "iterations", "stop_reason", "objective", "gap", "weight", "seconds")
+_UNKNOWN = ("method", "iterations", "stop_reason", "objective", "gap", "weight", "seconds", "total_seconds")
 
 
 @dataclass(frozen=True)
@@ -45,21 +45,19 @@ def _visit(
     config: Config, folder: Path, places: Extras, tile: int | None, room: int, work: tuple[Item, _Visit | None]
 ) -> _Visit:
     item, old = work
-    order = item.order(config, folder, places)
-    key, _ = keys = order.keys(tile)
-    if old and old.key in keys and (order.written(), order.extras_written()) == (old.written, old.extras):
+    spec = item.spec(config, folder, places)
+    key, _ = keys = spec.keys(tile)
+    if old and old.key in keys and (spec.written(), spec.extras_written()) == (old.written, old.extras):
         return _Visit(key, old.written)
-    needs, fits = order.needs(tile, room)
+    needs, fits = spec.needs(tile, room)
     if not fits:
         return _Visit(key, needs=needs)
-    summary = pipeline.run_to_file(
-        order.config, order.output, extras=order.extras, follower=Relay(), given=order.given()
-    )
-    return _written(key, summary, order)
+    summary = pipeline.run_to_file(spec.config, spec.output, extras=spec.extras, follower=Relay(), given=spec.given())
+    return _written(key, summary, spec)
 
 
-def _written(key: str, summary: Summary, order: Order) -> _Visit:
-    return _Visit(key, order.written(), summary, extras=order.extras_written())
+def _written(key: str, summary: Summary, spec: JobSpec) -> _Visit:
+    return _Visit(key, spec.written(), summary, extras=spec.extras_written())
 
 
 class FolderRun:
@@ -142,10 +140,10 @@ class FolderRun:
     def _tiled(self, workers: Workers, index: int) -> None:
         from fairpd_cli.parallel.tiles.run import run_tiled
 
-        order = self._items[index].order(self._config, self._folder, self._places)
+        spec = self._items[index].spec(self._config, self._folder, self._places)
         try:
-            summary = run_tiled(order, workers, self._options, self._observer).summary
-            visit = workers.call(partial(_written, self._left[index].key, summary), order)
+            summary = run_tiled(spec, workers, self._options, self._observer).summary
+            visit = workers.call(partial(_written, self._left[index].key, summary), spec)
         except WorkersError:
             raise
         except FairpdError as error:

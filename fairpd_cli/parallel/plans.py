@@ -12,9 +12,9 @@ from fairpd_cli.io import atomic, paths, registry
 from fairpd_cli.io.matrices import is_matrix_file
 from fairpd_cli.parallel.discovery import Companions, Found, check_clashes, find, is_folder
 from fairpd_cli.parallel.earlier import without_results
-from fairpd_cli.parallel.orders import Order
-from fairpd_cli.pipeline.extras import Extras, holds_floats
+from fairpd_cli.parallel.job_spec import JobSpec
 from fairpd_cli.pipeline.runs import answer_suffix
+from fairpd_cli.pipeline.write.extras import Extras, holds_floats
 
 RESULTS = "results.csv"
 
@@ -40,12 +40,12 @@ class Item:
             report=places.report and pages_of(places.report) / f"{self.output}.html",
         )
 
-    def order(self, config: Config, folder: Path, places: Extras) -> Order:
+    def spec(self, config: Config, folder: Path, places: Extras) -> JobSpec:
         """The job for this input, under a config for them all."""
         sources = {"input": self.image, **self.matched}
         own = config.model_copy(update={key: found.name for key, found in sources.items()})
         series = {key: found.series for key, found in sources.items() if found.series}
-        return Order(own, folder / self.output, series, self.extras(places))
+        return JobSpec(own, folder / self.output, series, self.extras(places))
 
 
 def pages_of(sheet: Path) -> Path:

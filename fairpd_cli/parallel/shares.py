@@ -4,7 +4,7 @@ import sys
 
 from fairpd_cli.core.kernels.threads import get_threads
 from fairpd_cli.parallel.options import Options
-from fairpd_cli.pipeline import memory
+from fairpd_cli.pipeline.load import memory
 
 PROCESS_BYTES = 220_000_000
 """What a process holds before any image: the interpreter, the libraries and the kernels, as measured."""

@@ -8,14 +8,14 @@ from fairpd_cli import io, pipeline
 from fairpd_cli.config import Config, config_text, with_values
 from fairpd_cli.config.files import named_files
 from fairpd_cli.io import atomic
+from fairpd_cli.parallel.job_spec import JobSpec
 from fairpd_cli.parallel.options import Observer, Options, Summary
-from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.replies import Relay
 from fairpd_cli.parallel.tiles.run import run_tiled
 from fairpd_cli.parallel.workers import Workers
-from fairpd_cli.pipeline import kernels
-from fairpd_cli.pipeline.outputs import protect, write_text
 from fairpd_cli.pipeline.runs import answer_suffix
+from fairpd_cli.pipeline.write import kernels
+from fairpd_cli.pipeline.write.outputs import protect, write_text
 from fairpd_cli.report.log import json_text
 
 
@@ -34,17 +34,17 @@ def run_single(
         atomic.check_writable(path)
     read = [file for name in named_files(config) for file in io.companions(name)]
     workers.check_paths(read, answer.parent, *(path.parent for path in extras.files.values()))
-    order = Order(config, answer, extras=extras)
-    if workers.call(partial(Order.needs, tile=options.tile, fits=workers.room(alone=True)), order)[1]:
+    spec = JobSpec(config, answer, extras=extras)
+    if workers.call(partial(JobSpec.needs, tile=options.tile, fits=workers.room(alone=True)), spec)[1]:
         task = partial(pipeline.run_to_file, output=output)
         if recorded is not None:
             task = partial(pipeline.run_to_folder, folder=output, keep=recorded)
         summary: Summary = workers.call(partial(task, extras=extras, follower=Relay()), config)
         return summary
     if recorded is None:
-        return run_tiled(order, workers, options, observer).summary
+        return run_tiled(spec, workers, options, observer).summary
     protect(config, [answer, output / "summary.json", output / "config.yaml", *extras.files.values()], recorded)
-    summary, repeating, estimated = run_tiled(order, workers, options, observer)
+    summary, repeating, estimated = run_tiled(spec, workers, options, observer)
     if estimated:
         protect(config, [output / kernels.SAVED], recorded)
         estimated.write(output / kernels.SAVED)

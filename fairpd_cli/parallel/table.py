@@ -16,7 +16,7 @@ from fairpd_cli.parallel.options import Summary
 from fairpd_cli.parallel.plans import RESULTS, Item
 from fairpd_cli.parallel.records import RECORD
 from fairpd_cli.pipeline import Extras
-from fairpd_cli.pipeline.outputs import write_text
+from fairpd_cli.pipeline.write.outputs import write_text
 from fairpd_cli.report.tables import readable, to_csv
 
 _MEASURES = ("snr", "psnr", "ssim", "weight", "iterations", "converged", "seconds")

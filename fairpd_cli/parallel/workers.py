@@ -22,7 +22,7 @@ from fairpd_cli.parallel.notes import kind_of
 from fairpd_cli.parallel.options import Observer, Options
 from fairpd_cli.parallel.replies import LOST, Reply, attempt
 from fairpd_cli.parallel.shares import Share
-from fairpd_cli.pipeline.limits import thread_limit
+from fairpd_cli.pipeline.threads import thread_limit
 
 Work = Callable[[Any], Any]
 Receiver = Callable[[int, Reply], None]
@@ -193,14 +193,14 @@ def _inline(threads: int, task: Work, item: Any) -> Reply:
 def _serve(lifeline: Any, clients_end: Any) -> None:
     """Leave Ctrl-C to the client, and die with it, even if it is killed."""
 
-    def watch() -> None:
+    def callbacks() -> None:
         with contextlib.suppress(EOFError, OSError):
             lifeline.recv()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     clients_end.close()
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=callbacks, daemon=True).start()
     _keep_freed_memory()
 
 

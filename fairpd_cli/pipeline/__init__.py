@@ -1,11 +1,11 @@
 """From a config to arrays, through a model, to a summary and files. Nothing here knows of Click."""
 
-from fairpd_cli.pipeline.extras import Extras
-from fairpd_cli.pipeline.inputs import ImageInputs
-from fairpd_cli.pipeline.job import Inputs, Job, decide
-from fairpd_cli.pipeline.lasso import LassoInputs
+from fairpd_cli.pipeline.decide.job import Inputs, Job, make_job
+from fairpd_cli.pipeline.load.inputs import ImageInputs
+from fairpd_cli.pipeline.load.lasso import LassoInputs
 from fairpd_cli.pipeline.outcome import Follower, Outcome
-from fairpd_cli.pipeline.runs import load, restore, run_to_file, run_to_folder, write_folder
+from fairpd_cli.pipeline.runs import load_inputs, restore_job, run_to_file, run_to_folder, write_folder
+from fairpd_cli.pipeline.write.extras import Extras
 
 __all__ = [
     "Extras",
@@ -15,9 +15,9 @@ __all__ = [
     "Job",
     "LassoInputs",
     "Outcome",
-    "decide",
-    "load",
-    "restore",
+    "load_inputs",
+    "make_job",
+    "restore_job",
     "run_to_file",
     "run_to_folder",
     "write_folder",

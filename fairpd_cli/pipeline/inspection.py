@@ -5,14 +5,14 @@ from typing import Any
 
 from fairpd_cli.config import Config, with_values
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.noise.measure import measure
-from fairpd_cli.imaging.noise.record import to_record
-from fairpd_cli.imaging.resolve import resolve
+from fairpd_cli.imaging.estimate.noise.measure import measure
+from fairpd_cli.imaging.estimate.noise.record import to_record
+from fairpd_cli.imaging.policy.resolve import resolve
 from fairpd_cli.io.image import full_scale
-from fairpd_cli.pipeline.inputs import ImageInputs, load_image
-from fairpd_cli.pipeline.job import undecided
+from fairpd_cli.pipeline.decide.job import undecided
+from fairpd_cli.pipeline.load.inputs import ImageInputs
+from fairpd_cli.pipeline.load.loaders import loader_of
 from fairpd_cli.pipeline.outcome import headed
-from fairpd_cli.pipeline.sources import Sources
 from fairpd_cli.pipeline.tasks import choice_of, model_of
 from fairpd_cli.report.log import strict
 
@@ -23,7 +23,7 @@ def inspect_file(config: Config) -> dict[str, Any]:
     job = undecided(inputs, config)
     source, plane = inputs.source, len(job.planes.observed) // 2
     task = resolve(job.task(plane))
-    profile = task.profile or measure(task.observed, task.mask)
+    profile = task.model.profile or measure(task.observed, task.mask)
     steps = dict(zip(inputs.layout.axes, source.spacing, strict=True))
     body = {
         "format": source.format,
@@ -49,11 +49,11 @@ def inspect_file(config: Config) -> dict[str, Any]:
 def _loaded(config: Config) -> tuple[ImageInputs, bool]:
     """The inputs, and whether they could be read only by leaving out NaN."""
     try:
-        return load_image(Sources(config), solving=False), False
+        return loader_of(config).load(solving=False), False
     except InputError as error:
         if config.nodata is not None or "--nodata" not in str(error):
             raise
         try:
-            return load_image(Sources(with_values(config, {"nodata": math.nan})), solving=False), True
+            return loader_of(with_values(config, {"nodata": math.nan})).load(solving=False), True
         except InputError:
             raise error from None

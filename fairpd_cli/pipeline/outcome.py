@@ -1,14 +1,15 @@
 """What a run gives back, and who follows it meanwhile."""
 
+import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from fairpd_cli._types import Array
 from fairpd_cli._version import __version__
 from fairpd_cli.config import KEYS, Config, with_values
-from fairpd_cli.core.solvers.settings import Settings, Solution, Step, Watch
+from fairpd_cli.core.solvers.settings import PLANNED, Callbacks, Settings, Solution, Step
 from fairpd_cli.errors import FairpdWarning
 from fairpd_cli.report.log import Row
 
@@ -43,9 +44,9 @@ class Follower:
     def writing(self) -> None:
         """The numerical work is over."""
 
-    def watch(self, log: Callable[[Step], None] | None = None) -> Watch:
+    def callbacks(self, log: Callable[[Step], None] | None = None) -> Callbacks:
         """This follower, as the solvers take one."""
-        return Watch(log, self.progress, self.stage, self.note)
+        return Callbacks(log, self.progress, self.stage, self.note)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ def describe(solution: Solution, **model: Any) -> dict[str, Any]:
         "method": settings.method,
         "algorithm": solution.details.get("algorithm"),
         "iterations": solution.iterations,
-        "converged": bool(solution.converged),
+        "converged": solution.converged,
         "stop_reason": solution.stop_reason,
         "stop": settings.stop,
         "tol": settings.tol,
@@ -131,9 +132,14 @@ def headed(problem: str, name: str | None, body: Mapping[str, Any]) -> dict[str,
     }
 
 
+def timed(result: Outcome, began: float) -> Outcome:
+    """The outcome with the whole time since this `time.perf_counter`: loading, estimating and compiling too."""
+    return replace(result, summary={**result.summary, "total_seconds": time.perf_counter() - began})
+
+
 def unfinished(summary: Mapping[str, Any]) -> bool:
-    """Whether a run ended short of its stop rule. Fixed rounds, and tiles that each converged, did not."""
-    return not summary["converged"] and summary["stop_reason"] not in ("rounds", "tiles")
+    """Whether a run ended short of its stop rule. A plan, and tiles that each converged, did not."""
+    return not summary["converged"] and summary["stop_reason"] not in (*PLANNED, "tiles")
 
 
 def warn_if_unfinished(summary: Mapping[str, Any]) -> None:

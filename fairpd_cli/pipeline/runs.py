@@ -1,6 +1,7 @@
 """The one road from a config to its results."""
 
 import os
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,17 +10,19 @@ from typing import Any
 from fairpd_cli import io
 from fairpd_cli.config import Config, config_text, with_values
 from fairpd_cli.errors import InputError
-from fairpd_cli.pipeline import extras as by_products
-from fairpd_cli.pipeline import kernels
-from fairpd_cli.pipeline.extras import Extras
-from fairpd_cli.pipeline.images import observed_image, restore_image, restored_image
-from fairpd_cli.pipeline.inputs import ImageInputs, load_image
-from fairpd_cli.pipeline.job import Inputs, Job, decide
-from fairpd_cli.pipeline.lasso import LassoInputs, load_lasso, restore_lasso
-from fairpd_cli.pipeline.outcome import Follower, Outcome, warn_if_unfinished
-from fairpd_cli.pipeline.outputs import PathLike, check_outputs, staged, write_text
-from fairpd_cli.pipeline.sources import Sources
-from fairpd_cli.pipeline.stamps import Stamps
+from fairpd_cli.pipeline.decide.job import Inputs, Job, make_job
+from fairpd_cli.pipeline.load.inputs import ImageInputs
+from fairpd_cli.pipeline.load.lasso import LassoInputs, load_lasso
+from fairpd_cli.pipeline.load.loaders import loader_of
+from fairpd_cli.pipeline.load.sources import Sources
+from fairpd_cli.pipeline.load.stamps import Stamps
+from fairpd_cli.pipeline.outcome import Follower, Outcome, timed, warn_if_unfinished
+from fairpd_cli.pipeline.restore.images import observed_image, restore_image, restored_image
+from fairpd_cli.pipeline.restore.lasso import restore_lasso
+from fairpd_cli.pipeline.write import extras as by_products
+from fairpd_cli.pipeline.write import kernels
+from fairpd_cli.pipeline.write.extras import Extras
+from fairpd_cli.pipeline.write.outputs import PathLike, check_outputs, staged, write_text
 from fairpd_cli.report.log import json_text, log_text
 
 Files = dict[str, Path]
@@ -27,16 +30,15 @@ Files = dict[str, Path]
 _NO_EXTRAS = Extras()
 
 
-def load(config: Config, given: Mapping[str, Any] | None = None) -> Inputs:
+def load_inputs(config: Config, given: Mapping[str, Any] | None = None) -> Inputs:
     """Read, check and simulate what a config with one input names.
 
     `given` holds arrays or images by dotted key ("input", "mask", ...), which stand in for the config's files.
     """
-    sources = Sources(config, given)
-    return load_image(sources) if config.is_image else load_lasso(sources)
+    return loader_of(config, given).load() if config.is_image else load_lasso(Sources(config, given))
 
 
-def restore(job: Job, *, log: bool = False, follower: Follower | None = None) -> Outcome:
+def restore_job(job: Job, *, log: bool = False, follower: Follower | None = None) -> Outcome:
     """Solve a job. With `log`, every iteration goes in the history."""
     if isinstance(job.inputs, LassoInputs):
         return restore_lasso(job.inputs, job.config, log, follower or Follower())
@@ -86,7 +88,11 @@ def answer_suffix(config: Config) -> str:
     if not config.is_image:
         return ".npy"
     suffix = io.output_suffix(str(config.input))
-    return suffix if config.dtype == "auto" or by_products.holds_floats(f"a{suffix}") else ".tif"
+    return (
+        suffix
+        if (config.dtype == "auto" and config.forward.on_grid) or by_products.holds_floats(f"a{suffix}")
+        else ".tif"
+    )
 
 
 def _record(config: Config, folder: PathLike) -> Files:
@@ -99,8 +105,8 @@ def _record(config: Config, folder: PathLike) -> Files:
 def _run(
     config: Config, files: Files, follower: Follower | None, given: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    stamps, original = Stamps(config), None
-    inputs = load(config, given)
+    began, stamps, original = time.perf_counter(), Stamps(config), None
+    inputs = load_inputs(config, given)
     if isinstance(inputs, LassoInputs):
         io.check_matrix_output(files["restored"])
     else:
@@ -108,12 +114,12 @@ def _run(
         if "removed" in files:
             by_products.check_removed(files["removed"], inputs.target)
             original = _original(Sources(config, given), inputs)
-    job = decide(inputs, config, follower)
+    job = make_job(inputs, config, follower)
     if "psf" in files and (used := _kernels(job)):
         used.check(files["psf"])
     # Logging slows a solve, so a page has curves only if there is a log anyway, or nothing else to show.
     logged = bool(files.keys() & {"log", "full log"}) or ("report" in files and not config.is_image)
-    result = restore(job, log=logged, follower=follower)
+    result = timed(restore_job(job, log=logged, follower=follower), began)
     if follower:
         follower.writing()
     summary = _write(files, job, result, original)
@@ -132,7 +138,7 @@ def _original(sources: Sources, inputs: ImageInputs) -> io.Image:
 
 
 def _kernels(job: Job) -> kernels.Kernels | None:
-    if isinstance(job.inputs, LassoInputs) or not job.config.forward.blurs:
+    if isinstance(job.inputs, LassoInputs):
         return None
     return kernels.kernels_of(map(job.task, range(len(job.choices))), job.inputs.layout, job.inputs.target)
 
@@ -172,7 +178,9 @@ def _write(files: Files, job: Job, result: Outcome, original: io.Image | None = 
 
             write_curves(result.history, paths["curves"])
         if "report" in paths:
-            from fairpd_cli.pipeline.page import subject_of, write_run_page
+            from fairpd_cli.pipeline.write.page import subject_of, write_run_page
 
-            write_run_page(paths["report"], subject_of(inputs), result.x[0], replace(result, config=config), used)
+            write_run_page(
+                paths["report"], subject_of(inputs, job.config), result.x[0], replace(result, config=config), used
+            )
     return summary

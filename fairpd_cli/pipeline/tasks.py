@@ -2,54 +2,72 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
-from fairpd_cli.config.schema import NAMED_METHOD_KEYS
-from fairpd_cli.imaging.catalogue import NOISE_MODELS, PRIORS, make_task
-from fairpd_cli.imaging.noise.record import from_record, to_record
-from fairpd_cli.imaging.priors.learned import Learned
-from fairpd_cli.imaging.priors.wnlratv import WNLRATV
+from fairpd_cli.config.schema import NAMED_METHOD_KEYS, PARAMETERS
+from fairpd_cli.imaging.catalogue import NOISE_MODELS, PRIORS
+from fairpd_cli.imaging.estimate.noise.record import from_record, to_record
+from fairpd_cli.imaging.forward.base import Forward
+from fairpd_cli.imaging.forward.decimation import Decimation
+from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.imaging.profile import Profile
 from fairpd_cli.imaging.task import Task
 
 Choice = dict[str, Any]
 """What was decided for a plane, as plain values of the model's keys. A weight that a prior finds itself is `None`.
-Under "psf" it has a blur that was estimated, as nested lists."""
+It also has the forward model's `record`."""
 NUMBERS = ("weight", "rank_weight", "sigma")
 
 
-def stated(config: Config, observed: Array, **fields: Any) -> Task:
-    """The task as the config states it, with its automatic choices open."""
-    model, solver = config.model, config.solver
-    given = {name: value for name in ("prior", *NUMBERS) if (value := getattr(model, name)) != "auto"}
-    given |= {"noise_model": model.noise_model, "profile": _profile(model.noise_profile)}
-    given["saturation"] = None if model.saturation == "auto" else _level(model.saturation)
-    if model.network:
-        given["prior"] = Learned.name
-    named = any(getattr(solver, name) != "auto" for name in ("method", *NAMED_METHOD_KEYS))
-    given |= {"boundary": config.boundary, "named_method": named, "wants_gap": solver.stop == "gap"}
-    given |= {"strength": model.strength, "network": model.network, "classic": config.format_version == 1}
+def forward_of(config: Config, **loaded: Any) -> Forward:
+    """The config's forward model. `loaded` has the parameters that depend on files, such as the PSF."""
+    kind, policy, saturation = config.forward, config.policy, config.model.saturation
+    if kind.is_diagonal and (config.psf or config.factor):  # `degrade` may blur and shrink anything.
+        kind = Decimation
     # A simulation, and a config of the first version, take a blur that they do not name to be the Gaussian.
-    assumed = given["classic"] or config.simulate or not config.forward.blurs
-    given["estimates_psf"] = config.psf == "auto" or (config.psf is None and not assumed)
-    given["inexact"] = False if config.simulate else None
-    return make_task(config.problem, observed, **given, **fields)
+    blind = config.psf == "auto" or (config.psf is None and policy.models_real_blur and not config.simulate)
+    known = {name: getattr(config, name) for name in ("boundary", *PARAMETERS)} | {
+        "blind": blind,
+        "saturation": {"auto": None, "none": math.inf}.get(str(saturation), saturation),
+        "shortcuts": policy.takes_shortcuts and not _names_method(config),
+        **loaded,
+    }
+    return kind(**{field.name: known[field.name] for field in fields(kind) if field.name in known})
+
+
+def stated(config: Config, observed: Array, forward: Forward | None = None, **given: Any) -> Task:
+    """The task as the config states it, with its automatic choices open."""
+    model = config.model
+    given |= {name: value for name in ("prior", *NUMBERS) if (value := getattr(model, name)) != "auto"}
+    if model.network:
+        given["prior"] = next(name for name, prior in PRIORS.items() if prior.takes_network)
+    return make_task(
+        forward or forward_of(config),
+        observed,
+        noise_model=model.noise_model,
+        profile=_profile(model.noise_profile),
+        policy=config.policy,
+        strength=model.strength,
+        network=model.network,
+        named_method=_names_method(config),
+        wants_gap=config.solver.stop == "gap",
+        simulated=config.simulate is not None,
+        **given,
+    )
 
 
 def choice_of(task: Task) -> Choice:
     """The choices in a decided task."""
-    assert task.prior
-    numbers = {name: getattr(task, name) for name in NUMBERS}
-    blur: Choice = {"psf": task.psf.tolist()} if task.estimates_psf and task.psf is not None else {}
-    if task.saturation is not None and task.saturation < math.inf:
-        blur["saturation"] = task.saturation
-    noise = {"noise_model": task.noise.name, "noise_profile": task.profile and to_record(task.profile)}
-    return {"prior": task.prior.name or None, **numbers, **noise, **blur}
+    model = task.model
+    assert model.prior
+    numbers = {name: getattr(model, name) for name in NUMBERS}
+    noise = {"noise_model": model.noise.name, "noise_profile": model.profile and to_record(model.profile)}
+    return {"prior": model.prior.name or None, **numbers, **noise, **task.forward.record()}
 
 
 def model_of(choice: Choice) -> Choice:
@@ -59,16 +77,17 @@ def model_of(choice: Choice) -> Choice:
 
 def with_choice(task: Task, choice: Mapping[str, Any]) -> Task:
     """Undo `choice_of`. Tile records of the first release name no noise model, which is then the config's."""
-    prior = PRIORS[choice["prior"]] if choice["prior"] else WNLRATV()
-    noise = NOISE_MODELS.get(choice.get("noise_model", ""), task.noise)
-    psf = np.array(choice["psf"]) if "psf" in choice else task.psf
-    task = replace(task, noise=noise, finds_noise=False, profile=_profile(choice.get("noise_profile")))
-    task = replace(task, saturation=choice.get("saturation", task.saturation))
-    return replace(task, prior=prior, psf=psf, **{name: choice[name] for name in NUMBERS}, decided=True)
+    prior = PRIORS[choice["prior"]] if choice["prior"] else task.asked.policy.defaults(task.forward.name)[-1].prior
+    noise = NOISE_MODELS.get(choice.get("noise_model", ""), task.model.noise)
+    found = {field.name: choice[field.name] for field in fields(task.forward) if field.name in choice}
+    task = task.with_forward(**{name: np.array(one) if isinstance(one, list) else one for name, one in found.items()})
+    numbers, profile = {name: choice[name] for name in NUMBERS}, _profile(choice.get("noise_profile"))
+    task = task.with_model(prior=prior, noise=noise, profile=profile, **numbers, decided=True)
+    return task.with_request(finds_noise=False)
 
 
-def _level(saturation: float | str) -> float:
-    return math.inf if isinstance(saturation, str) else saturation
+def _names_method(config: Config) -> bool:
+    return any(getattr(config.solver, name) != "auto" for name in ("method", *NAMED_METHOD_KEYS))
 
 
 def _profile(record: Any) -> Profile | None:

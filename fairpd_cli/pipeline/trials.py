@@ -9,22 +9,21 @@ import numpy as np
 from fairpd_cli import io
 from fairpd_cli.config import Config
 from fairpd_cli.io import Image
-from fairpd_cli.pipeline import memory
-from fairpd_cli.pipeline.images import observed_image
-from fairpd_cli.pipeline.inputs import ImageInputs, load_image
-from fairpd_cli.pipeline.layout import layout_of
+from fairpd_cli.pipeline.load import memory
+from fairpd_cli.pipeline.load.inputs import ImageInputs
+from fairpd_cli.pipeline.load.loaders import loader_of
+from fairpd_cli.pipeline.load.pixels import planes_of, working_type
+from fairpd_cli.pipeline.load.reference import reference_from
 from fairpd_cli.pipeline.outcome import headed
-from fairpd_cli.pipeline.outputs import PathLike, check_outputs, staged
-from fairpd_cli.pipeline.pixels import missing_values, planes_of, working_type
-from fairpd_cli.pipeline.scoring import reference_from
-from fairpd_cli.pipeline.sources import Sources
+from fairpd_cli.pipeline.restore.images import observed_image
+from fairpd_cli.pipeline.write.outputs import PathLike, check_outputs, staged
 
 
 def degrade_file(config: Config, output: PathLike, mask_output: PathLike | None = None) -> dict[str, Any]:
     """Write the observation that a config simulates, and the mask of its lost pixels."""
     paths = [output] if mask_output is None else [output, mask_output]
     check_outputs(config, paths)
-    inputs = load_image(Sources(config), solving=False)
+    inputs = loader_of(config).load(solving=False)
     images = [observed_image(inputs)] + ([] if mask_output is None else [_mask_image(inputs)])
     for path, image in zip(paths, images, strict=True):
         io.check_output(path, image)
@@ -37,15 +36,15 @@ def degrade_file(config: Config, output: PathLike, mask_output: PathLike | None 
 
 def score_file(config: Config, peak: float | None = None) -> dict[str, Any]:
     """The scores of a config's input against its reference. They are infinite where the two are equal."""
-    sources = Sources(config)
+    sources = loader_of(config)
     name, header = sources.name("input"), sources.header()
-    layout = layout_of(header, config, name)
+    layout = sources.layout(header)
     memory.require_room(header, name)
     image = sources.image("input")
     if config.nodata is not None:
         io.check_nodata(image, config.nodata, name)
         image = io.with_nodata(image, config.nodata)
-    image, absent = missing_values(image, layout, None, config.forward, name)
+    image, _, absent = sources.missing(image, layout, None, name)
     dtype = working_type(layout.to_planes(image.data), absent, "auto", name)
     planes = planes_of(image.data, layout, dtype, zero=absent)
     reference = reference_from(sources, layout, planes, absent)

@@ -12,7 +12,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.operators.base import Identity
 from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.problem import Problem
-from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
+from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.core.terms.base import Block
 from fairpd_cli.core.terms.constraints import Box
 from fairpd_cli.errors import InputError
@@ -43,7 +43,7 @@ def solve_lasso(
     b: Array,
     weight: float | None = None,
     settings: Settings | None = None,
-    watch: Watch | None = None,
+    callbacks: Callbacks | None = None,
     strength: float = 1.0,
 ) -> Solution:
     """Solve for a dense or sparse A. A weight of `None` is chosen from the data, and `details["weight"]` gives it."""
@@ -76,7 +76,7 @@ def solve_lasso(
         lower_bound=lower_bound if weight else None,
         fastest=partial(LassoAuto, design=design, weight=weight, stop=stop, tol=tol),
     )
-    solution = solve(problem, replace(settings, tol=tol, precision="single" if single else "double"), watch)
+    solution = solve(problem, replace(settings, tol=tol, precision="single" if single else "double"), callbacks)
     solution.details["weight"] = weight
     return solution
 

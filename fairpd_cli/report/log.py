@@ -19,7 +19,7 @@ _IF_KNOWN = ("gap", "snr", "psnr", "ssim", "plane")
 def recorder(
     history: list[Row], score: Callable[[Array], Mapping[str, float]] | None = None, **labels: int
 ) -> Callable[[Step], None]:
-    """A `Watch.log` that appends a row to `history`, with the scores of the iterate if there is a reference."""
+    """A `Callbacks.log` that appends a row to `history`, with the scores of the iterate if there is a reference."""
 
     def record(step: Step) -> None:
         row: Row = {name: getattr(step, name) for name in _ALWAYS}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fairpd_cli.imaging.noise.record import from_record
+from fairpd_cli.imaging.estimate.noise.record import from_record
 from fairpd_cli.imaging.profile import Profile
 from fairpd_cli.report import html, plots
 

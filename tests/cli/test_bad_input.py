@@ -99,7 +99,7 @@ def test_a_job_that_cannot_fit_is_refused_from_the_header(fairpd, monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: free)
     monkeypatch.setattr(io, "read_image", lambda *_, **__: pytest.fail("the pixels were read"))
     with pytest.raises(InputError, match="GB of memory"):  # The commands would turn to tiles.
-        pipeline.load(build_config({"problem": "upscale", "input": "in.png", "factor": 64}))
+        pipeline.load_inputs(build_config({"problem": "upscale", "input": "in.png", "factor": 64}))
     Path("config.yaml").write_text("problem: lasso\ngenerate: {rows: 1e6, columns: 1e6}\n")
     fairpd.refuses("run config.yaml", "GB of memory")
 

@@ -86,7 +86,8 @@ def test_a_silent_step_shows_a_sign_of_life(monkeypatch, capsys, terminal):
 )
 def test_the_summary_line(fields, text):
     model = {"output": "o.png", "prior": "tv", "weight": 0.05, "noise_model": "gaussian", "sigma": 0.04}
-    solve = {"method": "auto", "converged": True, "stop_reason": "gap", "iterations": 20, "gap": 1e-3, "seconds": 1}
+    solve = {"method": "auto", "converged": True, "stop_reason": "gap", "iterations": 20, "gap": 1e-3}
+    solve |= {"seconds": 0.5, "total_seconds": 1}
     assert summary_text(model | solve | fields) == f"Wrote o.png: {text}"
 
 

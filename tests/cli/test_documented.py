@@ -64,11 +64,9 @@ def test_the_array_example_runs(capsys):
     assert runpy.run_path(ROOT / "examples/arrays.py")["result"].summary["psnr"] > 25
 
 
-def test_the_own_problem_example_finds_the_isotonic_fit():
-    from scipy.optimize import isotonic_regression
-
+def test_the_own_problem_example_recovers_its_picture():
     names = runpy.run_path(ROOT / "examples/own_problem.py")
-    assert names["result"].x == pytest.approx(isotonic_regression(names["b"]).x.clip(0), abs=1e-4)
+    assert names["result"].x == pytest.approx(names["truth"], abs=0.02)
 
 
 def test_the_python_page_runs():

@@ -3,7 +3,6 @@
 import base64
 import io as streams
 import re
-from dataclasses import replace
 from html import unescape
 from pathlib import Path
 from urllib.parse import unquote
@@ -89,11 +88,11 @@ def test_the_psf_that_is_written_is_the_one_that_was_given(fairpd, name):
 def test_a_blur_that_is_estimated_is_saved_and_not_estimated_again(fairpd, monkeypatch, tile):
     found, calls = np.array([[[0.1, 0.2, 0.0], [0.0, 0.5, 0.2], [0.0, 0.0, 0.0]]]), []
 
-    def identified(self, task, watch):
-        calls.append(task.estimates_psf)
-        return replace(task, psf=found) if task.estimates_psf else task
+    def estimated(self, task, callbacks):
+        calls.append(self.blind)
+        return task.with_forward(psf=found) if self.blind else task
 
-    monkeypatch.setattr(Blur, "identified", identified)
+    monkeypatch.setattr(Blur, "estimated", estimated)
     Path("c.yaml").write_text("problem: deblur\ninput: in.png\nmodel: {prior: tv, weight: 0.01}")
     fairpd(f"run c.yaml -o out --set solver.max_iter=5 --report {tile}")
     assert calls == [True]
@@ -109,7 +108,7 @@ def test_planes_keep_their_own_estimated_blurs(fairpd, monkeypatch, noisy):
     found = [np.array([[[0.25, 0.5, 0.25]]]), np.array([[[0.125], [0.75], [0.125]]])]
     waiting = iter(found)
     monkeypatch.setattr(
-        Blur, "identified", lambda _, one, __: replace(one, psf=next(waiting)) if one.estimates_psf else one
+        Blur, "estimated", lambda blur, one, _: one.with_forward(psf=next(waiting)) if blur.blind else one
     )
     np.save("in.npy", np.stack([noisy, noisy]))
     Path("c.yaml").write_text("problem: deblur\naxes: CYX\ninput: in.npy\nmodel: {prior: tv, weight: 0.01}")

@@ -23,5 +23,5 @@ def test_the_gap_of_the_averaged_iterates_falls_as_one_over_n(method):
 @pytest.mark.parametrize("name", ["lasso", "lrtv", "inpaint"])
 def test_the_configs_of_the_paper_run(name):
     config = load_config(ROOT / f"configs/paper/{name}.yaml", ["solver.max_iter=4"])
-    history = pipeline.restore(pipeline.decide(pipeline.load(config), config), log=True).history
+    history = pipeline.restore_job(pipeline.make_job(pipeline.load_inputs(config), config), log=True).history
     assert history[-1]["snr"] > history[0]["snr"]

@@ -9,9 +9,9 @@ from core_reference import lopsided, picture
 
 from fairpd_cli.core.kernels import threads
 from fairpd_cli.core.solvers.registry import METHOD_NAMES, METHODS
-from fairpd_cli.core.solvers.settings import Settings, Watch
+from fairpd_cli.core.solvers.settings import Callbacks, Settings
 from fairpd_cli.errors import DivergenceError, FairpdWarning, InputError
-from fairpd_cli.imaging.catalogue import make_task
+from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.imaging.restoring import restore
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -32,7 +32,7 @@ def test_logs_threads_and_filled_in_settings_change_nothing(name, method, monkey
     plain = restore(TASKS[name], settings)
     monkeypatch.setattr(threads, "_ELEMENTS_PER_THREAD", 1)
     monkeypatch.setattr(threads, "_limit", 3)
-    logged = restore(TASKS[name], plain.settings, Watch(log=steps.append))
+    logged = restore(TASKS[name], plain.settings, Callbacks(log=steps.append))
     np.testing.assert_array_equal(logged.x, plain.x)
     assert (logged.iterations, logged.applications) == (plain.iterations, plain.applications)
     assert [step.iteration for step in steps] == list(range(1, plain.iterations + 1))
@@ -49,7 +49,7 @@ def test_a_capped_run_says_so(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_change_rule_is_the_papers(method):
     steps = []
-    solution = restore(DENOISE, Settings(method=method, stop="change", tol=1e-3), Watch(log=steps.append))
+    solution = restore(DENOISE, Settings(method=method, stop="change", tol=1e-3), Callbacks(log=steps.append))
     assert solution.stop_reason == "change" and solution.iterations > 2
     assert steps[-1].change <= 1e-3 < min(step.change for step in steps[1:-1])
 
@@ -69,12 +69,12 @@ def test_steps_on_the_bound_pass_and_steps_beyond_it_warn(method):
 def test_divergence_is_an_error(stop, bounds):
     settings = Settings(method="pdfp", primal_step=5, stop=stop, max_iter=500)
     with pytest.warns(FairpdWarning), pytest.raises(DivergenceError, match="σL_f = 5 > 1"):
-        restore(replace(DENOISE, bounds=bounds), settings)
+        restore(DENOISE.with_model(bounds=bounds), settings)
 
 
 def test_swinging_inside_the_bounds_is_caught_early():
     with pytest.warns(FairpdWarning), pytest.raises(DivergenceError, match=r"iteration \d{3}:"):
-        restore(replace(DENOISE, bounds=(0, 1)), Settings(method="cv", primal_step=100, dual_step=100))
+        restore(DENOISE.with_model(bounds=(0, 1)), Settings(method="cv", primal_step=100, dual_step=100))
 
 
 def test_a_wrong_lipschitz_constant_diverges_too():
@@ -88,7 +88,7 @@ def test_tiny_steps_do_not_pass_for_convergence():
 
 
 def test_too_few_inner_steps_for_a_small_delta_are_pointed_out():
-    task, settings = replace(INPAINT, weight=0.02), Settings(method="fcv", delta=0.3, max_iter=1000, tol=1e-3)
+    task, settings = INPAINT.with_model(weight=0.02), Settings(method="fcv", delta=0.3, max_iter=1000, tol=1e-3)
     with pytest.warns(FairpdWarning, match="inner"):
         assert not restore(task, replace(settings, inner=1)).converged
     assert restore(task, replace(settings, inner="adaptive")).converged
@@ -96,7 +96,7 @@ def test_too_few_inner_steps_for_a_small_delta_are_pointed_out():
 
 def test_a_gap_is_refused_where_there_is_none():
     with pytest.raises(InputError, match="no dual bound"):
-        restore(replace(DEBLUR, bounds=None), Settings(stop="gap"))
+        restore(DEBLUR.with_model(bounds=None), Settings(stop="gap"))
 
 
 @pytest.mark.parametrize("variant", ["cv", "pdfp", "afba", "pd3o"])
@@ -109,23 +109,23 @@ def test_an_automatic_fair_method_needs_a_third_of_the_iterations(variant):
 @pytest.mark.parametrize("level", [0, 0.3])
 @pytest.mark.parametrize("name", TASKS)
 def test_a_constant_stays_that_constant(name, level, method):
-    task = replace(TASKS[name], observed=np.full_like(IMAGE, level), rank_weight=0)
+    task = TASKS[name].with_data(values=np.full_like(IMAGE, level)).with_model(rank_weight=0)
     solution = restore(task, Settings(method=method))
-    assert solution.converged and solution.x.shape == task.restored_shape
+    assert solution.converged and solution.x.shape == task.shape
     np.testing.assert_array_equal(solution.x, np.float32(level))
 
 
 @pytest.mark.parametrize("name", TASKS)
 def test_a_plain_colour_stays_that_colour(name):
     colour = np.float32([0.1, 0.7, 0.3]).reshape(3, 1, 1, 1)
-    solution = restore(replace(TASKS[name], observed=colour + 0 * IMAGE, rank_weight=0), Settings())
+    solution = restore(TASKS[name].with_data(values=colour + 0 * IMAGE).with_model(rank_weight=0), Settings())
     assert solution.converged and (solution.x == colour).all()
 
 
 @pytest.mark.parametrize("method", ["auto", "pd3o", "fpdfp"])
 def test_no_weight_changes_nothing_that_is_known(method):
-    np.testing.assert_array_equal(restore(replace(DENOISE, weight=0), Settings(method=method)).x, IMAGE)
-    filled = restore(replace(INPAINT, weight=0), Settings(method=method, max_iter=15)).x
+    np.testing.assert_array_equal(restore(DENOISE.with_model(weight=0), Settings(method=method)).x, IMAGE)
+    filled = restore(INPAINT.with_model(weight=0), Settings(method=method, max_iter=15)).x
     np.testing.assert_array_equal(filled[~LOST], IMAGE[~LOST])
 
 

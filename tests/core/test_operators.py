@@ -11,7 +11,8 @@ from fairpd_cli.core.operators.gradient import Gradient
 from fairpd_cli.core.operators.separable import Separable
 from fairpd_cli.core.terms.nuclear import NuclearNorm
 from fairpd_cli.core.terms.variation import GroupNorm, TotalVariation
-from fairpd_cli.imaging.forward.decimation import degrade, upscaling_psf
+from fairpd_cli.imaging.forward.blur import Blur
+from fairpd_cli.imaging.psf.downsampling import gaussian_psf
 
 shapes = st.tuples(st.integers(1, 3), st.integers(1, 3), st.integers(1, 7), st.integers(1, 9))
 boundaries = st.sampled_from(["open", "reflect", "periodic"])
@@ -58,7 +59,7 @@ def test_both_blurs(shape, taps, boundary, seed):
 )
 def test_down_sampling(coarse, factor):
     shape = (1, *(n * f for n, f in zip(coarse[1:], factor, strict=True)))
-    operator = blur(shape, upscaling_psf(factor), "reflect", factor)
+    operator = blur(shape, gaussian_psf(factor), "reflect", factor)
     assert check(operator, lambda x: shrink(x, factor)) == pytest.approx(operator.norm)
 
 
@@ -71,7 +72,7 @@ def test_down_sampling_after_any_psf():
 def test_a_point_becomes_the_psf_about_its_centre():
     point, psf = np.zeros((1, 1, 9, 9)), lopsided((1, 3, 4))
     point[0, 0, 4, 4] = 1
-    np.testing.assert_allclose(degrade(point, psf)[0, :, 3:6, 2:6], psf, atol=1e-15)
+    np.testing.assert_allclose(Blur(psf).simulate(point)[0, :, 3:6, 2:6], psf, atol=1e-15)
 
 
 @given(shapes, st.floats(0.1, 10), st.sampled_from([0, 1, 2, 3]), seeds)

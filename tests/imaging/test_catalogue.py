@@ -17,7 +17,7 @@ import sys
 from dataclasses import replace
 
 from fairpd_cli.imaging.catalogue import PRIORS
-from fairpd_cli.imaging.task import Prior
+from fairpd_cli.imaging.priors.base import Prior
 
 
 class Ridge(Prior):
@@ -26,19 +26,19 @@ class Ridge(Prior):
     name, summary = "ridge", "dark pictures"
 
     def refusal(self, task):
-        return "The ridge prior cannot undo a blur." if task.forward.blurs else None
+        return "The ridge prior cannot undo a blur." if not task.forward.is_diagonal else None
 
     def tuned(self, task):
-        return replace(task, weight=task.weight or 0.25)
+        return task.with_model(weight=task.model.weight or 0.25)
 
-    def restore(self, task, settings, watch):
+    def restore(self, task, settings, callbacks):
         from fairpd_cli.core.solvers.driver import solve
         from fairpd_cli.core.solvers.problem import Problem
         from fairpd_cli.core.terms.data import LeastSquares
         from fairpd_cli.core.terms.squares import HalfSquare
 
-        problem = Problem(start=task.observed, f=LeastSquares(task.observed), h=HalfSquare(task.weight))
-        return solve(problem, replace(settings, tol=1e-5), watch)
+        problem = Problem(start=task.observed, f=LeastSquares(task.observed), h=HalfSquare(task.model.weight))
+        return solve(problem, replace(settings, tol=1e-5), callbacks)
 
 
 PRIORS["ridge"] = Ridge()

@@ -64,7 +64,7 @@ def cluster(started):
 
 def test_the_same_files_as_a_local_run_and_no_pixels_in_the_client(fairpd, cluster, monkeypatch):
     from fairpd_cli.io.windows import Windowed
-    from fairpd_cli.pipeline.sources import Sources
+    from fairpd_cli.pipeline.load.sources import Sources
 
     save_pictures("in/a.png", "in/sub/b.png", "in/cut.png")
     Path("in/cut.png").write_bytes(b"\x89PNG")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fairpd_cli.io import Image
-from fairpd_cli.pipeline.layout import Layout
-from fairpd_cli.pipeline.measured import from_array, ready
-from fairpd_cli.pipeline.psfs import described_psf
+from fairpd_cli.pipeline.load.layout import Layout
+from fairpd_cli.pipeline.load.psf.described import described_psf
+from fairpd_cli.pipeline.load.psf.measured import from_array, ready
 
 FLAT = Layout("YX", (64, 64))
 
@@ -33,7 +33,7 @@ def test_a_companion_in_another_axis_order_is_turned():
 def test_a_bare_psf_has_the_images_axis_order():
     psf = np.arange(1.0, 7).reshape(2, 3)
     layout = Layout("XYZ", (8, 8, 8))
-    (found,), _ = ready(from_array(psf, layout, "it"), layout, (None,) * 3, classic=False)
+    (found,), _ = ready(from_array(psf, layout, "it"), layout, (None,) * 3, as_given=False)
     np.testing.assert_allclose(found, psf.T[None] / 21)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fairpd_cli
-from fairpd_cli.pipeline import memory
+from fairpd_cli.pipeline.load import memory
 
 pytestmark = pytest.mark.filterwarnings("ignore::fairpd_cli.FairpdWarning")
 

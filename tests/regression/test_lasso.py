@@ -7,7 +7,7 @@ from scipy import optimize, sparse
 
 from fairpd_cli.core.kernels import threads
 from fairpd_cli.core.solvers.registry import METHOD_NAMES
-from fairpd_cli.core.solvers.settings import Settings, Watch
+from fairpd_cli.core.solvers.settings import Callbacks, Settings
 from fairpd_cli.errors import InputError
 from fairpd_cli.regression.design import Design
 from fairpd_cli.regression.model import generate, solve_lasso
@@ -70,8 +70,8 @@ def test_auto_certifies_hard_matrices(kind, shape, weight):
 def test_the_gap_bounds_the_error_at_every_iteration(method, kind, precision):
     A, b, minimum = instance(kind, WIDE, 1)
     steps = []
-    watch = Watch(log=lambda step: steps.append((value(A, b, 1, step.x.astype(float)), step.gap)))
-    solution = solve_lasso(A, b, 1, Settings(method=method, tol=1e-2, max_iter=200, precision=precision), watch)
+    callbacks = Callbacks(log=lambda step: steps.append((value(A, b, 1, step.x.astype(float)), step.gap)))
+    solution = solve_lasso(A, b, 1, Settings(method=method, tol=1e-2, max_iter=200, precision=precision), callbacks)
     assert all(objective - minimum <= gap + 1e-9 * minimum for objective, gap in steps)
     assert not solution.converged or steps[-1][0] - minimum <= 1e-2 * steps[-1][0]
 
@@ -111,7 +111,7 @@ def test_a_large_matrix_is_solved_exactly_through_its_rough_copy(dtype, monkeypa
     assert solution.converged
     np.testing.assert_allclose(solution.x, x, atol=1e-6)
     monkeypatch.setattr(threads, "_limit", 3)
-    again = solve_lasso(A, b, 0.1, Settings(tol=1e-8), Watch(log=lambda step: None))
+    again = solve_lasso(A, b, 0.1, Settings(tol=1e-8), Callbacks(log=lambda step: None))
     np.testing.assert_array_equal(again.x, solution.x)
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from fairpd_cli.core.kernels.lanes import LANES, Memory, Value, codelet
+from fairpd_cli.core.kernels.simd import LANES, Memory, Value, codelet
 
 CELL = 2 * LANES
 RADICES = (8, 7, 6, 5, 4, 3, 2)

@@ -17,7 +17,7 @@ from numpy.typing import DTypeLike
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.butterflies import CELL, RADICES, butterfly, gather, multiply, scatter, tangle, untangle
 from fairpd_cli.core.kernels.jit import lean_kernel
-from fairpd_cli.core.kernels.lanes import LANES, aligned
+from fairpd_cli.core.kernels.simd import LANES, aligned
 from fairpd_cli.core.kernels.threads import spread, threads_for
 
 # Numba compiles a function once more for each plain integer that it is called with.

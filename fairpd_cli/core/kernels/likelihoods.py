@@ -26,7 +26,7 @@ def _prox(first: int, last: int, x: Array, b: Array, missing: Array, kind: int, 
         for i in range(x.size):
             v, target = x[i], b[i]
             x[i] = v if missing[i] else min(max(target, v - step), v + step)
-    else:
+    elif kind == POISSON:
         for i in range(x.size):
             # The positive root of x² − 2tx − step · b, in the form that does not cancel.
             v, product = x[i], step * b[i]
@@ -34,6 +34,8 @@ def _prox(first: int, last: int, x: Array, b: Array, missing: Array, kind: int, 
             far = abs(t) + np.sqrt(t * t + product)
             root = far if t >= 0 else product / far
             x[i] = v if missing[i] else root
+    else:
+        raise ValueError("unknown kind of likelihood")
 
 
 def prox(x: Array, b: Array, missing: Array, kind: int, step: float) -> None:
@@ -63,10 +65,12 @@ def _misfit(first: int, last: int, sums: Array, x: Array, b: Array, missing: Arr
                 mean, count = np.float64(x[i]), np.float64(b[i])
                 if kind == SQUARED:
                     total += (mean - count) ** 2 / 2
-                elif kind == ABSOLUTE or count == 0:
+                elif kind == ABSOLUTE or (kind == POISSON and count == 0):
                     total += abs(mean - count)
-                else:
+                elif kind == POISSON:
                     total += mean - count - count * np.log(max(mean / count, _LEAST_MEAN))
+                else:
+                    raise ValueError("unknown kind of likelihood")
         sums[chunk] = total
 
 

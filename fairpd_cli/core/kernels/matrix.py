@@ -8,7 +8,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import kernel
-from fairpd_cli.core.kernels.lanes import LANES, Memory, Total, Value, codelet
+from fairpd_cli.core.kernels.simd import LANES, Memory, Total, Value, codelet
 
 _GROUP, _WIDTHS, _CACHE_LINE = 2, (4 * LANES, LANES, 1), 16
 

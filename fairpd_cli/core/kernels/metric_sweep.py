@@ -9,7 +9,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
-from fairpd_cli.core.kernels.lanes import Memory, Value, codelet
+from fairpd_cli.core.kernels.simd import Memory, Value, codelet
 from fairpd_cli.core.kernels.threads import in_three_stages, threads_for
 from fairpd_cli.core.kernels.tv_sweep import Sweeper, dual_line
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
-from fairpd_cli.core.kernels.lanes import Memory, Value, codelet
+from fairpd_cli.core.kernels.simd import Memory, Value, codelet
 from fairpd_cli.core.kernels.threads import in_three_stages, spread, threads_for
 
 RADIUS, PRIMAL_STEP, DUAL_STEP, SHARE, NEXT_SHARE, LOW, HIGH, FLOOR = range(3, 11)

@@ -6,7 +6,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.butterflies import CELL, Cell
 from fairpd_cli.core.kernels.fourier import Fourier, slabs
 from fairpd_cli.core.kernels.jit import lean_kernel
-from fairpd_cli.core.kernels.lanes import LANES, Memory, Value, codelet
+from fairpd_cli.core.kernels.simd import LANES, Memory, Value, codelet
 from fairpd_cli.core.kernels.threads import spread
 from fairpd_cli.core.kernels.vector import CHUNK, flat, over_chunks
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
-from fairpd_cli.core.kernels.lanes import Memory, Value, codelet
+from fairpd_cli.core.kernels.simd import Memory, Value, codelet
 from fairpd_cli.core.kernels.threads import threads_for, together
 from fairpd_cli.core.kernels.vector import flat
 

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
-from fairpd_cli.core.kernels.lanes import LANES, Memory, Value, codelet
+from fairpd_cli.core.kernels.simd import LANES, Memory, Value, codelet
 from fairpd_cli.core.kernels.threads import threads_for, together
 
 # A wavefront's lines should stay in cache: on a 256³ volume, 3 to 5 MB of them ran faster than 8 MB or more.

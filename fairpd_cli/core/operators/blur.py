@@ -7,7 +7,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.fourier import Fourier, fast_size, is_fast
-from fairpd_cli.core.kernels.rim import Strip, strips
+from fairpd_cli.core.kernels.padding import Strip, strips
 from fairpd_cli.core.kernels.vector import flat
 from fairpd_cli.core.operators.base import Operator, lanczos_norm
 from fairpd_cli.core.operators.separable import AxisMap, Separable, source_indices

@@ -8,8 +8,8 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.vector import combine, dot, norm
 from fairpd_cli.core.solvers.iteration import RESIDUAL_FLOOR, Iteration, ratio
 from fairpd_cli.core.solvers.problem import Problem
-from fairpd_cli.core.terms.anchor import Anchor
 from fairpd_cli.core.terms.data import LeastSquares
+from fairpd_cli.core.terms.proximal_term import ProximalTerm
 from fairpd_cli.core.terms.squares import HalfSquare
 
 
@@ -23,7 +23,7 @@ class ConjugateGradients(Iteration):
         super().__init__(problem)
         data, anchor = problem.f, problem.h
         self._squares = [(one.term.weight, one.operator) for one in problem.blocks if isinstance(one.term, HalfSquare)]
-        assert isinstance(data, LeastSquares) and isinstance(anchor, Anchor | None)
+        assert isinstance(data, LeastSquares) and isinstance(anchor, ProximalTerm | None)
         assert len(self._squares) == len(problem.blocks)
         self.x, self.duals, self._data = problem.start.copy(), [], data
         self._strength, self.check_every = (anchor.strength, 1) if anchor else (0.0, 5)

@@ -17,9 +17,9 @@ from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.registry import FAIR_NAMES, METHOD_NAMES, METHODS
 from fairpd_cli.core.solvers.relaxed import Relaxed
 from fairpd_cli.core.solvers.scheme import Scheme
-from fairpd_cli.core.solvers.settings import Settings, Solution, Step, Watch
+from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution, Step
 from fairpd_cli.core.solvers.steps import choose_steps
-from fairpd_cli.core.solvers.stopping import DEFAULT_TOLERANCES, Certificate, Timetable, choose_rule
+from fairpd_cli.core.solvers.stopping import DEFAULT_TOLERANCES, Certificate, StopSchedule, choose_rule
 from fairpd_cli.errors import DivergenceError, FairpdWarning, InputError
 
 DEFAULT_MAX_ITER = 50_000
@@ -37,7 +37,7 @@ _LONGEST_CALL = 2e9
 _MOST_WATCHED = 1 << 22
 
 
-def solve(problem: Problem, settings: Settings | None = None, watch: Watch | None = None) -> Solution:
+def solve(problem: Problem, settings: Settings | None = None, callbacks: Callbacks | None = None) -> Solution:
     """Minimise the problem from its `start`. `settings.init` and `settings.precision` are the model's to apply."""
     settings = settings or Settings()
     stop = choose_rule(problem, settings.stop)
@@ -48,7 +48,7 @@ def solve(problem: Problem, settings: Settings | None = None, watch: Watch | Non
         max_iter=DEFAULT_MAX_ITER if settings.max_iter is None else settings.max_iter,
     )
     with np.errstate(over="ignore", invalid="ignore"):
-        return _Run(problem, settings, watch or Watch()).finish()
+        return _Run(problem, settings, callbacks or Callbacks()).finish()
 
 
 def _begin(problem: Problem, settings: Settings) -> tuple[Iteration, Settings, str | None]:
@@ -76,16 +76,17 @@ def _begin(problem: Problem, settings: Settings) -> tuple[Iteration, Settings, s
 
 
 class _Run:
-    def __init__(self, problem: Problem, settings: Settings, watch: Watch) -> None:
+    def __init__(self, problem: Problem, settings: Settings, callbacks: Callbacks) -> None:
         self._origin = time.perf_counter() - compile_seconds()
         self._iteration, self._settings, self._violation = _begin(problem, settings)
-        self._problem, self._watch = problem, watch
+        self._problem, self._callbacks = problem, callbacks
         self._tol, self._cap = settings.tol or 0.0, settings.max_iter or 0
         self._iteration.goal = self._tol
         self._count, self._change, self._stalled = 0, math.inf, False
         self._certificate, self._logged = Certificate(), Certificate()
-        self._timetable = Timetable(self._tol)
+        self._stop_schedule = StopSchedule(self._tol)
         self._previous: Array | None = None
+        self._last: float | None = None
         self._first_length = norm(self._iteration.x)
         self._first_objective = self._iteration.objective() if self._violation else math.inf
 
@@ -93,17 +94,17 @@ class _Run:
         self._tell_share_done()
         reason = self._loop()
         self._tell_share_done(finished=True)
-        iteration, converged = self._iteration, reason == self._settings.stop
+        iteration, cut_short = self._iteration, reason != self._settings.stop
         if self._problem.lower_bound:
             if reason != "gap":
                 self._certificate.update(iteration)
             objective, gap = self._certificate.objective, self._certificate.gap(self._certificate.objective)
         else:
             objective, gap = iteration.objective(), math.inf
-        if not math.isfinite(objective) or (not converged and self._swinging(objective)):
+        if not math.isfinite(objective) or (cut_short and self._swinging(objective)):
             raise self._diverged()
         if (
-            not converged
+            cut_short
             and self._stalled
             and isinstance(self._settings.inner, int)
             and self._settings.method in FAIR_NAMES
@@ -113,8 +114,8 @@ class _Run:
         shown, applications, details = self._shown(), iteration.applications, iteration.details
         del iteration, self._iteration  # Its arrays make room for the answer.
         return Solution(
-            np.ascontiguousarray(shown), self._count, converged, reason, objective, gap if math.isfinite(gap) else None,
-            self._seconds(), applications, self._settings, details,
+            np.ascontiguousarray(shown), self._count, self._last, reason, objective,
+            gap if math.isfinite(gap) else None, self._seconds(), applications, self._settings, details,
         )  # fmt: skip
 
     def _loop(self) -> str:
@@ -127,10 +128,10 @@ class _Run:
             self._advance(min(wait, self._cap - self._count), each_step or self._stalled)
             if self_timed and not self._iteration.due():
                 continue
-            measure = self._measure()
-            if self._watch.progress:
+            measure = self._last = self._measure()
+            if self._callbacks.progress:
                 with self._off_the_clock():
-                    self._watch.progress(self._count, measure if math.isfinite(measure) else None)
+                    self._callbacks.progress(self._count, measure if math.isfinite(measure) else None)
             if self._tol and measure <= self._tol:
                 return str(stop)
             self._tell_share_done()
@@ -143,17 +144,17 @@ class _Run:
                     return "stalled"
                 self._iteration.promote()
                 self._iteration.details["double_precision_from"] = self._count
-                self._previous, self._timetable = None, Timetable(self._tol)
+                self._previous, self._stop_schedule = None, StopSchedule(self._tol)
             if not each_step:
-                self._stalled = self._tol > 0 and self._timetable.stalled(self._count, measure)
-                wait = 1 if self_timed else min(self._timetable.wait(self._count, measure, every), longest)
+                self._stalled = self._tol > 0 and self._stop_schedule.stalled(self._count, measure)
+                wait = 1 if self_timed else min(self._stop_schedule.wait(self._count, measure, every), longest)
         return "max_iter"
 
     def _tell_share_done(self, finished: bool = False) -> None:
         if (likely := self._iteration.forecast()) is not None:
             total = self._count if finished else min(max(likely, self._count + self._iteration.check_every), self._cap)
             with self._off_the_clock():
-                self._watch.stage("Restoring", self._count, total)
+                self._callbacks.stage("Restoring", self._count, total)
 
     def _swinging(self, objective: float) -> bool:
         """Inside a box, steps that break their condition cannot blow up: they swing from wall to wall instead."""
@@ -186,7 +187,7 @@ class _Run:
         return measure
 
     def _advance(self, count: int, measure_change: bool) -> None:
-        if self._watch.log:
+        if self._callbacks.log:
             for left in reversed(range(count)):
                 self._step_and_measure(timed=measure_change and not left)
                 with self._off_the_clock():
@@ -211,11 +212,11 @@ class _Run:
     def _watched(self) -> Array:
         """x, or a sample of a large one if its change serves only to tell a stall."""
         x = self._iteration.x
-        whole = self._watch.log or self._settings.stop == "change" or x.size <= _MOST_WATCHED
+        whole = self._callbacks.log or self._settings.stop == "change" or x.size <= _MOST_WATCHED
         return x if whole else x.flat[:: 8 * x.size // _MOST_WATCHED | 1]
 
     def _log(self) -> None:
-        assert self._watch.log
+        assert self._callbacks.log
         iteration = self._iteration
         # The log keeps its own bound, so that it cannot alter when the run stops. Any earlier bound still holds, so
         # the bound is renewed less often as the run goes on.
@@ -229,7 +230,7 @@ class _Run:
         step = Step(
             self._count, self._paused_at, objective, self._change, gap if gap < math.inf else None, self._shown()
         )
-        self._watch.log(step)
+        self._callbacks.log(step)
 
     def _shown(self) -> Array:
         answer = self._iteration.answer()

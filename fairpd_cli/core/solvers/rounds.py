@@ -1,7 +1,7 @@
 """Run a model that is not convex as a fixed schedule of rounds, each with a convex problem for the driver.
 
 One round is one iteration to the log and to `max_iter`. The method and its steps apply to the convex problems, and so
-do `stop` and `tol`.
+do `stop` and `tol`: with a tolerance, a run has converged only if each of them has.
 """
 
 import time
@@ -18,7 +18,7 @@ from fairpd_cli.core.kernels.vector import distance, norm
 from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.iteration import ratio
 from fairpd_cli.core.solvers.problem import Problem
-from fairpd_cli.core.solvers.settings import Settings, Solution, Step, Watch
+from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution, Step
 from fairpd_cli.errors import InputError
 
 # A user's tolerance is pursued for at most this many steps in each convex problem.
@@ -31,13 +31,15 @@ Answer = Callable[[], Array]
 class Rounds:
     """The clock, the log and the counts of one run. Make it before any work that should be timed."""
 
-    def __init__(self, settings: Settings, watch: Watch) -> None:
+    def __init__(self, settings: Settings, callbacks: Callbacks) -> None:
         if settings.stop == "gap":
             raise InputError("solver.stop: this model is not convex, so it has no gap; use 'residual' or 'change'")
-        self._settings, self._watch = settings, watch
+        self._settings, self._callbacks = settings, callbacks
         self._origin = time.perf_counter() - compile_seconds()
         self._steps = self._applications = 0
         self._objective = 0.0
+        self._decisive: Solution | None = None
+        """The first convex solve that missed the user's tolerance, or else the last."""
         self._details: dict[str, Any] = {}
 
     def solve(self, problem: Problem, steps: int, tol: float = 0.0) -> Array:
@@ -47,6 +49,8 @@ class Rounds:
         else:
             settings = replace(self._settings, tol=tol, max_iter=steps)
         solution = solve(problem, settings)
+        if self._settings.tol and (self._decisive is None or self._decisive.converged):
+            self._decisive = replace(solution, x=np.zeros(0))
         self._steps += solution.iterations
         self._applications += solution.applications
         self._objective += solution.objective
@@ -62,22 +66,26 @@ class Rounds:
         cap = self._settings.max_iter or planned
         count = cap if self._settings.tol == 0 else min(cap, planned)
         previous = None
-        self._watch.stage("Restoring", 0, count)
+        self._callbacks.stage("Restoring", 0, count)
         for done, answer in enumerate(islice(rounds, count), 1):
             objective, self._objective, seconds = self._objective * unit, 0.0, self._seconds()
-            if self._watch.log:
+            if self._callbacks.log:
                 x = np.ascontiguousarray(answer())
                 change = np.inf if previous is None else ratio(distance(x, previous), norm(previous))
                 previous = x
-                self._watch.log(Step(done, seconds, objective, change, None, x))
-            if self._watch.progress:
-                self._watch.progress(done, None)
-            self._watch.stage("Restoring", done, count)
+                self._callbacks.log(Step(done, seconds, objective, change, None, x))
+            if self._callbacks.progress:
+                self._callbacks.progress(done, None)
+            self._callbacks.stage("Restoring", done, count)
             self._origin += self._seconds() - seconds
         x = np.ascontiguousarray(answer()) if previous is None else previous
-        finished = count >= planned
+        measure, reason = self._decisive.measure if self._decisive else None, "rounds"
+        if count < planned:
+            measure, reason = None, "max_iter"
+        elif self._decisive and not self._decisive.converged:
+            reason = self._decisive.stop_reason
         return Solution(
-            x, count, finished, "rounds" if finished else "max_iter", objective, None, self._seconds(),
+            x, count, measure, reason, objective, None, self._seconds(),
             self._applications, self._settings, self._details | {"convex_steps": self._steps},
         )  # fmt: skip
 

@@ -6,6 +6,9 @@ from typing import Any, Literal
 
 from fairpd_cli._types import Array
 
+PLANNED = ("rounds", "closed_form")
+"""The stop reasons of a run that has no iteration to stop: a fixed schedule ended, or a formula gave the answer."""
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -43,7 +46,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Watch:
+class Callbacks:
     """Who follows a run. Their time is not counted, and they do not alter the iterates."""
 
     log: Callable[[Step], None] | None = None
@@ -62,9 +65,10 @@ class Solution:
 
     x: Array
     iterations: int
-    converged: bool
+    measure: float | None
+    """The last value of the stop rule's measure, or `None` if nothing was measured."""
     stop_reason: str
-    """`gap`, `residual` or `change` (the rule was met), `max_iter`, `stalled`, or `rounds` (a fixed schedule ended)."""
+    """`gap`, `residual` or `change` (the rule was met), `max_iter`, `stalled`, or one of `PLANNED`."""
     objective: float
     gap: float | None
     """An upper bound on F(x) − min F, in the objective's units, or `None` where there is no dual bound."""
@@ -75,3 +79,11 @@ class Solution:
     """The settings with automatic choices filled in, as far as a config can hold them; they repeat the run."""
     details: dict[str, Any] = field(default_factory=dict)
     """What else was picked, for the summary: `algorithm`, the steps, and so on. Plain JSON values."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether the rule that was asked for is met. Where none was, a plan is its own rule."""
+        stop, tol = self.settings.stop, self.settings.tol
+        if stop is None and tol is None:
+            return self.stop_reason in PLANNED
+        return bool(tol and self.measure is not None and self.measure <= tol)

@@ -53,7 +53,7 @@ class Certificate:
         return max(objective + self._rounding * abs(objective) - self.lower, 0.0)
 
 
-class Timetable:
+class StopSchedule:
     """Spaces the stop tests by how fast the measure falls, and notices when it no longer does."""
 
     def __init__(self, tol: float) -> None:

@@ -1,1 +1,1 @@
-"""The forward models, and PSFs from optics, beads or the picture."""
+"""One module for each forward model."""

@@ -2,71 +2,112 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from fairpd_cli.imaging.task import Forward, Reach, Task
+from fairpd_cli.imaging.forward.base import Forward, OnGrid
+from fairpd_cli.imaging.task import Halo, Shape, Task
 
 if TYPE_CHECKING:
     from fairpd_cli._types import Array
     from fairpd_cli.core.operators.base import Operator
-    from fairpd_cli.core.operators.blur import Margins
-    from fairpd_cli.core.solvers.settings import Watch
+    from fairpd_cli.core.solvers.settings import Callbacks
 
 # An estimated kernel is far less exact than this gap, which on a shaken photograph takes a third of the steps and moves
 # the answer by 0.7 grey levels in 255. It is used above so many pixels, where time matters.
 _ROUGH_GAP, _LARGE = 0.1, 2_000_000
+# Fitted with the other constants of `weights.gaussian_weight`.
+_SHARPNESS_POWER, _FACTOR_POWER = 0.86, -0.22
 
 
-class Blur(Forward):
-    """Past an open frame the scene goes on, so the unknown is larger than the observation."""
+@dataclass(frozen=True, eq=False)
+class Blur(OnGrid):
+    """Past an open frame the scene goes on, so the unknown is larger than the data."""
 
-    name, copies, blurs = "deblur", (21, 26), True
+    name = "deblur"
+    finds: ClassVar[tuple[str, ...]] = ("psf",)
+    example = {"input": "sample:camera", "psf": "motion:15,30", "simulate.noise": 0.01}  # noqa: RUF012
 
-    def identified(self, task: Task, watch: Watch) -> Task:
-        from fairpd_cli.imaging.forward.identify import for_deblurring
+    psf: Array | None = None
+    boundary: str = "open"
+    blind: bool = False
+    """Whether the PSF is found from the picture."""
+    inexact: bool = False
+    """Whether the picture has shown that the PSF only comes near its blur."""
+    saturation: float | None = None
+    """The value from which highlights are clipped; infinite if the user says that none are."""
+    shortcuts: bool = True
+    """Whether a large scene may be cut short, and a solve may stop once the picture has settled."""
 
-        return for_deblurring(task, watch)
+    @property
+    def kernel(self) -> Array | None:
+        return self.psf
 
-    def set_aside(self, task: Task) -> tuple[Task, Callable[[Array], Array] | None]:
-        from fairpd_cli.imaging.forward.setting_aside import set_aside
+    def is_reflected(self) -> bool:
+        return self.boundary == "reflect"
 
-        return (task, None) if task.classic else set_aside(task)
-
-    def operator(self, task: Task) -> Operator:
+    def operator(self, shape: Shape) -> Operator:
         from fairpd_cli.core.operators.blur import blur
 
-        return blur(task.restored_shape, self.psf(task), task.boundary, task.factor, margins_of(task))
+        assert self.kernel is not None
+        return blur(shape, self.kernel, self.boundary, self.decimation or (1, 1, 1), self.margins(shape))
 
-    def psf(self, task: Task) -> Array:
-        assert task.psf is not None
-        return task.psf
+    def margins(self, shape: Shape) -> list[tuple[int, int]] | None:
+        from fairpd_cli.core.operators.blur import margins, short_margins
 
-    def has_margin(self, task: Task) -> bool:
-        return task.boundary == "open"
+        if self.psf is None or self.boundary != "open":
+            return None
+        return short_margins(self.psf, shape) if self.shortcuts else margins(self.psf)
 
-    def in_frame(self, task: Task, x: Array) -> Array:
+    def embed(self, image: Array) -> Array:
+        import numpy as np
+
+        return np.pad(image, margins, "edge") if (margins := self.margins(image.shape)) else image
+
+    def present(self, x: Array, shape: Shape) -> Array:
         from fairpd_cli.core.operators.blur import frame
 
-        return frame(x, reach) if (reach := margins_of(task)) else x
+        return frame(x, margins) if (margins := self.margins(shape)) else x
+
+    def simulate(self, image: Array) -> Array:
+        """Past an open frame the scene is taken to be its reflection."""
+        return replace(self, boundary="reflect").simulate(image) if self.boundary == "open" else super().simulate(image)
+
+    def sensitivity(self, task: Task) -> float:
+        from fairpd_cli.imaging.weights import sharpness
+
+        return float(sharpness(task) ** _SHARPNESS_POWER * math.prod(self.decimation or ()) ** _FACTOR_POWER)
+
+    def estimated(self, task: Task, callbacks: Callbacks) -> Task:
+        from fairpd_cli.imaging.forward.identify import for_deblurring
+
+        return for_deblurring(self, task, callbacks)
+
+    def record(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"psf": self.psf.tolist()} if self.blind and self.psf is not None else {}
+        return found | ({"saturation": self.saturation} if self.saturation not in (None, math.inf) else {})
+
+    def masked(self, task: Task) -> tuple[Task, Callable[[Array], Array] | None]:
+        from fairpd_cli.imaging.forward.masking import masked
+
+        return masked(task, self.saturation) if task.asked.policy.models_real_blur else (task, None)
+
+    def refitter(self, task: Task) -> Callable[[Array], Forward] | None:
+        from fairpd_cli.imaging.estimate.blur.refit import Refit
+
+        refit = None if task.asked.simulated else Refit.of(task)
+        return None if refit is None else lambda scene: replace(self, psf=refit(scene))
 
     def tolerance(self, task: Task, stop: str) -> float | None:
-        if task.classic or task.named_method:
+        if not self.shortcuts:
             return 2e-4 if stop == "residual" else None
-        if task.estimates_psf and task.observed[0].size > _LARGE and not task.is_volume and stop == "gap":
+        if self.blind and task.observed[0].size > _LARGE and not task.is_volume and stop == "gap":
             return _ROUGH_GAP
         return {"gap": 3e-3, "residual": 2e-3}.get(stop)
 
-    def reach(self, task: Task, prior: Reach) -> tuple[float, list[float]]:
-        from fairpd_cli.imaging.forward.echoes import echoes
+    def halo(self, prior: Halo) -> tuple[float, list[float]]:
+        from fairpd_cli.imaging.psf.ringing import ringing_radius
 
-        return prior.pull, [0.0] * 3 if task.psf is None else echoes(task.psf, prior.stiffness)
-
-
-def margins_of(task: Task) -> Margins | None:
-    """How far the unknown reaches past the frame, if it does. Named methods and old configs take the whole scene."""
-    from fairpd_cli.core.operators.blur import margins, short_margins
-
-    if task.psf is None or not task.forward.has_margin(task):
-        return None
-    return margins(task.psf) if task.classic or task.named_method else short_margins(task.psf, task.restored_shape)
+        return prior.width, [0.0] * 3 if self.psf is None else ringing_radius(self.psf, prior.stiffness)

@@ -2,61 +2,53 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from fairpd_cli.imaging.forward.blur import Blur
-from fairpd_cli.imaging.task import Reach, Task
+from fairpd_cli.imaging.task import Halo, Shape, Task
 
 if TYPE_CHECKING:
     from fairpd_cli._types import Array
-    from fairpd_cli.core.operators.base import Operator
-    from fairpd_cli.core.solvers.settings import Watch
+    from fairpd_cli.core.solvers.settings import Callbacks
 
 # Tiles overlap by this many observed pixels: six times the radius of the default blur.
 _COARSE_PIXELS = 12
 
 
+@dataclass(frozen=True, eq=False)
 class Decimation(Blur):
-    """The scene is mirrored at the frame."""
+    """Without a PSF, the blur is a Gaussian of σ = factor/2. An open frame is taken as a mirror."""
 
-    name, copies, needs, enlarges = "upscale", (12, 15), ("factor",), True
+    name, copies, needs, finds, dual_share = "upscale", (12, 15), ("factor",), (), 1 / 10
+    example = {"input": "sample:camera", "factor": 2, "simulate.seed": 0}  # noqa: RUF012
 
-    def identified(self, task: Task, watch: Watch) -> Task:
+    factor: tuple[int, int, int] = (1, 1, 1)
+
+    def __post_init__(self) -> None:
+        if self.boundary == "open":
+            object.__setattr__(self, "boundary", "reflect")
+
+    @property
+    def kernel(self) -> Array:
+        from fairpd_cli.imaging.psf.downsampling import gaussian_psf
+
+        return gaussian_psf(self.factor) if self.psf is None else self.psf
+
+    @property
+    def decimation(self) -> tuple[int, int, int]:
+        return self.factor
+
+    def image_shape(self, data: Shape) -> Shape:
+        return (data[0], *(size * times for size, times in zip(data[1:], self.factor, strict=True)))
+
+    def estimated(self, task: Task, callbacks: Callbacks) -> Task:
         from fairpd_cli.imaging.forward.identify import for_enlarging
 
-        return for_enlarging(task, watch, upscaling_psf(task.factor)) if task.estimates_psf else task
-
-    def operator(self, task: Task) -> Operator:
-        return super().operator(replace(task, boundary="reflect"))
-
-    def psf(self, task: Task) -> Array:
-        return upscaling_psf(task.factor) if task.psf is None else task.psf
-
-    def has_margin(self, task: Task) -> bool:
-        return False
+        return for_enlarging(task, self.factor, callbacks) if self.blind else task
 
     def tolerance(self, task: Task, stop: str) -> float | None:
         return 1e-3 if stop == "gap" else None
 
-    def reach(self, task: Task, prior: Reach) -> tuple[float, list[float]]:
-        return super().reach(task, prior._replace(pull=max(prior.pull, _COARSE_PIXELS * max(task.factor))))
-
-
-def upscaling_psf(factor: tuple[int, ...]) -> Array:
-    """A Gaussian of σ = factor/2 fine pixels along each enlarged axis, cut where SciPy's is."""
-    import numpy as np
-
-    from fairpd_cli.imaging.forward.shapes import bell
-
-    return np.einsum("i,j,k", *(bell(step / 2) if step > 1 else np.ones(1) for step in factor))
-
-
-def degrade(
-    clean: Array, psf: Array | None = None, boundary: str = "open", factor: tuple[int, int, int] = (1, 1, 1)
-) -> Array:
-    """Blur and down-sample a (channel, depth, row, column) image. Past an `open` frame the scene is its reflection."""
-    from fairpd_cli.core.operators.blur import blur
-
-    psf = upscaling_psf(factor) if psf is None else psf
-    return blur(clean.shape, psf, "reflect" if boundary == "open" else boundary, factor)(clean.copy(order="C"))
+    def halo(self, prior: Halo) -> tuple[float, list[float]]:
+        return super().halo(prior._replace(width=max(prior.width, _COARSE_PIXELS * max(self.factor))))

@@ -1,19 +1,24 @@
 """The automatic choices that belong to a blur: its PSF, the noise that its error adds, and the clipping level."""
 
-from dataclasses import replace
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.solvers.settings import Watch
+from fairpd_cli.core.solvers.settings import Callbacks
 from fairpd_cli.imaging import crops
 from fairpd_cli.imaging.task import Task
+
+if TYPE_CHECKING:
+    from fairpd_cli.imaging.forward.blur import Blur
 
 # An estimated PSF is deblurred as if the noise were at least this share of the picture's standard deviation, which was
 # chosen on Levin's first scene. The rest was chosen by eye on shaken photographs: colour's tone curve makes blur less
 # linear, and a kernel whose standard deviation is past the third number is less exact, up to the last factor.
 _ESTIMATED_NOISE, _FOR_COLOUR, _SHORT, _MOST_FOR_LENGTH = 0.025, 1.4, 5.0, 3.0
-# The misfit counts this much more under an estimated PSF, and in colour, whose channels are noisier than their mean.
+# The PSF's error counts more under an estimated PSF, and in colour, whose channels are noisier than their mean.
 _LESS_SURE = 1.3
 # Contrast is compared between blocks of this side, in a picture thinned to about the second.
 _BLOCK, _GLANCE = 32, 256
@@ -28,29 +33,34 @@ _STACK_ERROR, _MOST_TIMES_NOISE = 0.005, 10
 _STEPS = 100
 
 
-def for_deblurring(task: Task, watch: Watch) -> Task:
+def for_deblurring(blur: Blur, task: Task, callbacks: Callbacks) -> Task:
     """The task with its PSF, and with the noise and the clipping that an automatic weight has to allow for."""
-    if task.estimates_psf:
-        task = _estimated(task, watch)
-    if task.classic or task.inexact is False or task.weight is not None or not task.noise.squared:
+    if blur.blind:
+        task = _estimated(task, callbacks)
+    if (
+        not task.asked.policy.models_real_blur
+        or task.asked.simulated
+        or task.model.weight is not None
+        or not task.model.noise.squared
+    ):
         return task
-    from fairpd_cli.imaging.forward.highlights import saturation
-    from fairpd_cli.imaging.forward.misfit import misfit
+    from fairpd_cli.imaging.estimate.blur.highlights import saturation
+    from fairpd_cli.imaging.estimate.blur.model_error import model_error
 
-    psf = task.psf
+    psf = task.forward.kernel
     assert psf is not None
     if task.is_volume:
-        return task if task.sigma is not None else _for_stack(task, psf)
-    if task.saturation is None and task.origin.photograph:
-        task = replace(task, saturation=saturation(task.observed, task.mask))
-    if task.sigma is not None:
+        return task if task.model.sigma is not None else _for_stack(task, psf)
+    if blur.saturation is None and task.measured.origin.photograph:
+        task = task.with_forward(saturation=saturation(task.observed, task.mask))
+    if task.model.sigma is not None:
         return task
-    least, seen = misfit(task.observed, task.mask, psf)
-    least *= _LESS_SURE if seen and (task.estimates_psf or len(task.observed) > 1) else 1
-    if task.estimates_psf:
+    least, seen = model_error(task.observed, task.mask, psf)
+    least *= _LESS_SURE if seen and (blur.blind or len(task.observed) > 1) else 1
+    if blur.blind:
         least = max(least, _error_of_estimate(task, psf))
-    task = replace(task, inexact=seen or task.estimates_psf)
-    return replace(task, sigma=least) if least > task.noise.weighing(task).sigma else task
+    task = task.with_forward(inexact=seen or blur.blind)
+    return task.with_model(sigma=least) if least > task.model.noise.initial_weight(task).sigma else task
 
 
 def _for_stack(task: Task, psf: Array) -> Task:
@@ -59,14 +69,14 @@ def _for_stack(task: Task, psf: Array) -> Task:
 
     if separate(psf) is not None:
         return task
-    sigma, span = task.noise.weighing(task).sigma, float(np.ptp(task.observed))
+    sigma, span = task.model.noise.initial_weight(task).sigma, float(np.ptp(task.observed))
     least = min(_STACK_ERROR * span, _MOST_TIMES_NOISE * sigma)
-    return replace(task, sigma=least) if least > sigma else task
+    return task.with_model(sigma=least) if least > sigma else task
 
 
 def _error_of_estimate(task: Task, psf: Array) -> float:
     """A long kernel's error rings far, and most of all from a few strong edges into a plain picture."""
-    from fairpd_cli.imaging.forward.blind.support import moments
+    from fairpd_cli.imaging.estimate.blur.support import moments
 
     step = max(1, min(task.observed.shape[2:]) // _GLANCE)
     seen, missing = (
@@ -82,45 +92,50 @@ def _error_of_estimate(task: Task, psf: Array) -> float:
     )
 
 
-def _estimated(task: Task, watch: Watch) -> Task:
-    from fairpd_cli.imaging.forward.blind.estimate import estimate
+def _estimated(task: Task, callbacks: Callbacks) -> Task:
+    from fairpd_cli.imaging.estimate.blur.blind import estimate
 
     def progress(share: float) -> None:
-        watch.stage("finding the blur", round(share * _STEPS), _STEPS)
+        callbacks.stage("finding the blur", round(share * _STEPS), _STEPS)
 
     found = estimate(task.observed, task.mask, progress)
     if found.psf.size > 1:
-        watch.note(f"The blur looks like {found.description}.")
-        return replace(task, psf=found.psf)
+        callbacks.note(f"The blur looks like {found.description}.")
+        return task.with_forward(psf=found.psf)
     fix = "" if found.kind == "sharp" else " If you know the blur, give --psf."
-    watch.note(f"The picture is not deblurred: {found.description}.{fix}")
-    return replace(task, psf=found.psf, weight=task.weight or 0.0)
+    callbacks.note(f"The picture is not deblurred: {found.description}.{fix}")
+    return task.with_forward(psf=found.psf).with_model(weight=task.model.weight or 0.0)
 
 
-def for_enlarging(task: Task, watch: Watch, gaussian: Array) -> Task:
-    """The task with the PSF that the picture was shrunk with: a mix of the likely filters, or else the `gaussian`."""
-    from fairpd_cli.imaging.forward.judging import judge
-    from fairpd_cli.imaging.forward.shrinking import SHARP, mixed_psf, was_softened
+def for_enlarging(task: Task, factor: tuple[int, int, int], callbacks: Callbacks) -> Task:
+    """The task with the PSF that the picture was shrunk with: a mix of the likely filters, or else the Gaussian."""
+    from fairpd_cli.imaging.estimate.blur.downsampling_filter import classify
+    from fairpd_cli.imaging.estimate.blur.softening import was_softened
+    from fairpd_cli.imaging.psf.downsampling import SHARP, gaussian_psf, mixed_psf
 
-    if verdict := judge(task):
+    if verdict := classify(task):
         chances = verdict.chances
     else:
-        chances = np.array((0, 0, 0, 1.0) if was_softened(task.observed, task.mask, task.factor) else SHARP)
-    if task.origin.quantisation is not None:  # A camera's own JPEG is soft too, but sharpening brings out its blocks.
+        chances = np.array((0, 0, 0, 1.0) if was_softened(task.observed, task.mask, factor) else SHARP)
+    if (
+        task.measured.origin.quantisation is not None
+    ):  # A camera's own JPEG is soft too, but sharpening brings out its blocks.
         chances = np.append(chances[:-1], 0) + chances[-1] * np.array(SHARP)
     if chances[-1] > 1 / 2:
-        watch.note("The picture is soft, so it is sharpened as it is enlarged. If that leaves halos, give --psf sharp.")
-    if chances[-1] > (_SURE if task.noise.squared else 1 / 2):
-        return replace(task, psf=gaussian)
-    if not task.noise.squared:  # Counts cannot pass through negative lobes.
-        return replace(task, psf=np.ones((1, 1, 1)))
+        callbacks.note(
+            "The picture is soft, so it is sharpened as it is enlarged. If that leaves halos, give --psf sharp."
+        )
+    if chances[-1] > (_SURE if task.model.noise.squared else 1 / 2):
+        return task.with_forward(psf=gaussian_psf(factor))
+    if not task.model.noise.squared:  # Counts cannot pass through negative lobes.
+        return task.with_forward(psf=np.ones((1, 1, 1)))
     chances = chances.round(2)
-    task = replace(task, psf=mixed_psf(chances / chances.sum(), task.factor), inexact=True)
-    if not verdict or task.sigma is not None or task.weight is not None:
+    task = task.with_forward(psf=mixed_psf(chances / chances.sum(), factor), inexact=True)
+    if not verdict or task.model.sigma is not None or task.model.weight is not None:
         return task
     # A sharp picture's texture reaches the finest scale, where the usual measure takes it for noise.
-    return replace(
-        task, sigma=min(task.noise.weighing(task).sigma, max(verdict.sigma, _SHRUNK_NOISE * _deviation(task)))
+    return task.with_model(
+        sigma=min(task.model.noise.initial_weight(task).sigma, max(verdict.sigma, _SHRUNK_NOISE * _deviation(task)))
     )
 
 

@@ -6,10 +6,10 @@ Tuned numbers come from a search on the two tuning scenes of docs/hyperspectral.
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.hsi.ruling import Ruling
+from fairpd_cli.imaging.estimate.noise.white import estimate_sigma
+from fairpd_cli.imaging.hsi.mixture import fit_weights, rarity
+from fairpd_cli.imaging.hsi.oblique_stripes import ObliqueStripes
 from fairpd_cli.imaging.hsi.stripes import line_offsets
-from fairpd_cli.imaging.hsi.trust import fit_weights, rarity
-from fairpd_cli.imaging.noise.white import estimate_sigma
 
 _WARM_UP_RANKS = (1, 2, 3, 4, 5, 6, 8)
 _STRIPE_SEARCHES = (1, 3, 5, 8)  # The ranks at which striped bands are sought.
@@ -43,20 +43,20 @@ class CubeFit:
     _leverage: Array
 
     def __init__(
-        self, cube: Array, known: Array, given: Array | None = None, sigma: Array | None = None, classic: bool = False
+        self, cube: Array, known: Array, given: Array | None = None, sigma: Array | None = None, plain: bool = False
     ) -> None:
         """`cube` has bands of spread about 1, with any holes roughly filled. Its stripes are taken out in place.
 
-        `given` is the user's W and `sigma` the user's noise level for each band, both on the cube's scale. A `classic`
-        fit is that of a config of format version 1.
+        `given` is the user's W and `sigma` the user's noise level for each band, both on the cube's scale. A `plain`
+        fit weighs every outlier down, and fits dense stripes line by line.
         """
         bands = len(cube)
-        self.cube, self._known, self._stated, self._classic = cube, known, sigma, classic
+        self.cube, self._known, self._stated, self._plain = cube, known, sigma, plain
         self.weights = known.astype(cube.dtype)
         """W², as a share of 1/σ² of the band."""
         self.sigma = np.ones(bands)
         self.rare = np.ones(cube.shape[1:], np.float32)
-        self.ruling = Ruling(cube.shape)
+        self.oblique = ObliqueStripes(cube.shape)
         self.estimate = np.empty_like(cube)
         self.work = np.empty_like(cube)
         self._seen = float(known.any(0).mean())
@@ -64,13 +64,13 @@ class CubeFit:
         self.adaptive = given is None and bands >= _FEW_BANDS
         self._profile = None if given is None else self._take(given)
         self._warm_up()
-        if self.adaptive and not classic:
+        if self.adaptive and not plain:
             self._settle()
 
     @property
     def striped(self) -> Array:
         """Which bands are so striped that they are predicted from the others."""
-        return self.ruling.bands
+        return self.oblique.bands
 
     def refit(self) -> None:
         """Estimate the noise and the subspace again. `work` is left with the cube, its outliers replaced."""
@@ -119,7 +119,7 @@ class CubeFit:
         residual = np.subtract(self.cube, self.estimate, out=self.work)
         for axis, old in enumerate(self._offsets, 1):
             residual += old
-            new = line_offsets(residual, self.estimate, self.weights, self.sigma, self.basis, axis, self._classic)
+            new = line_offsets(residual, self.estimate, self.weights, self.sigma, self.basis, axis, self._plain)
             self._offsets[axis - 1] = new
             residual -= new
             self.cube += old - new
@@ -127,7 +127,7 @@ class CubeFit:
         self.rare = rarity(residual, sigma, self._known)
         if look_for_stripes:
             residual *= self._known
-            self.ruling.search(residual, self.estimate)
+            self.oblique.search(residual, self.estimate)
         fit_weights(residual, sigma, self.rare, self._known, ~self.striped, self.weights)
 
     def _take(self, given: Array) -> Array:

@@ -33,7 +33,7 @@ def dead_lines(band: Array, present: Array) -> Array:
 
 
 def line_offsets(
-    residual: Array, fit: Array, weights: Array, sigma: Array, basis: Array, axis: int, classic: bool
+    residual: Array, fit: Array, weights: Array, sigma: Array, basis: Array, axis: int, plain: bool
 ) -> Array:
     """The offsets of the lines that run along `axis`, in a shape that broadcasts against the cube.
 
@@ -70,7 +70,7 @@ def line_offsets(
     offsets = rest * (1 - kept)
     spreads = np.median(rest**2, axis=1, keepdims=True) / 0.455
     striped = np.maximum(1 - _DENSE * np.median(noise, axis=1, keepdims=True) / (spreads + 1e-30), 0)
-    if np.median(striped) > 0 and classic:
+    if np.median(striped) > 0 and plain:
         offsets += striped * _jitter(means + fit.mean(axis), basis, np.sqrt(spreads + 1e-30))
     elif np.median(striped) > 0:
         offsets += striped * (_everywhere(means, np.moveaxis(fit, axis, 1), basis, spreads) - offsets)

@@ -16,16 +16,16 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.operators.gradient import Gradient
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.rounds import Answer, Rounds
-from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
+from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.core.terms.adaptive_variation import WeightedAbsolute, WeightedSquares
-from fairpd_cli.core.terms.anchor import Anchor
 from fairpd_cli.core.terms.base import Block
 from fairpd_cli.core.terms.groups import Grouping, remaining_noise, serial_blas, shrink_groups
+from fairpd_cli.core.terms.proximal_term import ProximalTerm
 from fairpd_cli.errors import FairpdWarning
+from fairpd_cli.imaging.estimate.noise.white import estimate_sigma
+from fairpd_cli.imaging.hsi.anomalies import give_back
 from fairpd_cli.imaging.hsi.fit import CubeFit
-from fairpd_cli.imaging.hsi.frame import CubeFrame
-from fairpd_cli.imaging.hsi.remains import give_back
-from fairpd_cli.imaging.noise.white import estimate_sigma
+from fairpd_cli.imaging.hsi.normalisation import BandNormalisation
 from fairpd_cli.imaging.task import Task
 
 # These come from a search on the two tuning scenes of docs/hyperspectral.md; 8 rounds gain under 0.15 dB on 5.
@@ -46,21 +46,21 @@ _GUIDES = 3
 _BLOCK, _MARGIN = 52, 2
 
 
-def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
+def restore(task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
     """Denoise a cube whose channels are its bands."""
     if not isinstance(settings.init, str) or settings.init != "auto":
         warnings.warn("solver.init has no effect on hsi", FairpdWarning, stacklevel=2)
-    weight = task.strength * _WEIGHT if task.weight is None else task.weight
-    rank_weight = task.strength if task.rank_weight is None else task.rank_weight
-    rounds = Rounds(settings, watch)
-    frame = CubeFrame(task)
+    weight = task.asked.strength * _WEIGHT if task.model.weight is None else task.model.weight
+    rank_weight = task.asked.strength if task.model.rank_weight is None else task.model.rank_weight
+    rounds = Rounds(settings, callbacks)
+    frame = BandNormalisation(task)
     if not len(frame.live):
         solution = rounds.run((partial(frame.present, frame.known) for _ in count()), 1)
     else:
-        finds: list[int] | None = None if task.classic else []
+        finds: list[int] | None = [] if task.asked.policy.keeps_anomalies else None
         with serial_blas():
-            stated = None if task.sigma is None else task.sigma / frame.spread
-            fit = CubeFit(frame.cube(), frame.known, frame.noise_weights(), stated, task.classic)
+            stated = None if task.model.sigma is None else task.model.sigma / frame.spread
+            fit = CubeFit(frame.cube(), frame.known, frame.noise_weights(), stated, plain=finds is None)
             solution = rounds.run(_rounds(frame, fit, rounds, weight, rank_weight, finds), _ROUNDS)
         if fit.striped.any():
             message = f"{fit.striped.sum()} of {len(task.observed)} bands are heavily striped, and were predicted from"
@@ -76,7 +76,7 @@ def restore(task: Task, settings: Settings, watch: Watch) -> Solution:
 
 
 def _rounds(
-    frame: CubeFrame, fit: CubeFit, rounds: Rounds, weight: float, rank_weight: float, finds: list[int] | None
+    frame: BandNormalisation, fit: CubeFit, rounds: Rounds, weight: float, rank_weight: float, finds: list[int] | None
 ) -> Iterator[Answer]:
     """Unless `finds` is `None`, the last round gives back what is not noise, and counts it there."""
     for turn in count():
@@ -146,7 +146,7 @@ def _smooth(fit: CubeFit, rounds: Rounds, weight: float) -> None:
         problem = Problem(
             start=centre + weights / (1 + weights) * (data - centre),
             f=WeightedSquares(data, weights),
-            h=Anchor(centre, 1.0),
+            h=ProximalTerm(centre, 1.0),
             blocks=[Block(WeightedAbsolute(sizes), gradient)],
             natural_step=0.25,
         )

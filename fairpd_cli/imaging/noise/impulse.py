@@ -1,8 +1,7 @@
 """Salt and pepper, which count as missing, and other spikes, under an L1 data term."""
 
-from dataclasses import replace
-
-from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
+from fairpd_cli.imaging.noise.base import InitialWeight, NoiseModel
+from fairpd_cli.imaging.task import Task
 
 
 class Impulse(NoiseModel):
@@ -12,14 +11,14 @@ class Impulse(NoiseModel):
     finds_holes, steps, tolerances = True, (0.08, 0.04), (1e-3, 1e-3)
 
     def suits(self, task: Task) -> bool:
-        return task.profile is not None and task.profile.kind == "impulse" and not task.forward.enlarges
+        return task.model.profile is not None and task.model.profile.kind == "impulse"
 
     def prepared(self, task: Task) -> Task:
-        from fairpd_cli.imaging.noise.spikes import salt_and_pepper
+        from fairpd_cli.imaging.estimate.noise.spikes import salt_and_pepper
 
-        return replace(task, mask=salt_and_pepper(task.observed, task.mask))
+        return task.with_data(mask=salt_and_pepper(task.observed, task.mask))
 
-    def weighing(self, task: Task) -> Weighing:
-        from fairpd_cli.imaging.noise.outliers import weighing
+    def initial_weight(self, task: Task) -> InitialWeight:
+        from fairpd_cli.imaging.noise.impulse_weight import initial_weight
 
-        return weighing(task)
+        return initial_weight(task)

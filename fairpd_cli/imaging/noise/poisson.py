@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.noise import MOST_CHANNELS, positive
+from fairpd_cli.imaging.estimate.noise import MOST_CHANNELS
+from fairpd_cli.imaging.noise import positive
+from fairpd_cli.imaging.noise.base import InitialWeight, NoiseModel
 from fairpd_cli.imaging.noise.gaussian import with_profile
-from fairpd_cli.imaging.task import NoiseModel, Task, Weighing
+from fairpd_cli.imaging.task import Task
 
 if TYPE_CHECKING:
     from fairpd_cli.imaging.profile import Profile
@@ -30,27 +31,32 @@ class Poisson(NoiseModel):
     profiled, copies, steps, tolerances = True, (6, 7), (0.04, 0.1), (1e-2, 5e-3)
 
     def suits(self, task: Task) -> bool:
-        profile = task.profile
-        if profile is None or profile.kind != "photon" or task.forward.enlarges:
+        profile = task.model.profile
+        if profile is None or profile.kind != "photon":
             return False
-        if not task.forward.blurs:
+        if task.forward.is_diagonal:
             # In denoising, a variation does better under least squares, and there it keeps the mean brightness.
-            return task.prior.profiled if task.prior else len(task.observed) <= MOST_CHANNELS
+            return task.model.prior.profiled if task.model.prior else len(task.observed) <= MOST_CHANNELS
         from fairpd_cli.imaging import crops
 
         is_strong = _is_stack(task) or profile.sigma > _STRONG * crops.known_values(crops.sample(task)).std()
-        return bool(is_strong) and _dips_by_noise(profile) and (task.psf is None or task.psf.min() >= 0)
+        return (
+            bool(is_strong)
+            and _dips_by_noise(profile)
+            and (task.forward.kernel is None or task.forward.kernel.min() >= 0)
+        )
 
     def measured(self, task: Task) -> Task:
         found = with_profile(task)
-        if found.profile is None and not task.classic and _least(task) < 0:  # The profile says how far to lift it.
-            return replace(task, profile=with_profile(replace(task, weight=None, sigma=None)).profile)
+        if found.model.profile is None and task.asked.policy.measures_profile and _least(task) < 0:
+            # The profile says how far to lift it.
+            return task.with_model(profile=with_profile(task.with_model(weight=None, sigma=None)).model.profile)
         return found
 
     def check(self, task: Task) -> None:
-        profile = task.profile
-        unbounded = task.prior.profiled if task.prior else not (task.forward.blurs or task.forward.fills)
-        if profile and profile.kind == "photon" and unbounded and (task.prior or task.weight is None):
+        profile = task.model.profile
+        unbounded = task.model.prior.profiled if task.model.prior else task.forward.is_identity
+        if profile and profile.kind == "photon" and unbounded and (task.model.prior or task.model.weight is None):
             return
         if not (profile and _dips_by_noise(profile)) and (least := _least(task)) < 0:
             raise InputError(
@@ -65,7 +71,7 @@ class Poisson(NoiseModel):
 
     def moved(self, task: Task) -> tuple[Task, float]:
         """With an offset or read noise, b + read_noise²/gain − offset has the mean and variance of counts."""
-        profile = task.profile
+        profile = task.model.profile
         if profile is None:
             return task, 0.0
         shift = max(-profile.least, 0.0)
@@ -73,12 +79,12 @@ class Poisson(NoiseModel):
             shift = max((profile.read_noise or 0.0) ** 2 / profile.gain - (profile.offset or 0.0), -profile.least)
         if not shift and _least(task) >= 0:
             return task, 0.0
-        bounds = task.bounds and (max(task.bounds[0] + shift, 0.0), max(task.bounds[1] + shift, 0.0))
-        return replace(task, observed=(task.observed + shift).clip(0), bounds=bounds, profile=None), shift
+        bounds = task.model.bounds and (max(task.model.bounds[0] + shift, 0.0), max(task.model.bounds[1] + shift, 0.0))
+        return task.with_data(values=(task.observed + shift).clip(0)).with_model(bounds=bounds, profile=None), shift
 
-    def weighing(self, task: Task) -> Weighing:
-        from fairpd_cli.imaging import crops, rules
-        from fairpd_cli.imaging.noise.white import estimate_gain
+    def initial_weight(self, task: Task) -> InitialWeight:
+        from fairpd_cli.imaging import crops, weights
+        from fairpd_cli.imaging.estimate.noise.white import estimate_gain
 
         sample = crops.sample(task)
         values, level, gain = crops.known_values(sample), 1.0, 0.0
@@ -88,15 +94,15 @@ class Poisson(NoiseModel):
                 gain = max(gain, float(values[values > 0].min()))
             # The mean value where the light is. A random photon's pixel holds that photon besides the others.
             level = max(float(values @ values / values.sum()) - gain, float(values.mean()))
-        sigma = math.sqrt(gain * level) if task.sigma is None else task.sigma
+        sigma = math.sqrt(gain * level) if task.model.sigma is None else task.model.sigma
         # Near the value `level`, the divergence is the squared error over `level`.
-        share = _SHARE_FOR_STACKS if _is_stack(task) and not task.classic else 1.0
-        return Weighing(share * rules.gaussian_weight(sample, sigma) / level, sigma, level)
+        share = _SHARE_FOR_STACKS if _is_stack(task) and task.asked.policy.models_real_blur else 1.0
+        return InitialWeight(share * weights.gaussian_weight(sample, sigma) / level, sigma, level)
 
 
 def _is_stack(task: Task) -> bool:
     """Whether a blur is to be undone that reaches from slice to slice."""
-    return task.psf is not None and len(task.psf) > 1 and not task.forward.enlarges
+    return task.forward.kernel is not None and len(task.forward.kernel) > 1 and not task.forward.decimation
 
 
 def _dips_by_noise(profile: Profile) -> bool:

@@ -1,7 +1,5 @@
 """The noise of magnitude MRI, under least squares once its floor is gone."""
 
-from dataclasses import replace
-
 from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.noise import positive
 from fairpd_cli.imaging.noise.gaussian import Gaussian
@@ -17,10 +15,12 @@ class Rician(Gaussian):
     name, summary, has_floor = "rician", "magnitude MRI, whose dark parts are raised by noise", True
 
     def measured(self, task: Task) -> Task:
-        if task.sigma is None and not task.origin.series:  # A series shows its noise place by place, as it is restored.
-            from fairpd_cli.imaging.noise import rice
+        if (
+            task.model.sigma is None and not task.measured.origin.series
+        ):  # A series shows its noise place by place, as it is restored.
+            from fairpd_cli.imaging.estimate.noise import rice
 
-            task = replace(task, sigma=rice.level(task.observed, task.mask))
+            task = task.with_model(sigma=rice.level(task.observed, task.mask))
         return super().measured(task)
 
     def check(self, task: Task) -> None:
@@ -34,9 +34,11 @@ class Rician(Gaussian):
         positive.check_bounds(task, self.name)
 
     def unbiased(self, task: Task) -> Task:
-        from fairpd_cli.imaging.noise import rice
+        from fairpd_cli.imaging.estimate.noise import rice
 
         task = positive.from_zero(task)
-        if task.origin.series or not task.sigma:  # A series has its floor taken from the denoised frames.
+        if (
+            task.measured.origin.series or not task.model.sigma
+        ):  # A series has its floor taken from the denoised frames.
             return task
-        return replace(task, observed=rice.lowered(task.observed, task.mask, task.sigma))
+        return task.with_data(values=rice.lowered(task.observed, task.mask, task.model.sigma))

@@ -1,1 +1,1 @@
-"""One module for each prior."""
+"""One module or package for each prior."""

@@ -1,34 +1,30 @@
 """Total generalised variation of the second order."""
 
-from dataclasses import replace
-
-from fairpd_cli.core.solvers.settings import Settings, Solution, Watch
-from fairpd_cli.imaging.priors.tv import weighted, without_rank
-from fairpd_cli.imaging.task import Prior, Task
+from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
+from fairpd_cli.imaging.priors.base import Prior
+from fairpd_cli.imaging.priors.tv import weighted
+from fairpd_cli.imaging.task import Task
 
 # A named method keeps several copies of the dual variables, of which TGV has the most.
 _COPIES, _COPIES_FOR_METHOD = (16, 27), (23, 29)
 
 
 class TGV(Prior):
-    """weight · TGV(x). It is the default for enlarging what was softened."""
+    """weight · TGV(x)."""
 
-    name, summary, classic = "tgv", "smooth ramps", True
+    name, summary = "tgv", "smooth ramps"
 
     def refusal(self, task: Task) -> str | None:
-        return without_rank(task)
-
-    def offered(self, task: Task) -> bool:
-        return task.forward.enlarges and task.noise.squared
+        return super().refusal(task)
 
     def tuned(self, task: Task) -> Task:
         return weighted(task)
 
     def copies(self, task: Task) -> int:
-        more = _COPIES[task.is_volume] + _COPIES_FOR_METHOD[task.is_volume] * task.named_method
-        return super().copies(replace(task, named_method=False)) + more
+        more = _COPIES[task.is_volume] + _COPIES_FOR_METHOD[task.is_volume] * task.asked.named_method
+        return super().copies(task.with_request(named_method=False)) + more
 
-    def restore(self, task: Task, settings: Settings, watch: Watch) -> Solution:
-        from fairpd_cli.imaging.models import variation
+    def restore(self, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
+        from fairpd_cli.imaging.priors.tv import variation
 
-        return variation.restore(task, settings, watch, order=2)
+        return variation.restore(task, settings, callbacks, order=2)

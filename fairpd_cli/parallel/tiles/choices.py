@@ -13,8 +13,8 @@ from fairpd_cli.imaging.task import Task
 from fairpd_cli.parallel.replies import Relay
 from fairpd_cli.parallel.tiles.geometry import GRAIN, Grid, Region, plain
 from fairpd_cli.parallel.tiles.scene import Scene
-from fairpd_cli.pipeline import decide
-from fairpd_cli.pipeline.tasks import NUMBERS, Choice, stated
+from fairpd_cli.pipeline import make_job
+from fairpd_cli.pipeline.tasks import NUMBERS, Choice, forward_of
 
 _TUNED_WHOLE = (1 << 20, 1 << 25)
 """A plane is tuned in one piece up to the first number of values, and up to the second if memory allows."""
@@ -43,7 +43,7 @@ def choose(scene: Scene, room: int, plane: int) -> Terms:
     choices: list[Choice] = []
     ranges: list[tuple[float, float]] = []
     regions, boundless = _samples(scene, room), False
-    if len(regions) > 1 and stated(scene.config, np.zeros(0)).estimates_psf:  # One blur must serve all tiles.
+    if len(regions) > 1 and getattr(forward_of(scene.config), "blind", False):  # One blur must serve all tiles.
         regions.sort(key=partial(_edge_strength, scene, plane, regions[:_CROPS]), reverse=True)
     for region in regions:
         inputs = scene.load(plane, plain(region))
@@ -57,7 +57,7 @@ def choose(scene: Scene, room: int, plane: int) -> Terms:
             if ranges and ranges[0][0] == ranges[0][1]:
                 choices, ranges = [], []
             ranges.append((low, high))
-            choices += decide(inputs, scene.config, Relay(part=True)).choices
+            choices += make_job(inputs, scene.config, Relay(part=True)).choices
         if len(choices) == _CROPS or (choices and "psf" in choices[-1] and high > low):
             break
     if not choices:
@@ -82,12 +82,14 @@ def _edge_strength(scene: Scene, plane: int, looked_at: Sequence[Region], region
 
 def _overlap(task: Task, shape: Sequence[int], spread: float) -> list[int]:
     """The overlap along depth, rows and columns, in observed pixels. `spread` is the range of the values."""
-    assert task.prior
-    pull, echoes = task.forward.reach(task, task.prior.reach(task, spread))
-    finest = min((step for step, size in zip(task.spacing, shape, strict=True) if size > 1), default=1.0)
+    assert task.model.prior
+    width, ringing = task.forward.halo(task.model.prior.halo(task, spread))
+    finest = min((step for step, size in zip(task.measured.spacing, shape, strict=True) if size > 1), default=1.0)
     return [
-        4 * math.ceil(min((max(pull * finest / step, _LEAST_OVERLAP) + echo) / times, size) / 4) if size > 1 else 0
-        for size, step, echo, times in zip(shape, task.spacing, echoes, task.factor, strict=True)
+        4 * math.ceil(min((max(width * finest / step, _LEAST_OVERLAP) + ring) / times, size) / 4) if size > 1 else 0
+        for size, step, ring, times in zip(
+            shape, task.measured.spacing, ringing, task.forward.decimation or (1, 1, 1), strict=True
+        )
     ]
 
 
@@ -102,7 +104,7 @@ def _samples(scene: Scene, room: int) -> list[Region]:
     channels, *shape = scene.layout.planes_shape[1:]
     if channels * math.prod(shape) <= np.clip(room // _TUNING_BYTES, *_TUNED_WHOLE):
         return [tuple((0, size) for size in shape)]
-    reach = (1, 1, 1) if scene.psf is None else scene.psf.shape[-3:]
+    reach = scene.parameters[0]["psf"].shape if "psf" in scene.parameters[0] else (1, 1, 1)
     side = GRAIN * 2
     while channels * math.prod(min(size, side) for size in shape) < _CROP_VALUES:
         side += GRAIN

@@ -17,10 +17,10 @@ from fairpd_cli.parallel.tiles.scene import Scene, box_of
 from fairpd_cli.parallel.tiles.solving import Tiling, storing
 from fairpd_cli.parallel.workers import Workers
 from fairpd_cli.pipeline import Outcome
-from fairpd_cli.pipeline.extras import removed, removed_like, unremarked
-from fairpd_cli.pipeline.inputs import as_configured
-from fairpd_cli.pipeline.kernels import Kernels
-from fairpd_cli.pipeline.pixels import planes_of
+from fairpd_cli.pipeline.load.images import as_configured
+from fairpd_cli.pipeline.load.pixels import planes_of
+from fairpd_cli.pipeline.write.extras import removed, removed_like, unremarked
+from fairpd_cli.pipeline.write.kernels import Kernels
 
 
 def write_removed(path: Path, scratch: Path, tiling: Tiling, whole: Scene, workers: Workers, needs: int) -> None:
@@ -52,7 +52,7 @@ def _finish(path: Path, scratch: Path, file: windows.Windowed, scene: Scene) -> 
 
 def write_page(path: Path, result: Outcome, used: Kernels | None, tiling: Tiling) -> None:
     """The page of an untiled run, but for its curves."""
-    from fairpd_cli.pipeline.page import Subject, write_run_page
+    from fairpd_cli.pipeline.write.page import Subject, write_run_page
 
     scene, sides = tiling.scene, tiling.grid.sides
     layout, target = scene.layout.scaled(scene.factor), scene.target

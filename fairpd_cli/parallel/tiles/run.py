@@ -1,6 +1,7 @@
 """The steps of a tiled run. Each is done by workers, and noted in a journal so that it is not done twice."""
 
 import os
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -16,29 +17,31 @@ from fairpd_cli.config.build import values_of
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.io import windows
 from fairpd_cli.io.windows.writers import PARTIAL
+from fairpd_cli.parallel.job_spec import JobSpec
 from fairpd_cli.parallel.notes import kind_of
 from fairpd_cli.parallel.options import Observer, Options, Summary
-from fairpd_cli.parallel.orders import Order
 from fairpd_cli.parallel.records import Journal
 from fairpd_cli.parallel.replies import Reply
 from fairpd_cli.parallel.tiles import room
 from fairpd_cli.parallel.tiles.choices import Terms, choose, tile_sides, window_shape
 from fairpd_cli.parallel.tiles.extras import write_page, write_removed
 from fairpd_cli.parallel.tiles.geometry import Grid
+from fairpd_cli.parallel.tiles.sanity import check_samples
 from fairpd_cli.parallel.tiles.scene import Scene, open_scene
 from fairpd_cli.parallel.tiles.scores import tiled_scores
-from fairpd_cli.parallel.tiles.slips import check_samples
 from fairpd_cli.parallel.tiles.solving import Tiling, fade_tile, solve_tile
 from fairpd_cli.parallel.tiles.summary import combined
-from fairpd_cli.parallel.tiles.workspace import Vigil, clear, workspace
+from fairpd_cli.parallel.tiles.workspace import InputChangeCheck, clear, workspace
 from fairpd_cli.parallel.workers import Workers
-from fairpd_cli.pipeline import Outcome, memory
-from fairpd_cli.pipeline.extras import check_removed, removed_like
-from fairpd_cli.pipeline.job import written
-from fairpd_cli.pipeline.kernels import Kernels, is_estimated, kernels_of
+from fairpd_cli.pipeline import Outcome
+from fairpd_cli.pipeline.decide.job import written
+from fairpd_cli.pipeline.load import memory
+from fairpd_cli.pipeline.load.loaders import loader_of
 from fairpd_cli.pipeline.outcome import warn_if_unfinished
-from fairpd_cli.pipeline.outputs import check_outputs
 from fairpd_cli.pipeline.tasks import choice_of
+from fairpd_cli.pipeline.write.extras import check_removed, removed_like
+from fairpd_cli.pipeline.write.kernels import Kernels, is_estimated, kernels_of
+from fairpd_cli.pipeline.write.outputs import check_outputs
 from fairpd_cli.report.log import strict
 
 _JOURNAL = "journal.jsonl"
@@ -56,45 +59,52 @@ class Tiled(NamedTuple):
     """The blur, if that was found from the picture."""
 
 
-def run_tiled(order: Order, workers: Workers, options: Options, observer: Observer) -> Tiled:
+def run_tiled(spec: JobSpec, workers: Workers, options: Options, observer: Observer) -> Tiled:
     """Restore in tiles, carrying on from where an interrupted run of it stopped."""
-    config = order.config
+    began, config = time.perf_counter(), spec.config
     if config.simulate:
         raise InputError("simulate does not work in tiles. Make the input with `fairpd degrade`, and give a reference.")
     if config.solver.init not in ("auto", "zeros", "observed"):
         raise InputError("solver.init takes auto, zeros or observed in tiles, and not a file.")
-    check_outputs(config, [order.output, *order.extras.files.values()])
-    with workspace(order.output) as scratch:
-        vigil = Vigil(order, scratch)
+    check_outputs(config, [spec.output, *spec.extras.files.values()])
+    with workspace(spec.output) as scratch:
+        unchanged = InputChangeCheck(spec, scratch)
         try:
-            tiled = _Run(order, scratch, workers, options, observer, vigil).finish()
+            tiled = _Run(spec, scratch, workers, options, observer, unchanged).finish()
         except InputError:
-            vigil.check()  # A file that is being rewritten reads as damaged.
+            unchanged.check()  # A file that is being rewritten reads as damaged.
             raise
+    tiled.summary["total_seconds"] = time.perf_counter() - began
     warn_if_unfinished(tiled.summary)
     return tiled
 
 
 class _Run:
     def __init__(
-        self, order: Order, scratch: Path, workers: Workers, options: Options, observer: Observer, vigil: Vigil
+        self,
+        spec: JobSpec,
+        scratch: Path,
+        workers: Workers,
+        options: Options,
+        observer: Observer,
+        unchanged: InputChangeCheck,
     ) -> None:
-        self._order, self._scratch, self._workers, self._observer = order, scratch, workers, observer
-        self._vigil = vigil
+        self._spec, self._scratch, self._workers, self._observer = spec, scratch, workers, observer
+        self._unchanged = unchanged
         observer.step("Reading")
-        key, first_key = workers.call(partial(Order.keys, tile=options.tile), order)
+        key, first_key = workers.call(partial(JobSpec.keys, tile=options.tile), spec)
         self._journal = Journal(scratch / _JOURNAL)
         plan = self._journal.get("plan")
         inherited = plan.get("key") == f"0.1.0 {first_key}"
         fresh = options.overwrite or not (inherited or plan.get("key") == key) or not (scratch / PARTIAL).exists()
         if inherited and not fresh:  # The other tiles must match those that are done.
-            stated = {name: value for name, value in values_of(order.config).items() if value != KEYS[name].default}
-            self._order = order = replace(order, config=build_config(stated | {"format_version": 1}))
-        self.config = order.config
+            stated = {name: value for name, value in values_of(spec.config).items() if value != KEYS[name].default}
+            self._spec = spec = replace(spec, config=build_config(stated | {"format_version": 1}))
+        self.config = spec.config
         if fresh:
             clear(scratch)
             self._journal = Journal(scratch / _JOURNAL)
-        self._whole: Scene = workers.call(partial(_checked_scene, scratch), order)
+        self._whole: Scene = workers.call(partial(_checked_scene, scratch), spec)
         scene = replace(self._whole, source=self._whole.source.slim())
         planes, at_most = scene.layout.planes_shape[0], workers.room()
         if fresh:
@@ -114,13 +124,13 @@ class _Run:
             warnings.warn(f"One tile of {scene.name} needs {size}, which is more than --memory.", FairpdWarning, 2)
         tasks = [scene.outline(terms.model, plane) for plane, terms in enumerate(self.choices)]
         grid = Grid(planes, scene.shape, sides)
-        fading = grid.per_plane > 1 and not all(task.prior and task.prior.is_local(task) for task in tasks)
+        fading = grid.per_plane > 1 and not all(task.model.prior and task.model.prior.is_local(task) for task in tasks)
         self._require_disk(fading, warn=True)
-        self._kernels = kernels_of(tasks, scene.layout, scene.target) if self.config.forward.blurs else None
-        if self._kernels and order.extras.psf:
-            self._kernels.check(order.extras.psf)
+        self._kernels = kernels_of(tasks, scene.layout, scene.target)
+        if self._kernels and spec.extras.psf:
+            self._kernels.check(spec.extras.psf)
         fine = {axis: side * times for axis, side, times in zip("ZYX", sides, scene.factor, strict=True)}
-        self._output = workers.call(partial(_open_output, scratch, order.output, fine, fresh), self._whole)
+        self._output = workers.call(partial(_open_output, scratch, spec.output, fine, fresh), self._whole)
         if fresh:
             self._journal.add("plan", key=key, sides=sides, choices=list(map(asdict, self.choices)))
         self.choices = [replace(terms, model=choice_of(task)) for terms, task in zip(self.choices, tasks, strict=True)]
@@ -128,20 +138,20 @@ class _Run:
         self._tiling = Tiling(scene, grid, self._output, max(at_most, self._needs), fades)
 
     def _require_disk(self, fading: bool, warn: bool = False) -> None:
-        order, target, scratch = self._order, self._whole.target, self._scratch
+        spec, target, scratch = self._spec, self._whole.target, self._scratch
         packed = room.on_disk(io.companions(self._whole.name)) / room.bytes_of(self._whole.source.image)
-        sizes = [room.output_bytes(order.output, target, packed)]
-        if removed := order.extras.removed:
+        sizes = [room.output_bytes(spec.output, target, packed)]
+        if removed := spec.extras.removed:
             folder = next(parent for parent in removed.absolute().parents if parent.exists())
             own = room.output_bytes(removed, removed_like(target), 1)
             room.require_disk(removed, folder, own[0])
             sizes += [own] * (folder.stat().st_dev == scratch.stat().st_dev)
         waiting = _FADING_BYTES * target.data.size * fading - room.on_disk([scratch / PARTIAL, scratch / "tiles"])
         least, most = (sum(ends) + waiting for ends in zip(*sizes, strict=True))
-        room.require_disk(order.output, scratch, least, most * warn)
+        room.require_disk(spec.output, scratch, least, most * warn)
 
     def finish(self) -> Tiled:
-        tiling, config = self._tiling, self._order.config
+        tiling, config = self._tiling, self._spec.config
         entries = self._each_tile("tile", solve_tile, shown=True)
         self._observer.step("Joining the tiles")
         if tiling.fades:
@@ -155,25 +165,25 @@ class _Run:
         summary = combined(tiling, self.choices, parts)
         if summary.get("missing"):
             self._observer.note(f"{100 * summary['missing']:.3g} % of the pixels of {config.input} are missing.")
-        elif config.forward.fills and not config.mask:
-            raise InputError(f"Nothing marks the pixels to fill in {config.input}. Give a mask, or mark them with NaN.")
         elif config.mask:
             warnings.warn(f"The mask marks no pixel of {config.input}.", FairpdWarning, 2)
+        else:
+            loader_of(config).check_marked(False)
         if config.nodata is not None and not summary.get("missing"):
             warnings.warn(f"--nodata {config.nodata:g} matches no pixel of {config.input}.", FairpdWarning, 2)
         if config.reference:
             summary |= tiled_scores(tiling, self._workers, self._needs)
-        summary = strict({**summary, "output": os.fspath(self._order.output)})
+        summary = strict({**summary, "output": os.fspath(self._spec.output)})
         models = [terms.model for terms in self.choices]
         repeating = written(self.config, models)
         self._observer.step("Writing")
-        self._vigil.check()
+        self._unchanged.check()
         self._write_extras(Outcome(np.zeros(0), summary, [], repeating))
-        self._workers.call(partial(_finish_output, self._scratch, self._order.output, self._output), self._whole)
+        self._workers.call(partial(_finish_output, self._scratch, self._spec.output, self._output), self._whole)
         return Tiled(summary, repeating, self._kernels if is_estimated(models) else None)
 
     def _write_extras(self, result: Outcome) -> None:
-        extras = self._order.extras
+        extras = self._spec.extras
         if extras.removed:
             with workspace(extras.removed) as folder:  # Its own, since it may be bound for another disk.
                 clear(folder)
@@ -192,7 +202,7 @@ class _Run:
 
         def receive(position: int, reply: Reply) -> None:
             nonlocal done
-            self._vigil.glance()
+            self._unchanged.glance()
             notes, reply.notes = reply.notes, []
             entries[waiting[position]] = {"value": self._workers.value(reply)} | ({"notes": notes} if notes else {})
             self._journal.add(f"{step} {waiting[position]}", **entries[waiting[position]])
@@ -202,23 +212,21 @@ class _Run:
 
         if shown:
             if done:
-                self._observer.note(f"Carrying on with {self._order.output}: {done} of {len(grid)} tiles are done.")
+                self._observer.note(f"Carrying on with {self._spec.output}: {done} of {len(grid)} tiles are done.")
             self._observer.tiles(done, len(grid))
         work = [(tile, self.choices[grid.plane(tile)]) for tile in waiting]
         self._workers.run(partial(task, self._tiling), work, receive, self._needs)
         return entries
 
 
-def _checked_scene(scratch: Path, order: Order) -> Scene:
-    scene = open_scene(order, scratch)
-    io.check_output(order.output, scene.target)
-    if order.extras.removed:
-        check_removed(order.extras.removed, scene.target)
-    if order.config.forward.fills and not scene.mask:
-        source = scene.source.sketch
-        marks = (source.alpha, source.nodata, order.config.nodata)
-        if source.data.dtype.kind != "f" and all(mark is None for mark in marks):
-            raise InputError(f"Nothing marks the pixels to fill in {scene.name}. Give a mask.")
+def _checked_scene(scratch: Path, spec: JobSpec) -> Scene:
+    scene = open_scene(spec, scratch)
+    io.check_output(spec.output, scene.target)
+    if spec.extras.removed:
+        check_removed(spec.extras.removed, scene.target)
+    source = scene.source.sketch
+    marks = (scene.mask, source.alpha, source.nodata, spec.config.nodata)
+    loader_of(spec.config).check_marked(source.data.dtype.kind == "f" or any(mark is not None for mark in marks))
     check_samples(scene)
     return scene
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,17 +18,18 @@ from fairpd_cli.io import Image, windows
 from fairpd_cli.io.windows import Box, Windowed
 from fairpd_cli.io.windows.base import hollow
 from fairpd_cli.io.windows.writers import open_array
-from fairpd_cli.parallel.orders import Order
+from fairpd_cli.parallel.job_spec import JobSpec
 from fairpd_cli.parallel.tiles.geometry import Region, Window
 from fairpd_cli.parallel.tiles.room import bytes_of, require_disk
-from fairpd_cli.pipeline import ImageInputs, memory
-from fairpd_cli.pipeline.erased import marks_itself
-from fairpd_cli.pipeline.inputs import as_configured, as_floats, assemble, origin_of, read_noise_weights
-from fairpd_cli.pipeline.layout import Layout, arranged, layout_of
-from fairpd_cli.pipeline.pixels import blank, enlarged, may_need_double, planes_of
-from fairpd_cli.pipeline.psfs import Triple, factor_of, psf_of
-from fairpd_cli.pipeline.sources import Sources
-from fairpd_cli.pipeline.tasks import Choice, stated, with_choice
+from fairpd_cli.pipeline import ImageInputs
+from fairpd_cli.pipeline.load import memory
+from fairpd_cli.pipeline.load.images import as_configured, as_floats, origin_of, read_noise_weights
+from fairpd_cli.pipeline.load.layout import Layout, arranged
+from fairpd_cli.pipeline.load.loaders import loader_of
+from fairpd_cli.pipeline.load.pixels import blank, enlarged, may_need_double, planes_of
+from fairpd_cli.pipeline.load.psf.described import Triple, factor_of
+from fairpd_cli.pipeline.load.sources import Sources
+from fairpd_cli.pipeline.tasks import Choice, forward_of, stated, with_choice
 
 _MASK_READ_WHOLE = 1 << 28
 """Values. What is black in a mask of grey levels can be told only from all of it."""
@@ -70,7 +71,7 @@ class Scene:
     layout: Layout
     source: Windowed
     factor: Triple
-    psf: Array | None
+    parameters: Sequence[Mapping[str, Any]]
     mask: Companion | None
     reference: Companion | None
     noise_weights: Companion | Array | None
@@ -108,12 +109,9 @@ class Scene:
         """A plane's decided task with zeros for its pixels, to ask the model what it does."""
         zeros = np.broadcast_to(np.float32(0), self.layout.planes_shape[1:])
         spacing = Image(self.target.data, self.layout.axes, spacing=self.target.spacing).voxel_size
-        known = {
-            "psf": psf_of(self.psf, plane),
-            "factor": self.factor,
-            "origin": origin_of(self.source.sketch, self.layout),
-        }
-        return with_choice(stated(self.config, zeros, spacing=spacing, **known), choice)
+        forward = forward_of(self.config, factor=self.factor, **self.parameters[plane % len(self.parameters)])
+        origin = origin_of(self.source.sketch, self.layout)
+        return with_choice(stated(self.config, zeros, forward, spacing=spacing, origin=origin), choice)
 
     def load(self, plane: int, window: Window) -> ImageInputs:
         """One window of one plane, as `pipeline.load` would give it if it were a file, but it may be all missing."""
@@ -126,7 +124,7 @@ class Scene:
         layout = replace(self.layout, shape=image.data.shape)
         image = as_configured(image, layout, config)
         drawn = None if self.mask is None else layout.to_planes(self._joined(self.mask.read, plane, window) != 0)
-        inputs = assemble(image, layout, config, drawn, f"A tile of {self.name}")
+        inputs = loader_of(config).assemble(image, layout, drawn, f"A tile of {self.name}")
         mask, dtype = inputs.mask, inputs.observed.dtype
         weights: Any = self.noise_weights
         if isinstance(weights, Companion):
@@ -137,7 +135,7 @@ class Scene:
             origin=inputs.origin._replace(corner=tuple(spans[0][0] for spans in window)),
             target=self._target_of(inputs.source, layout),
             mask=None if mask is None else np.broadcast_to(mask, (*mask.shape[:2], *layout.planes_shape[2:])),
-            psf=psf_of(self.psf, plane),
+            parameters=[self.parameters[plane % len(self.parameters)]],
             notes=self.notes,
             factor=self.factor,
             noise_weights=None if weights is None else weights.astype(dtype, copy=False),
@@ -162,20 +160,22 @@ class Scene:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, self.layout.axes.index("ZYX"[len(region)]))
 
 
-def open_scene(order: Order, scratch: Path) -> Scene:
+def open_scene(spec: JobSpec, scratch: Path) -> Scene:
     """Check a job from its headers. A file that cannot be read in boxes is unpacked into `scratch`, once."""
-    config, name = order.config, str(order.config.input)
-    sources = Sources(config)
-    header = io.probe(order.series["input"]) if "input" in order.series else sources.header()
-    layout = arranged(layout_of(header, config, name), config)
-    source = _opened("input", order, scratch)
+    config, name = spec.config, str(spec.config.input)
+    if not config.forward.on_grid:
+        raise InputError(f"{config.problem} needs all of {name} at once, so it cannot run in tiles.")
+    sources = loader_of(config)
+    header = io.probe(spec.series["input"]) if "input" in spec.series else sources.header()
+    layout = arranged(sources.layout(header), config)
+    source = _opened("input", spec, scratch)
     factor = factor_of(config.factor, layout, source.sketch.spacing, name)
     fine = layout.scaled(factor)
 
     def companion(key: str, title: str, within: Layout, broadcast: bool) -> Companion | None:
-        if key not in sources.values or (key == "mask" and marks_itself(source.sketch, config)):
+        if key not in sources.values or (key == "mask" and not sources.has_mask(source.sketch)):
             return None
-        file = _opened(key, order, scratch)
+        file = _opened(key, spec, scratch)
         return Companion(file.slim(), _order(file.image, within, f"{title} {sources.name(key)}", broadcast))
 
     per_band = config.model.noise_weights is not None and sources.is_vector("model.noise_weights")
@@ -184,7 +184,7 @@ def open_scene(order: Order, scratch: Path) -> Scene:
         layout,
         source,
         factor,
-        sources.psf(fine, source.sketch, factor),
+        sources.parameters(fine, source.sketch, factor),
         companion("mask", "The mask", layout, True),
         companion("reference", "The reference", fine, False),
         read_noise_weights(sources, layout, np.float64)
@@ -194,28 +194,28 @@ def open_scene(order: Order, scratch: Path) -> Scene:
     )
 
 
-def _opened(key: str, order: Order, scratch: Path) -> Windowed:
-    sources = Sources(order.config)
+def _opened(key: str, spec: JobSpec, scratch: Path) -> Windowed:
+    sources = Sources(spec.config)
     name = sources.name(key)
-    if key not in order.series:
+    if key not in spec.series:
         file = None if name.lower().endswith((".csv", ".txt", ".tsv")) else windows.open_input(name)
         painted = file and file.sketch.format == "TIFF" and (file.sketch.alpha is not None or "S" in file.sketch.axes)
         levels = file and file.sketch.data.dtype.kind == "u" and math.prod(file.shape) < _MASK_READ_WHOLE
         if file and not (key == "mask" and (painted or levels)):
             return file
     try:
-        header = io.probe(order.series.get(key, name))
+        header = io.probe(spec.series.get(key, name))
     except InputError:
         pass  # Reading it says why, unless it is a table.
     else:
         fix = "It cannot be read in parts: save it as Zarr, tiled TIFF, .npy or uncompressed .nii."
         memory.require(2 * math.prod(header.shape) * header.dtype.itemsize, name, fix)
-    image = io.read_image(order.series[key]) if key in order.series else sources.image(key)
+    image = io.read_image(spec.series[key]) if key in spec.series else sources.image(key)
     if image.data.dtype == bool:
         image = replace(image, data=image.data.view(np.uint8))
     path = scratch / f"{key}.npy"
     if not path.exists():
-        require_disk(order.output, scratch, bytes_of(image))
+        require_disk(spec.output, scratch, bytes_of(image))
         unpacking = open_array(path.with_suffix(".partial"), name, image, fresh=True)
         unpacking.write(tuple(slice(0, size) for size in image.data.shape), image.data, image.alpha)
         os.replace(path.with_suffix(".partial"), path)

@@ -11,9 +11,9 @@ from fairpd_cli.parallel.tiles.geometry import Region, plain, scaled, within
 from fairpd_cli.parallel.tiles.scene import box_of
 from fairpd_cli.parallel.tiles.solving import Tiling
 from fairpd_cli.parallel.workers import Workers
-from fairpd_cli.pipeline.layout import Layout
-from fairpd_cli.pipeline.pixels import planes_of
-from fairpd_cli.pipeline.scoring import data_range, reference_of
+from fairpd_cli.pipeline.load.layout import Layout
+from fairpd_cli.pipeline.load.pixels import planes_of
+from fairpd_cli.pipeline.load.reference import data_range, reference_of
 
 _RADIUS = 5
 """Of SSIM's window."""

@@ -22,7 +22,8 @@ from fairpd_cli.parallel.tiles.choices import Terms
 from fairpd_cli.parallel.tiles.geometry import Grid, Region, Window, extent, plain, scaled, within
 from fairpd_cli.parallel.tiles.scene import Scene, box_of
 from fairpd_cli.pipeline import ImageInputs, Outcome
-from fairpd_cli.pipeline.images import restored_image
+from fairpd_cli.pipeline.load.loaders import loader_of
+from fairpd_cli.pipeline.restore.images import restored_image
 
 _HOLE_DEPTHS = 3
 """A hole's filling is settled by the known pixels within a few times its depth."""
@@ -50,19 +51,19 @@ def solve_tile(tiling: Tiling, work: tuple[int, Terms]) -> Summary:
     inputs = replace(inputs, bounds=None) if terms.boundless else inputs
     config, task, missing = scene.config, scene.outline(terms.model, plane), 0.0
     if inputs.mask is not None:
-        holes = inputs.mask[within(window, core)]
-        missing = np.count_nonzero(holes) / holes.shape[1]
+        missing = np.count_nonzero(inputs.mask[within(window, core)]) / inputs.mask.shape[1]
     nothing_known = inputs.mask is not None and inputs.mask.all()
     kept = grid.widened(core, _fade_widths(terms))
-    exact = task.forward.fills and not (task.weight or task.sigma or task.noise.finds_holes)
+    holes = loader_of(config).holes(inputs)
+    exact = holes is not None and not (task.model.weight or task.model.sigma or task.model.noise.finds_holes)
     if nothing_known or (exact and (inputs.mask is None or not inputs.mask[within(window, kept)].any())):
         x, summary = np.zeros(inputs.restored_layout.planes_shape) if nothing_known else inputs.observed, {}
     else:
-        if task.forward.blurs and not task.forward.enlarges:
-            config, inputs = _with_open_cuts(config, replace(inputs, psf=task.psf), window, grid.shape)
-        elif inputs.mask is None or not inputs.mask.any():  # Filling takes a mask, even where there is no hole.
-            inputs = replace(inputs, mask=np.zeros((1, 1, 1, 1, 1), bool) if task.forward.fills else None)
-        result = pipeline.restore(pipeline.Job(config, inputs, [terms.model]), follower=Relay(part=True))
+        if inputs.mask is None or not inputs.mask.any():  # Filling takes a mask, even where there is no hole.
+            inputs = replace(inputs, mask=holes)
+        if task.forward.kernel is not None and config.boundary != "open":
+            config, inputs = _with_open_cuts(config, inputs, task.forward.kernel.shape, window, grid.shape)
+        result = pipeline.restore_job(pipeline.Job(config, inputs, [terms.model]), follower=Relay(part=True))
         x, summary = result.x, result.summary
         del result
     del inputs
@@ -132,7 +133,9 @@ def _window(tiling: Tiling, plane: int, core: Region, overlap: Sequence[int]) ->
     scene, grid = tiling.scene, tiling.grid
     window = grid.wrapped(core, overlap) if scene.config.boundary == "periodic" else plain(grid.widened(core, overlap))
     inputs, extra = scene.load(plane, window), 0
-    while scene.config.forward.fills and inputs.mask is not None and extent(window) != grid.shape:
+    while (
+        inputs.mask is not None and loader_of(scene.config).holes(inputs) is not None and extent(window) != grid.shape
+    ):
         depth = _depth(inputs.mask[0].any(axis=0), within(window, grid.widened(core, [_FADE] * 3)))
         if _HOLE_DEPTHS * depth <= extra + min(margin for margin in overlap if margin) // 2:
             break
@@ -169,20 +172,19 @@ def _too_deep(name: str, nothing_known: Any) -> None:
 
 
 def _with_open_cuts(
-    config: Config, inputs: ImageInputs, window: Window, shape: Sequence[int]
+    config: Config, inputs: ImageInputs, taps: Sequence[int], window: Window, shape: Sequence[int]
 ) -> tuple[Config, ImageInputs]:
     """Where a window is cut from the image the scene goes on, whatever the image's own boundary is.
 
     If the window has both kinds of edge, the data whose blur reaches across a cut is left out, which is the same thing.
     """
-    assert inputs.psf is not None
-    blurred = [axis for axis in range(3) if inputs.psf.shape[axis] > 1]
+    blurred = [axis for axis in range(3) if taps[axis] > 1]
     framed = any(window[axis][0][0] == 0 or window[axis][-1][1] == shape[axis] for axis in blurred)
-    if config.boundary == "open" or not framed:
+    if not framed:
         return config.model_copy(update={"boundary": "open"}), inputs
     cut = np.zeros(extent(window), bool)
     for axis in blurred:
-        reach, lines, position = inputs.psf.shape[axis] // 2, np.moveaxis(cut, axis, 0), 0
+        reach, lines, position = taps[axis] // 2, np.moveaxis(cut, axis, 0), 0
         for start, stop in window[axis]:
             if start > 0:
                 lines[position : position + reach] = True

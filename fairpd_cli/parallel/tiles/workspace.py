@@ -8,8 +8,8 @@ from pathlib import Path
 
 from fairpd_cli.errors import FairpdError, InputError
 from fairpd_cli.parallel.claims import try_lock
-from fairpd_cli.parallel.orders import Order
-from fairpd_cli.pipeline.stamps import Stamps
+from fairpd_cli.parallel.job_spec import JobSpec
+from fairpd_cli.pipeline.load.stamps import Stamps
 
 _LOCK = "lock"
 _WORTH_KEEPING = 60
@@ -48,12 +48,12 @@ def clear(folder: Path) -> None:
             shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
-class Vigil:
+class InputChangeCheck:
     """Watches the inputs, which tiles read as they go. Work that may mix two versions of one is dropped."""
 
-    def __init__(self, order: Order, folder: Path) -> None:
-        self._stamps = Stamps(order.config, (file for files in order.series.values() for file in files))
-        self._output, self._folder, self._due = order.output, folder, 0.0
+    def __init__(self, spec: JobSpec, folder: Path) -> None:
+        self._stamps = Stamps(spec.config, (file for files in spec.series.values() for file in files))
+        self._output, self._folder, self._due = spec.output, folder, 0.0
 
     def check(self) -> None:
         """Raise FairpdError if an input has changed."""

@@ -8,13 +8,13 @@ from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 import fairpd_cli
-from fairpd_cli.imaging.catalogue import make_task
-from fairpd_cli.imaging.forward import shapes
-from fairpd_cli.imaging.forward.decimation import degrade
-from fairpd_cli.imaging.forward.judging import judge
-from fairpd_cli.imaging.forward.misfit import misfit
-from fairpd_cli.imaging.forward.padding import padding
-from fairpd_cli.imaging.forward.refit import Refit
+from fairpd_cli.imaging.estimate.blur.downsampling_filter import classify
+from fairpd_cli.imaging.estimate.blur.model_error import model_error
+from fairpd_cli.imaging.estimate.blur.padding import padding
+from fairpd_cli.imaging.estimate.blur.refit import Refit
+from fairpd_cli.imaging.forward.decimation import Decimation
+from fairpd_cli.imaging.policy.resolve import make_task
+from fairpd_cli.imaging.psf import shapes
 
 SCENE = data.camera()[80:208, 180:308] / 255
 LINE = shapes.line(9, 0.5)
@@ -30,9 +30,9 @@ def as_bytes(x):
 
 def test_an_inexact_psf_shows_as_noise_and_an_exact_one_does_not():
     exact = ndimage.convolve(SCENE, LINE)
-    assert misfit(exact[None, None], None, LINE[None])[0] < 0.004
+    assert model_error(exact[None, None], None, LINE[None])[0] < 0.004
     off = ndimage.convolve(SCENE, shapes.line(8, 0.7))
-    least, seen = misfit(off[None, None], None, LINE[None])
+    least, seen = model_error(off[None, None], None, LINE[None])
     assert seen and least > 0.004
     assert (
         psnr(fairpd_cli.deblur(off, LINE).x, SCENE)
@@ -43,7 +43,7 @@ def test_an_inexact_psf_shows_as_noise_and_an_exact_one_does_not():
 def test_a_scenes_own_lines_do_not_pass_for_an_inexact_psf():
     psf = np.outer(*[shapes.bell(0.6)] * 2)
     for picture in (data.brick(), data.grass(), data.camera()):
-        assert not misfit(as_bytes(ndimage.convolve(picture / 255, psf))[None, None] / 255, None, psf[None])[1]
+        assert not model_error(as_bytes(ndimage.convolve(picture / 255, psf))[None, None] / 255, None, psf[None])[1]
 
 
 def test_refitting_brings_a_measured_kernel_nearer_to_the_true_one():
@@ -116,18 +116,20 @@ def test_enlarging_an_ordinary_picture_beats_bicubic(kind):
 def test_texture_in_a_shrunk_picture_does_not_pass_for_noise(sigma):
     small = data.coffee()[:400, :600].reshape(100, 4, 150, 4, 3).mean(axis=(1, 3)).transpose(2, 0, 1)[:, None] / 255
     noisy = small + np.random.default_rng(0).normal(0, sigma, small.shape)
-    assert judge(make_task("upscale", noisy, factor=(1, 2, 2))).sigma == pytest.approx(sigma, abs=0.003)
+    assert classify(make_task("upscale", noisy, factor=(1, 2, 2))).sigma == pytest.approx(sigma, abs=0.003)
 
 
 def test_the_gaussian_of_degrade_is_recognised():
-    small = degrade(SCENE[None, None], factor=(1, 2, 2))[0, 0]
+    small = Decimation(factor=(1, 2, 2)).simulate(SCENE[None, None])[0, 0]
     np.testing.assert_allclose(
         fairpd_cli.upscale(small, 2).x, fairpd_cli.upscale(small, 2, psf="gaussian:1").x, atol=1e-3
     )
 
 
 def test_a_soft_jpeg_is_not_sharpened(fairpd):
-    small = Image.fromarray(np.rint(255 * degrade(SCENE[None, None], factor=(1, 2, 2))[0, 0].clip(0, 1)).astype("u1"))
+    small = Image.fromarray(
+        np.rint(255 * Decimation(factor=(1, 2, 2)).simulate(SCENE[None, None])[0, 0].clip(0, 1)).astype("u1")
+    )
     for name in ("soft.png", "soft.jpg"):
         small.save(name, quality=98)
         assert ("sharpened" in fairpd(f"upscale {name} --factor 2 --max-iter 2 -o out.png").stderr) == ("png" in name)

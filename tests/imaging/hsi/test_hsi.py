@@ -11,12 +11,12 @@ from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.registry import METHODS
 from fairpd_cli.core.solvers.settings import Settings
 from fairpd_cli.core.terms.adaptive_variation import WeightedAbsolute, WeightedSquares
-from fairpd_cli.core.terms.anchor import Anchor
 from fairpd_cli.core.terms.base import Block
+from fairpd_cli.core.terms.proximal_term import ProximalTerm
 from fairpd_cli.errors import FairpdWarning, InputError
-from fairpd_cli.imaging.catalogue import make_task
+from fairpd_cli.imaging.hsi.mixture import fit_weights
 from fairpd_cli.imaging.hsi.synthetic import make_cube
-from fairpd_cli.imaging.hsi.trust import fit_weights
+from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.imaging.restoring import restore
 
 CLEAN = np.ascontiguousarray(make_cube(40, 44, 32).transpose(2, 0, 1))
@@ -158,7 +158,7 @@ def test_the_convex_problem_agrees_with_cvxpy():
     data, centre, weights = random.random((3, *shape))
     sizes = 0.2 * random.random((3, *shape))
     block = Block(WeightedAbsolute(sizes), Gradient(shape))
-    problem = Problem(start=centre, f=WeightedSquares(data, weights), h=Anchor(centre, 1.0), blocks=[block])
+    problem = Problem(start=centre, f=WeightedSquares(data, weights), h=ProximalTerm(centre, 1.0), blocks=[block])
 
     x, index = cp.Variable(data.size), np.arange(data.size).reshape(shape)
     cost = weights.ravel() @ cp.square(x - data.ravel()) / 2 + cp.sum_squares(x - centre.ravel()) / 2

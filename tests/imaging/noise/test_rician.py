@@ -5,7 +5,7 @@ from scipy import stats
 
 import fairpd_cli
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.noise import rice
+from fairpd_cli.imaging.estimate.noise import rice
 
 SIGMA = 0.05
 STEPS = np.tile(np.repeat([0, 2, 12, 1.5, 6], 14) * SIGMA, (64, 1))

@@ -1,6 +1,5 @@
 """Each convex addition reaches the minimum that CVXPY finds for the same model, written out with sparse matrices."""
 
-from dataclasses import replace
 from functools import cache, reduce
 from itertools import combinations, product
 
@@ -10,9 +9,9 @@ import pytest
 from scipy import ndimage, signal, sparse
 
 from fairpd_cli.core.solvers.registry import METHOD_NAMES
-from fairpd_cli.core.solvers.settings import Settings, Watch
-from fairpd_cli.imaging.catalogue import make_task
-from fairpd_cli.imaging.models import guided
+from fairpd_cli.core.solvers.settings import Callbacks, Settings
+from fairpd_cli.imaging.policy.resolve import make_task
+from fairpd_cli.imaging.priors.guided import filling
 from fairpd_cli.imaging.restoring import restore
 
 PSF = np.array([[[0.05, 0.2, 0.0], [0.1, 0.4, 0.15], [0.0, 0.03, 0.07]]])
@@ -45,13 +44,13 @@ TASKS = {
     "tgv deblur": make_task("deblur", picture(GREY), psf=PSF, bounds=(0, 1), **TGV),
     "tgv upscale": make_task("upscale", picture((1, 1, 4, 3)), factor=(1, 2, 2), prior="tgv", weight=0.01),
     "poisson denoise": make_task("denoise", picture(GREY, "poisson"), weight=0.2, **POISSON),
-    "poisson deblur": make_task("deblur", picture(GREY, "poisson"), holes(GREY), PSF, weight=0.1, **POISSON),
-    "poisson stack": make_task("deblur", picture(VOLUME, "poisson"), None, DEEP_PSF, weight=0.02, **POISSON),
+    "poisson deblur": make_task("deblur", picture(GREY, "poisson"), holes(GREY), psf=PSF, weight=0.1, **POISSON),
+    "poisson stack": make_task("deblur", picture(VOLUME, "poisson"), psf=DEEP_PSF, weight=0.02, **POISSON),
     "poisson stack, masked": make_task(
         "deblur",
         picture(STACKS, "poisson"),
         holes(STACKS),
-        DEEP_PSF,
+        psf=DEEP_PSF,
         spacing=(2, 1, 1),
         bounds=(0.1, 0.6),
         weight=0.1,
@@ -65,10 +64,10 @@ TASKS = {
     "guided volume": make_task("inpaint", picture(VOLUME), holes(VOLUME), prior="guided", weight=0, spacing=(2, 1, 1)),
 }
 TASKS = {
-    name: task if task.mask is None else replace(task, observed=np.where(task.mask, 0, task.observed))
+    name: task if task.mask is None else task.with_data(values=np.where(task.mask, 0, task.observed))
     for name, task in TASKS.items()
 }
-TASKS["guided"] = replace(TASKS["guided"], observed=TASKS["guided"].observed.clip(0.25, 0.7))
+TASKS["guided"] = TASKS["guided"].with_data(values=TASKS["guided"].observed.clip(0.25, 0.7))
 # Each prior with each noise model, with and without bounds that cut the data, pinned and not.
 COMBINATIONS = {
     f"{prior} {noise} {bounds} {weight}": make_task(
@@ -145,33 +144,33 @@ def bending(grid, u, guide):
 def observe(task, image):
     if task.forward.name == "upscale":
         return ndimage.gaussian_filter(image[0], 1).reshape(image.shape[1] // 2, 2, -1, 2).mean(axis=(1, 3))
-    return image if task.psf is None else signal.convolve(image, task.psf, "valid")
+    return image if task.forward.kernel is None else signal.convolve(image, task.forward.kernel, "valid")
 
 
 @cache
 def minimum(name):
     task = (TASKS | COMBINATIONS)[name]
-    task = task.noise.prepared(task)
-    channels, *shape = task.restored_shape
-    shape = shape if task.psf is None else np.add(shape, task.psf.shape) - 1
-    grid, u = Grid(shape, task.spacing), cp.Variable((np.prod(shape), channels))
+    task = task.model.noise.prepared(task)
+    channels, *shape = task.shape
+    shape = shape if task.forward.name != "deblur" else np.add(shape, task.forward.kernel.shape) - 1
+    grid, u = Grid(shape, task.measured.spacing), cp.Variable((np.prod(shape), channels))
     matrix = np.column_stack([observe(task, unit.reshape(shape)).ravel() for unit in np.eye(u.shape[0])])
     known = ~np.broadcast_to(False if task.mask is None else task.mask, task.observed.shape).ravel()
     predicted, b = cp.vec(matrix @ u, order="F")[known], task.observed.ravel()[known]
-    low, high = task.bounds or (-10, 10)
-    free = u if task.weight else cp.vec(u, order="F")[~known]  # Pinned pixels are not subject to the bounds.
+    low, high = task.model.bounds or (-10, 10)
+    free = u if task.model.weight else cp.vec(u, order="F")[~known]  # Pinned pixels are not subject to the bounds.
     constraints = [free >= low, free <= min(high, 10)]
-    if task.prior.name == "guided":
-        cost = bending(grid, u, guided.make_guide(task))
+    if task.model.prior.name == "guided":
+        cost = bending(grid, u, filling.make_guide(task))
     else:
-        cost = variation(grid, u, 2 if task.prior.name == "tgv" else 1)
-    if not task.weight:
+        cost = variation(grid, u, 2 if task.model.prior.name == "tgv" else 1)
+    if not task.model.weight:
         constraints.append(predicted == b)
-    elif task.noise.name == "gaussian":
-        cost = task.weight * cost + cp.sum_squares(predicted - b) / 2
+    elif task.model.noise.name == "gaussian":
+        cost = task.model.weight * cost + cp.sum_squares(predicted - b) / 2
     else:
-        misfit = cp.abs(predicted - b) if task.noise.name == "impulse" else cp.kl_div(b, predicted)
-        cost = task.weight * cost + cp.sum(misfit)
+        misfit = cp.abs(predicted - b) if task.model.noise.name == "impulse" else cp.kl_div(b, predicted)
+        cost = task.model.weight * cost + cp.sum(misfit)
     return cp.Problem(cp.Minimize(cost), constraints).solve(cp.CLARABEL), u.value.T.reshape(channels, *shape)
 
 
@@ -180,7 +179,7 @@ def test_auto_reaches_the_minimum(name):
     solution = restore(TASKS[name], Settings(tol=1e-6, max_iter=5000))
     value, image = minimum(name)
     assert solution.objective == pytest.approx(value, rel=1e-4)
-    assert solution.x.shape == TASKS[name].restored_shape
+    assert solution.x.shape == TASKS[name].shape
     if name in ("tgv denoise", "tgv colour", "tgv volume") or name.startswith("guided"):  # The minimiser is unique.
         np.testing.assert_allclose(solution.x, image, atol=5e-4)
 
@@ -189,8 +188,8 @@ def test_auto_reaches_the_minimum(name):
 def test_every_combination_meets_its_constraints_and_no_certificate_is_false(name):
     task, (value, _) = COMBINATIONS[name], minimum(name)
     solution = restore(task, Settings(tol=1e-5, max_iter=5000))
-    free = task.noise.prepared(task).mask | bool(task.weight)
-    low, high = task.bounds or (-np.inf, np.inf)
+    free = task.model.noise.prepared(task).mask | bool(task.model.weight)
+    low, high = task.model.bounds or (-np.inf, np.inf)
     assert low <= solution.x[free].min() and solution.x[free].max() <= high
     np.testing.assert_array_equal(solution.x[~free], task.observed[~free])
     assert solution.objective == pytest.approx(value, rel=1e-3)
@@ -200,7 +199,7 @@ def test_every_combination_meets_its_constraints_and_no_certificate_is_false(nam
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_the_gap_of_bounded_holes_is_true_at_every_iteration(method):
     name, steps = "tv gaussian (0.4, 0.5) 0", []
-    solution = restore(COMBINATIONS[name], Settings(method=method, tol=1e-3), Watch(steps.append))
+    solution = restore(COMBINATIONS[name], Settings(method=method, tol=1e-3), Callbacks(steps.append))
     assert solution.stop_reason == "gap"
     for step in steps:
         assert step.objective - step.gap <= minimum(name)[0] * (1 + 1e-7) <= step.objective * (1 + 1e-6)

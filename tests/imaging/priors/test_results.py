@@ -8,7 +8,7 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import fairpd_cli as fairpd
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.noise.spikes import salt_and_pepper
+from fairpd_cli.imaging.estimate.noise.spikes import salt_and_pepper
 
 CAMERA = data.camera()[80:208, 180:308] / 255
 

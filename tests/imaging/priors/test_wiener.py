@@ -10,7 +10,7 @@ from skimage import data
 
 import fairpd_cli
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.models.local_spectra import Grids, Noise, removed
+from fairpd_cli.imaging.priors.wiener.local_spectra import Grids, Noise, removed
 from fairpd_cli.imaging.profile import Profile
 
 CAMERA = data.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3)) / 255

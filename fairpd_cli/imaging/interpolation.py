@@ -1,0 +1,67 @@
+"""Linear interpolation between grids, and into holes."""
+
+import numpy as np
+
+from fairpd_cli._types import Array
+
+# Up to this share of the pixels, looking each one up is quicker than enlarging the whole picture.
+_FEW_HOLES = 0.1
+
+
+def _between(fine: Array, step: int, size: int) -> tuple[Array, Array, Array]:
+    """The coarse pixels on either side of these fine ones, and the second's share."""
+    places = ((fine + 0.5) / step - 0.5).clip(0, size - 1)
+    return np.floor(places).astype(int), np.ceil(places).astype(int), places % 1
+
+
+def interpolate(x: Array, step: int, axis: int) -> Array:
+    """Enlarge one axis linearly, keeping the field of view."""
+    before, after, share = _between(np.arange(x.shape[axis] * step), step, x.shape[axis])
+    below, above = x.take(before, axis), x.take(after, axis)
+    above -= below
+    above *= share.astype(x.dtype).reshape(-1, *[1] * (3 - axis))
+    below += above
+    return below
+
+
+def halve(x: Array) -> Array:
+    """The sums over blocks of two along each axis of the image that is longer than 1."""
+    for axis in (1, 2, 3):
+        if x.shape[axis] > 1:
+            lines = x.swapaxes(0, axis)
+            sums = lines[::2].copy(order="K")
+            sums[: len(lines) // 2] += lines[1::2]
+            x = sums.swapaxes(0, axis)
+    return x
+
+
+def double(x: Array, shape: tuple[int, ...]) -> Array:
+    """Undo `halve`'s change of shape by linear interpolation."""
+    for axis in (3, 2, 1):
+        if shape[axis] > 1:
+            x = interpolate(x, 2, axis)
+    return x[:, : shape[1], : shape[2], : shape[3]]
+
+
+def fill_from_half(x: Array, missing: Array, half: Array) -> None:
+    """Where x is missing, set it to what `double` gives. With few holes in a flat picture, only they are worked out."""
+    if x.shape[1] > 1 or np.count_nonzero(missing) > _FEW_HOLES * missing.size:
+        np.copyto(x, double(half, x.shape), where=missing)
+        return
+    for first, mask in enumerate(missing):
+        rows, columns = np.divmod(np.flatnonzero(mask), x.shape[3])
+        (above, below, down), (left, right, along) = map(_between, (rows, columns), (2, 2), half.shape[2:])
+        for c in range(first, len(x), len(missing)):
+            lines = [half[c, 0, y, left] for y in (above, below)]
+            upper, lower = (a + along * (half[c, 0, y, right] - a) for a, y in zip(lines, (above, below), strict=True))
+            x[c, 0, rows, columns] = upper + down * (lower - upper)
+
+
+def fill_holes(x: Array, missing: Array) -> Array:
+    """Fill what is missing with the mean of the nearest known values, from coarse to fine, in linear time."""
+    x = x.copy()
+    np.copyto(x, 0, where=missing)
+    if missing.any() and x[0].size > 1:
+        counts = halve((~missing).view(np.uint8))
+        fill_from_half(x, missing, fill_holes(halve(x) / np.maximum(counts, 1), counts == 0))
+    return x

@@ -1,1 +1,0 @@
-"""Operators and terms put together as problems."""

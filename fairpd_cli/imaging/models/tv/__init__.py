@@ -1,1 +1,0 @@
-"""The dual bounds of the TV models, and the iterations behind their `method: auto`."""

@@ -1,0 +1,145 @@
+"""`method: auto` for TV deconvolution of stacks of photon counts."""
+
+import math
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.core.kernels import likelihoods, scaled
+from fairpd_cli.core.kernels.differences import variation
+from fairpd_cli.core.kernels.simd import aligned
+from fairpd_cli.core.kernels.vector import flat
+from fairpd_cli.core.operators.base import Operator
+from fairpd_cli.core.operators.blur import FourierBlur
+from fairpd_cli.core.operators.gradient import Gradient
+from fairpd_cli.core.solvers.iteration import RESIDUAL_FLOOR, Iteration, ratio
+from fairpd_cli.core.solvers.problem import Problem
+from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.weights import sharpness
+
+# The primal step, in Richardson-Lucy steps. Beyond 4/3, momentum makes the mean brightness swing.
+_STEP = 1.2
+# θ stops falling at this multiple of √weight, where TV's own step is about right. On wide-field stacks, half or twice
+# that takes a third more iterations.
+_LEAST_SHARE = 1.5
+# A voxel that the frame hardly sees moves as if it were seen by a constant and a multiple of the weight more.
+_UNSEEN, _UNSEEN_BY_WEIGHT = 1e-3, 5
+# A dark voxel moves, and a dark prediction counts, as if it held this share of the mean.
+_FLOOR = 1e-5
+# On wide-field stacks the residual starts to fall after the first count of iterations, and by e in each second count.
+_PLATEAU, _E_FOLDING = 40, 55
+# The residual is relative to forces that a wide PSF makes very small, so the picture settles at a large one: this over
+# the PSF's Euclidean norm, within the limits. benchmarks/speed_stacks.py measures how far it moves after that.
+_TOLERANCE, _TOLERANCES = 0.004, (0.02, 0.25)
+
+
+class PhotonIteration(Iteration):
+    """Richardson-Lucy's step is a gradient step in the metric D = y/Φᵀ1. This adds Nesterov's momentum, and TV
+    by an accelerated primal-dual fixed point step. With θ = 2/(k + 1) and g = Φᵀ(1 − b/Φy):
+
+        p⁺ = project(p + τ∇ clip(z − (D/θ)(g + ∇ᵀp))),    τ = θ/(‖∇‖² · the largest D nearby)
+        z⁺ = clip(z − (D/θ)(g + ∇ᵀp⁺))
+        x⁺ = y + θ(z⁺ − z),    y⁺ = x⁺ + θ⁺(z⁺ − x⁺)
+
+    k iterations go about as far as k²/7 of Richardson-Lucy's. The answer is y. D keeps moving, so there is no proof of
+    convergence; the residual says how near the answer is.
+    """
+
+    def __init__(self, problem: Problem, task: Task, blur: Operator) -> None:
+        super().__init__(problem)
+        assert problem.natural_step
+        self._blur, self._gradient = blur, Gradient(blur.domain, task.measured.spacing)
+        self._b, self._weight, self._box = task.observed, task.model.weight or 0.0, task.model.bounds or (0.0, math.inf)
+        self._missing = None if task.mask is None else np.ascontiguousarray(np.broadcast_to(task.mask, self._b.shape))
+        self._floor = _FLOOR * (mean_count(task) or 1.0)
+        self.primal_step, self.dual_step = problem.natural_step, 1 / (problem.natural_step * problem.squared_norm)
+        self._count, self._residual = 0, 1.0
+        self._allocate(problem.start.dtype)
+        self._z[...] = np.clip(problem.start, *self._box, out=self.x)
+        self._prepare()
+        self.details = {"algorithm": "accelerated primal-dual steps in Richardson-Lucy's metric"}
+
+    def _allocate(self, dtype: np.dtype) -> None:
+        shape = self._blur.domain
+        # The transform's scratch space is idle during a step, and the gradient's while the next is worked out.
+        spare = self._blur.spectra(dtype)[1] if isinstance(self._blur, FourierBlur) else aligned(shape, dtype)
+        self.x, self._z, self._scale, self._slope = (aligned(shape, dtype) for _ in range(4))
+        self._spare, self.duals = flat(spare)[: self.x.size].reshape(shape), [aligned((3, *shape), dtype)]
+        seen = self._slope if isinstance(self._blur, FourierBlur) else self._spare
+        self._seen, self._b = flat(seen)[: self._b.size].reshape(self._b.shape), self._b.astype(dtype, copy=False)
+
+    def _prepare(self) -> None:
+        self._seen.fill(1)
+        self._project_back(self._scale)
+        self._scale += _UNSEEN + _UNSEEN_BY_WEIGHT * self._weight
+        np.divide(_STEP, self._scale, out=self._scale)
+        self._renew_slope()
+
+    def _project_back(self, out: Array) -> None:
+        if self._missing is not None:
+            np.copyto(self._seen, 0, where=self._missing)
+        self._blur.adjoint(self._seen, out)
+
+    def _renew_slope(self) -> None:
+        self._blur.forward(self.x, self._seen)
+        likelihoods.divergence_slope(self._seen, self._b, self._floor)
+        self._project_back(self._slope)
+        self.applications += 2
+
+    def advance(self, count: int) -> None:
+        least = min(_LEAST_SHARE * math.sqrt(self._weight), 1.0)
+        for _ in range(count):
+            self._count += 1
+            share, following = (max(2 / (k + 1), least) for k in (self._count, self._count + 1))
+            steps = 1 / share, share / self._gradient.norm**2, share, following
+            scaled.step(self._z, self.x, self._scale, self._slope, self.duals[0], self._spare, self._numbers(*steps))
+            self.applications += 3
+            self._renew_slope()
+
+    def _numbers(self, *steps: float) -> Array:
+        return np.array([*self._gradient.weights, self._weight, *steps, *self._box, self._floor])
+
+    def objective(self) -> float:
+        self.applications += 2
+        fit, blurred = 0.0, self._seen  # The slope lends its memory, and is renewed.
+        self._blur.forward(self.x, blurred)
+        for part in np.ndindex(self._b.shape[:2]):  # A mask of the whole would be the peak of memory.
+            missing = np.zeros(self._b.shape[2:], bool) if self._missing is None else self._missing[part]
+            fit += likelihoods.misfit(blurred[part], self._b[part], missing, likelihoods.POISSON)
+        self._renew_slope()
+        return fit + self._weight * variation(self.x, self._gradient.weights)
+
+    def residual(self) -> float:
+        """As in any method. The data term's dual variable is its gradient, which meets its own condition."""
+        self.applications += 2
+        numbers = self._numbers(self.primal_step, self.dual_step, 0, 0)
+        left, data, pull, dual, moved, slope, size = scaled.norms(self.x, self._slope, self.duals[0], numbers)
+        floor = RESIDUAL_FLOOR * self._gradient.norm
+        # Where the data can be met exactly, all forces vanish but for their rounding errors.
+        force = max(data, pull, floor * dual, RESIDUAL_FLOOR * math.sqrt(self._b.size))
+        self._residual = max(ratio(left, force), ratio(moved, max(slope, floor * size)))
+        return self._residual
+
+    def forecast(self) -> int | None:
+        if not self.goal:
+            return None
+        to_fall = math.log(max(min(self._residual, 1) / self.goal, 1))
+        return max(self._count, _PLATEAU) + round(_E_FOLDING * to_fall)
+
+    def promote(self) -> None:
+        state = self.x, self._z, self.duals[0]
+        self._allocate(np.dtype(np.float64))
+        self.x[...], self._z[...], self.duals[0][...] = state
+        self._prepare()
+
+
+def default_tolerance(task: Task) -> float:
+    """The residual at which the picture has stopped changing."""
+    return round(float(np.clip(_TOLERANCE / sharpness(task), *_TOLERANCES)), 2)
+
+
+def mean_count(task: Task) -> float:
+    """The mean of the known values."""
+    known = np.broadcast_to(True if task.mask is None else ~task.mask, task.observed.shape)
+    total = task.observed.sum(where=True if task.mask is None else known, dtype=np.float64)
+    return float(total) / max(np.count_nonzero(known) if task.mask is not None else known.size, 1)

@@ -1,0 +1,110 @@
+"""`method: auto` for TV denoising and inpainting."""
+
+import math
+
+import numpy as np
+
+from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.vector import combine, pin
+from fairpd_cli.core.solvers.iteration import InnerProblem
+from fairpd_cli.core.solvers.problem import Problem
+from fairpd_cli.imaging.priors.tv.bounds import PointwiseBound
+from fairpd_cli.imaging.priors.tv.fused import RELAXATION_PERIOD, FusedIteration
+
+# Denoising is strongly convex, so its primal step shrinks as in accelerated Chambolle-Pock: 1/σ = 3 + 0.9·k^0.8.
+_SHRINKING = (3.0, 0.9, 0.8)
+# The known pixels settle long before a hole does. If the lines within this reach of the holes are at most this share
+# of all, then after the first few beats the others are swept in only one beat of so many.
+_HOLE_REACH, _FEW_LINES, _WHOLE_EVERY = 8, 0.5, 4
+
+
+class PointwiseIteration(FusedIteration):
+    """Denoising and inpainting. The data term and the box have one closed-form prox, all within the kernel."""
+
+    def __init__(self, problem: Problem, anchor: InnerProblem | None = None, *, bound: PointwiseBound) -> None:
+        super().__init__(problem, bound.box, anchor)
+        self._bound, self._shrinking = bound, bound.missing is None and self._tv.weight > 0
+        self._kept: tuple[int, float, float, float] = (-1, 0, 0, 0)
+        self._near_holes = None if anchor or bound.missing is None else _lines_near(bound.missing)
+        if self._shrinking:
+            self._next_balance, self._ramping = math.inf, False
+        if self._shrinking or bound.pinned:
+            self._gain = 0  # Steps on the side save these no time.
+        steps = "shrinking" if self._shrinking else "balanced"
+        self.details["algorithm"] = f"over-relaxed Chambolle-Pock, data term in the prox, {steps} steps"
+
+    def _run(self, rho: Array) -> None:
+        sigma = np.full(len(rho), self.primal_step)
+        if self._shrinking:
+            offset, rate, power = _SHRINKING
+            sigma = 1 / (offset + rate * np.arange(self._count, self._count + len(rho)) ** power)
+            self._set_step(float(sigma[-1]))
+        goal, known, unknown = self._bound.observed, 1.0, 0.0
+        if self._anchor:
+            goal, unknown = self._merged_goal(self._anchor), self._anchor.tau
+            known = self._anchor.share + unknown
+        gains = [sigma * weight / (1 + sigma * weight) for weight in (known, unknown)]
+        if self._bound.pinned:
+            gains[0].fill(1)
+        steps = np.stack([sigma, 1 / (sigma * self._tv.operator.norm**2), rho, *gains], axis=1)
+        if self._near_holes is None:
+            self._sweeper.run(steps, goal, self._bound.missing)
+        else:
+            beats = (self._count + np.arange(len(rho))) // RELAXATION_PERIOD
+            for beat in range(beats[0], beats[-1] + 1):
+                within = self._near_holes if beat >= _WHOLE_EVERY and beat % _WHOLE_EVERY else None
+                self._sweeper.run(steps[beats == beat], goal, self._bound.missing, within=within)
+        self.applications += 2 * len(rho)
+
+    def _aside(self, rho: Array) -> float:
+        self._run(rho)
+        return self._bound.sums(self.x, self.duals[0])[1]
+
+    def _merged_goal(self, anchor: InnerProblem) -> Array:
+        """Where the two quadratic terms of the inner problem together are least."""
+        assert self.problem.f
+        self.problem.f.gradient(anchor.centre, anchor.spare)
+        return combine(anchor.spare, (1, anchor.centre), (-anchor.share / (anchor.share + anchor.tau), anchor.spare))
+
+    def force(self, out: Array) -> None:
+        assert self.problem.f and self._anchor
+        self.problem.f.gradient(self.x, out)
+        self._tv.operator.add_adjoint(self.duals[0], 1, combine(out, (self._anchor.share, out)))
+        self.applications += 1
+
+    def answer(self) -> Array:
+        x, bound = super().answer(), self._bound
+        if bound.pinned and bound.missing is not None:  # the kernel leaves known pixels a rounding error off
+            np.copyto(self._sweeper.bar, x)
+            x = self._sweeper.bar
+            for c, channel in enumerate(x):
+                pin(channel, bound.observed[c], bound.missing[c % len(bound.missing)])
+        return x
+
+    def _sums(self) -> tuple[float, float, float]:
+        """F, the lower bound, and the part of the gap that is due to TV."""
+        if self._kept[0] != self._count:
+            x, duals = self.answer(), self._feasible_duals()
+            fit, lower, pairing = self._bound.sums(x, (duals or self.duals)[0])
+            variation = self._tv.value(x)
+            self._kept = (self._count, fit + variation, max(lower, 0.0) if duals else 0.0, variation - pairing)
+        return self._kept[1:]
+
+    def objective(self) -> float:
+        return self.bounds()[0]
+
+    def bounds(self) -> tuple[float, float]:
+        self.applications += 2
+        return self._sums()[:2]
+
+    def _gap_parts(self) -> tuple[float, float]:
+        objective, lower, slack = self._sums()
+        return objective - lower - slack, slack
+
+
+def _lines_near(missing: Array) -> range | None:
+    """The rows, or slices of a volume, around the holes, if they are few."""
+    has_holes = missing.any(axis=(0, 2, 3) if missing.shape[1] > 1 else (0, 1, 3))
+    (found,), count = np.nonzero(has_holes), np.size(has_holes)
+    lines = range(max(found[0] - _HOLE_REACH, 0), min(found[-1] + 1 + _HOLE_REACH, count)) if found.size else None
+    return lines if lines and len(lines) <= _FEW_LINES * count else None

@@ -1,0 +1,74 @@
+"""The local Wiener prior: each block keeps the frequencies at which a pilot picture stands above the noise."""
+
+import math
+
+from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
+from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.priors.base import Prior
+from fairpd_cli.imaging.task import Task
+
+_COPIES = (7, 10)
+# In white noise of this share of the range, TV leaves blotches of colour even at its best weight.
+_HEAVY = 0.15
+
+
+class Wiener(Prior):
+    """Its weight is the level of noise that it removes. It is the default for noise that is not white and of one
+    level, and for pictures that have no sharp edges."""
+
+    name, summary, profiled = "wiener", "micrographs and scans; denoise only", True
+
+    def refusal(self, task: Task) -> str | None:
+        if not task.forward.is_identity:
+            return f"The wiener prior only removes noise, so it cannot {task.forward.name}."
+        if not task.model.noise.profiled:
+            return f"The wiener prior does not go with the {task.model.noise.name} noise model."
+        if task.asked.named_method:
+            return "The wiener prior is solved in closed form, so it takes no solver.method."
+        return super().refusal(task)
+
+    def tuned(self, task: Task) -> Task:
+        assert task.model.profile
+        sigma = task.model.profile.sigma if task.model.sigma is None else task.model.sigma
+        return task.with_model(
+            weight=sigma if task.model.weight is None else task.model.weight, rank_weight=0.0, sigma=sigma
+        )
+
+    def is_local(self, task: Task) -> bool:
+        return not task.is_volume
+
+    def copies(self, task: Task) -> int:
+        return _COPIES[task.is_volume]
+
+    def restore(self, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
+        from fairpd_cli.imaging.priors.wiener import model
+
+        is_cut = _is_cut(task)
+        if is_cut and settings.stop == "gap":
+            raise InputError("solver.stop: the wiener prior has no gap within bounds that cut the image. Use tv.")
+        if (
+            task.model.profile and task.model.profile.least >= 0
+        ):  # Clipping around a subtracted background would raise its mean.
+            task = task.model.noise.prepared(task)
+        return model.restore(task, settings, callbacks, certified=not is_cut)
+
+
+def has_uneven_noise_or_no_edges(task: Task) -> bool:
+    """Whether the measured profile is one in which it does better than TV."""
+    profile, bounds = task.model.profile, task.model.bounds
+    if profile is None or not profile.sigma or profile.doubtful or _is_cut(task):
+        return False
+    span = bounds[1] - bounds[0] if bounds else math.inf
+    blotchy = task.measured.origin.photograph and len(task.observed) == 3 and profile.sigma > _HEAVY * span
+    return profile.soft or (blotchy and profile.kind == "white") or profile.kind not in ("white", "impulse")
+
+
+def _is_cut(task: Task) -> bool:
+    """Whether the bounds shut out known values. Clipping then changes the model, and is not just a file's range."""
+    if not task.model.bounds:
+        return False
+    known, (low, high) = True if task.mask is None else ~task.mask, task.model.bounds
+    return bool(
+        task.observed.min(where=known, initial=math.inf) < low
+        or task.observed.max(where=known, initial=-math.inf) > high
+    )

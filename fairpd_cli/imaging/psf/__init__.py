@@ -1,0 +1,1 @@
+"""PSFs from formulas, optics and beads."""

@@ -1,0 +1,1 @@
+"""From inputs to a job in which nothing is left to choose."""

@@ -1,0 +1,17 @@
+"""The one list of the problems that read their files in a way of their own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fairpd_cli.config import Config
+from fairpd_cli.pipeline.load.blurred import BlurredLoader
+from fairpd_cli.pipeline.load.cubes import CubeLoader
+from fairpd_cli.pipeline.load.holes import HolesLoader
+from fairpd_cli.pipeline.load.images import ImageLoader
+
+_LOADERS: dict[str, type[ImageLoader]] = {"inpaint": HolesLoader, "deblur": BlurredLoader, "hsi": CubeLoader}
+
+
+def loader_of(config: Config, given: Mapping[str, Any] | None = None) -> ImageLoader:
+    """The loader of an image problem. Arrays in `given` stand in for files, as in `Sources`."""
+    return _LOADERS.get(config.problem, ImageLoader)(config, given)

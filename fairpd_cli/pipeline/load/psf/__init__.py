@@ -1,0 +1,1 @@
+"""The PSF that a config names: a formula, a microscope or a file."""

@@ -1,0 +1,92 @@
+"""The files that a run may write besides its answer, and what was removed from the input."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from fairpd_cli import io
+from fairpd_cli.config import KEYS, Config
+from fairpd_cli.config.schema import keeps_size
+from fairpd_cli.errors import FairpdWarning, InputError
+from fairpd_cli.io import Image, registry
+from fairpd_cli.io.image import full_scale
+from fairpd_cli.pipeline.load.pixels import blank
+
+_OF_VALUES = ("scaling", "bits", "min_is_white", "premultiplied", "lossy", "cmyk", "icc")
+"""Metadata that says how the input's values are stored or shown, which does not hold for a difference."""
+
+
+@dataclass(frozen=True, slots=True)
+class Extras:
+    """Where each goes, or `None`. For many inputs, `removed` and `psf` are folders and `report` is a contact sheet."""
+
+    log: Path | None = None
+    removed: Path | None = None
+    psf: Path | None = None
+    report: Path | None = None
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """Those that are asked for."""
+        return {field.name: path for field in fields(self) if (path := getattr(self, field.name)) is not None}
+
+    def anchored(self) -> "Extras":
+        """With absolute paths, for workers that run in another folder."""
+        return Extras(**{name: Path(os.getcwd(), path) for name, path in self.files.items()})
+
+    def check(self, config: Config) -> None:
+        """Refuse what this problem cannot give."""
+        if self.report and self.report.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report takes a file that ends in .html, not {self.report}.")
+        if self.psf and config.problem not in KEYS["psf"].problems:
+            raise InputError(f"{config.problem} uses no PSF, so --psf-out has nothing to write. Leave it out.")
+        if self.removed and not (config.is_image and keeps_size(config.forward)):
+            raise InputError(
+                f"--removed is the input minus the result, and for {config.problem} they differ in size. Leave it out."
+            )
+
+
+def holds_floats(path: str | os.PathLike[str]) -> bool:
+    """Whether the format that this name promises keeps floats as they are, which those for photographs do not."""
+    entry = registry.by_suffix(io.split_variable(path)[0])
+    return entry is not None and not io.is_photograph(Image(np.zeros((1, 1), np.float32), "YX", format=entry.name))
+
+
+def removed_like(target: Image) -> Image:
+    """A blank image for what is removed on the way to this answer: floats, in the same place on the same grid."""
+    meta = {key: value for key, value in target.meta.items() if key not in _OF_VALUES}
+    nodata = None if target.nodata is None else np.nan
+    dtype = np.result_type(target.data.dtype, np.float32)
+    return blank(replace(target, alpha=None, nodata=nodata, meta=meta, quantisation=None), dtype=dtype)
+
+
+def check_removed(path: Path, target: Image) -> None:
+    """Raise InputError if what is removed cannot be written there."""
+    if not holds_floats(path):
+        raise InputError(f"--removed writes floats of either sign, which {path} cannot hold. Use .tif or .npy.")
+    io.check_output(path, removed_like(target))
+
+
+def removed(original: Image, answer: Image) -> Image:
+    """The input minus the answer as it is stored, in the answer's units, and NaN where the input has no value."""
+    like = removed_like(answer)
+    with np.errstate(over="ignore", invalid="ignore"):  # A no-data value may be the largest float.
+        data = original.data.astype(like.data.dtype)
+        data *= full_scale(answer.data.dtype) / full_scale(original.data.dtype)
+        data -= answer.data
+        if original.nodata is not None:
+            data[original.data == original.nodata] = np.nan
+    return replace(like, data=data)
+
+
+@contextlib.contextmanager
+def unremarked() -> Iterator[None]:
+    """For writing a by-product, of which nobody expects the input's metadata."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FairpdWarning)
+        yield

@@ -1,0 +1,73 @@
+"""Deconvolving a wide-field stack of counts with no options."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import fft, ndimage
+
+from fairpd_cli.core.solvers.iteration import Iteration
+from fairpd_cli.core.solvers.settings import Callbacks, Settings
+from fairpd_cli.imaging.policy.resolve import make_task
+from fairpd_cli.imaging.priors.tv import variation
+from fairpd_cli.imaging.restoring import restore
+
+SHAPE = (16, 48, 48)
+
+
+@cache
+def stack():
+    """Beads amid an empty field, a PSF that is a double cone as large as the stack, and the counts."""
+    random, (z, y, x) = np.random.default_rng(0), np.ogrid[-8:8, -24:24, -24:24]
+    psf = np.exp(-(y**2 + x**2) / (2 + 2 * z**2)) / (2 + 2 * z**2)
+    psf, truth = psf / psf.sum(), np.zeros(SHAPE)
+    truth[tuple(random.integers((5, 10, 10), (11, 38, 38), (25, 3)).T)] = 1
+    truth = 5 + 2000 * ndimage.binary_dilation(truth, iterations=2)
+    blurred = fft.irfftn(fft.rfftn(truth - 5, (32, 96, 96)) * fft.rfftn(psf, (32, 96, 96)))[8:24, 24:72, 24:72]
+    return truth, psf, random.poisson(5 + blurred.clip(0)).astype(np.float32)
+
+
+def task(counts=None, **options):
+    _, psf, usual = stack()
+    counts = usual if counts is None else counts
+    return make_task("deblur", counts[None], psf=psf, prior="tv", noise_model="poisson", **options)
+
+
+def test_it_beats_richardson_lucy_in_fewer_steps_and_tells_how_far_it_is():
+    truth, psf, counts = stack()
+    response, x = fft.rfftn(fft.ifftshift(psf)), np.full(SHAPE, counts.mean())
+    for _ in range(400):
+        x *= fft.irfftn(fft.rfftn(counts / fft.irfftn(fft.rfftn(x) * response)) * response.conj())
+    told = []
+    solution = restore(task(), Settings(), Callbacks(stage=lambda label, done, total: told.append((done, total))))
+    assert solution.converged and solution.iterations < 200 and solution.x.min() >= 0
+    assert np.linalg.norm(solution.x[0] - truth) < np.linalg.norm(x - truth)
+    assert told[0][0] == 0 and told[-1] == (solution.iterations,) * 2
+    assert all(done < total and 0.5 < total / solution.iterations < 2.5 for done, total in told[:-1])
+
+
+def test_its_residual_is_that_of_any_method():
+    counts = stack()[2].astype(float)
+    problem = variation.build(task(counts, weight=0.002, bounds=(0, 1500)), Settings(), 1)
+    iteration = problem.fastest(problem)
+    iteration.advance(30)
+    own, (_, data) = iteration.residual(), problem.blocks
+    scaled = data.operator(iteration.x)
+    gain = data.operator.norm
+    iteration.duals = [iteration.duals[0], (1 - counts * gain / scaled) / gain]
+    assert own == pytest.approx(Iteration.residual(iteration), rel=1e-6)
+
+
+@pytest.mark.parametrize("level", [0, 7])
+def test_a_flat_stack_stays_flat(level):
+    solution = restore(task(np.full(SHAPE, level, np.float32), weight=0.001), Settings())
+    assert solution.converged and solution.iterations < 200
+    np.testing.assert_allclose(solution.x, level, atol=1e-3)
+
+
+@pytest.mark.parametrize("init", ["auto", "zeros", "observed"])
+def test_a_few_photons_in_the_dark_stay_finite_from_any_start(init):
+    counts = np.random.default_rng(1).poisson(stack()[2] / 2000).astype(np.float32)
+    solution = restore(task(counts, weight=0.05), Settings(init=init))
+    assert solution.converged and solution.iterations < 500
+    assert 0.5 * counts.sum() < solution.x.sum() < 2 * counts.sum()
