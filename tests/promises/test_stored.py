@@ -1,4 +1,4 @@
-"""What the first release stored opens, repeats and resumes."""
+"""What each release stored opens, repeats and resumes."""
 
 import json
 from pathlib import Path
@@ -18,7 +18,12 @@ def distance(*paths):
     return np.sqrt(np.mean((first * 1.0 - second) ** 2))
 
 
-@pytest.mark.parametrize("name", ["denoise", "planes", "poisson", "inpaint", "deblur", "upscale", "lasso", "tiled"])
+RUNS = [(path.parts[-3], path.name) for path in sorted(Path(__file__).parent.glob("v*/runs/*"))]
+# Their networks and estimates may improve, so a stored run must only stay the same picture to the eye.
+IMPROVING = ("learned", "wiener", "lowrank")
+
+
+@pytest.mark.parametrize(("release", "name"), RUNS)
 def test_a_config_gives_the_picture_and_the_fields_that_it_gave(fairpd, name):
     was = json.loads(Path("runs", name, "summary.json").read_text())
     now = fairpd.summary(f"run runs/{name}/config.yaml -o again" + " --tile 16" * (name == "tiled"))
@@ -27,15 +32,20 @@ def test_a_config_gives_the_picture_and_the_fields_that_it_gave(fairpd, name):
         assert now.get(field) == was.get(field)
     for field in ("weight", "rank_weight", "sigma"):
         assert now.get(field) == (was.get(field) and pytest.approx(was[field], rel=1e-3))
-    assert distance(now["output"], was["output"]) < (1e-3 if name == "lasso" else 0.5)
+    assert distance(now["output"], was["output"]) < (1e-3 if name == "lasso" else 8 if name in IMPROVING else 0.5)
     if name != "tiled":
         columns = [Path(folder, "log.csv").read_text().splitlines()[0] for folder in (f"runs/{name}", "again")]
         assert columns[1].startswith(columns[0])
 
 
 @pytest.mark.parametrize(
-    ("line", "folder"),
-    [("denoise pictures", "folder/denoised"), ("upscale pictures --factor 2 --max-iter 20", "folder/enlarged")],
+    ("release", "line", "folder"),
+    [
+        ("v1", "denoise pictures", "folder/denoised"),
+        ("v1", "upscale pictures --factor 2 --max-iter 20", "folder/enlarged"),
+        ("v2", "denoise pictures", "folder/denoised"),
+        ("v2", "upscale pictures --factor 2 --strength 0.5", "folder/enlarged"),
+    ],
 )
 def test_a_folder_record_spares_the_finished_files(fairpd, line, folder):
     before = Path(folder, "a.png").read_bytes()
@@ -47,8 +57,13 @@ def test_a_folder_record_spares_the_finished_files(fairpd, line, folder):
 
 
 @pytest.mark.parametrize(
-    ("line", "name"),
-    [("denoise pictures/a.png", "denoised"), ("upscale clean.png --factor 2 --weight 0.002", "enlarged")],
+    ("release", "line", "name"),
+    [
+        ("v1", "denoise pictures/a.png", "denoised"),
+        ("v1", "upscale clean.png --factor 2 --weight 0.002", "enlarged"),
+        ("v2", "denoise pictures/a.png --prior tv", "denoised"),
+        ("v2", "upscale clean.png --factor 2", "enlarged"),
+    ],
 )
 def test_a_tile_journal_resumes_with_the_model_that_it_began_with(fairpd, line, name):
     assert "4 of 9 tiles are done" in fairpd(f"{line} --tile 16 -o tiles/{name}.npy").stderr

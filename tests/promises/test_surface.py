@@ -1,4 +1,4 @@
-"""A program written against the first release keeps working."""
+"""A program written against any release keeps working."""
 
 import inspect
 import json
@@ -12,23 +12,27 @@ from fairpd_cli.cli import main
 from fairpd_cli.config.build import build_config, values_of
 from fairpd_cli.config.schema import KEYS, options_of
 
-SURFACE = json.loads((Path(__file__).with_name("v1") / "surface.json").read_text())
+SURFACES = [json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("v*/surface.json"))]
 
 
-@pytest.mark.parametrize(("name", "flags"), SURFACE["commands"].items())
+def released(part):
+    return [item for surface in SURFACES for item in surface[part].items()]
+
+
+@pytest.mark.parametrize(("name", "flags"), released("commands"))
 def test_every_flag_remains(name, flags):
     command = main.get_command(click.Context(main), name)
     assert set(flags) <= {flag for parameter in command.params for flag in parameter.opts}
 
 
 def test_every_key_and_keyword_remains():
-    for name, problems in SURFACE["keys"].items():
+    for name, problems in released("keys"):
         assert set(problems) <= set(KEYS[name].problems)
-    for problem, keywords in SURFACE["keywords"].items():
+    for problem, keywords in released("keywords"):
         assert set(keywords) <= set(options_of(problem))
 
 
-@pytest.mark.parametrize(("name", "was"), SURFACE["names"].items())
+@pytest.mark.parametrize(("name", "was"), released("names"))
 def test_every_public_name_remains_with_its_arguments(name, was):
     assert name in fairpd_cli.__all__
     now = getattr(fairpd_cli, name)
@@ -43,8 +47,8 @@ def test_every_public_name_remains_with_its_arguments(name, was):
 @pytest.mark.parametrize(
     ("key", "words"),
     [
-        ("model.prior", "auto tv tgv guided nonlocal"),
-        ("model.noise_model", "gaussian poisson impulse"),
+        ("model.prior", "auto tv tgv guided nonlocal wiener learned lowrank"),
+        ("model.noise_model", "auto gaussian poisson impulse speckle rician"),
         ("solver.method", "auto cv pdfp afba pd3o fcv fpdfp fafba fpd3o"),
         ("solver.inner", "auto adaptive exact accelerated"),
         ("solver.stop", "auto gap residual change"),
