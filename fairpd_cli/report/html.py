@@ -67,6 +67,10 @@ class Page:
     blurs: Sequence[Blur] = ()
     thumbnail: bytes | None = None
     """A JPEG for a contact sheet."""
+    opening: str = ""
+    """What was found and done, in plain sentences."""
+    whole: tuple[bytes, bytes] | None = None
+    """The input and the answer with every pixel, where the strips show them reduced."""
 
 
 def render_page(page: Page) -> str:
@@ -89,8 +93,7 @@ def render(template: str, **values: Any) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {
-        "png": lambda content: f"data:image/png;base64,{_base64(content)}",
-        "jpeg": lambda content: f"data:image/jpeg;base64,{_base64(content)}",
+        "picture": _address,
         "line": tables.printable,
         "readable": tables.readable,
     }
@@ -99,6 +102,10 @@ def render(template: str, **values: Any) -> str:
 
 def _source(name: str) -> str:
     return (resources.files(__package__) / "templates" / name).read_text("utf-8")
+
+
+def _address(picture: bytes) -> str:
+    return f"data:image/{'png' if picture[1:4] == b'PNG' else 'jpeg'};base64,{_base64(picture)}"
 
 
 def _base64(content: bytes) -> str:

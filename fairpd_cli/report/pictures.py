@@ -1,6 +1,7 @@
 """Flat views of an image, a volume or a cube, and their PNG encodings for a page."""
 
 import io
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -11,6 +12,7 @@ from fairpd_cli._types import Array
 # Grey levels span these percentiles, so that a few hot pixels do not darken the rest.
 _PERCENTILES = (0.1, 99.9)
 _THUMBNAIL_SIDE, _THUMBNAIL_GAP = 220, 4
+_STRIP, _LARGEST_PNG, _LONGEST_JPEG = 256, 8_000_000, 65_000
 
 
 class Plane(Protocol):
@@ -86,6 +88,27 @@ def picture_png(values: Array, low: float, high: float) -> bytes:
     """A grey or colour view."""
     levels = _levels(values, low, high)
     return _png(levels[..., 0] if levels.shape[-1] == 1 else levels)
+
+
+def whole_picture(view: View, plane: Plane, factor: tuple[int, ...], low: float, high: float) -> bytes:
+    """Every pixel of a view: as PNG, or as a fine JPEG where a page could not hold that. It is read in strips."""
+    from PIL import Image
+
+    axis = [isinstance(span, range) for span in view.spans].index(True)
+    rows, buffer, picture = view.spans[axis], io.BytesIO(), None
+    assert isinstance(rows, range)
+    for top in range(0, len(rows), _STRIP):
+        spans = (*view.spans[:axis], rows[top : top + _STRIP], *view.spans[axis + 1 :])
+        levels = _levels(replace(view, spans=spans).of(plane, max(view.shape), factor), low, high)
+        strip = Image.fromarray(levels[..., 0] if levels.shape[-1] == 1 else levels)
+        picture = picture or Image.new(strip.mode, (view.shape[1], len(rows)))
+        picture.paste(strip, (0, top))
+    assert picture
+    if math.prod(view.shape) * len(picture.mode) <= _LARGEST_PNG or max(view.shape) > _LONGEST_JPEG:
+        picture.save(buffer, "PNG", compress_level=3)
+    else:
+        picture.save(buffer, "JPEG", quality=95, subsampling=0)
+    return buffer.getvalue()
 
 
 def error_png(errors: Array, high: float) -> bytes:

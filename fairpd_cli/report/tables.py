@@ -10,7 +10,8 @@ from typing import Any
 Row = Mapping[str, Any]
 
 # How a column is rounded for reading. CSV keeps every digit.
-_FORMATS = {"seconds": ".3g", "objective": ".7g", "gap": ".1e", "snr": ".2f", "psnr": ".2f", "ssim": ".4f"}
+_FORMATS = {"objective": ".7g", "gap": ".1e", "snr": ".2f", "psnr": ".2f", "ssim": ".4f"}
+_FORMATS |= dict.fromkeys(("seconds", "total_seconds", "estimated_error"), ".3g")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},

@@ -135,6 +135,16 @@ def test_a_large_picture_is_also_shown_at_full_size(fairpd):
     whole, middle = pictures("r.html", "the input")
     np.testing.assert_array_equal(whole, wide[::3, ::3])
     np.testing.assert_array_equal(middle, wide[:, 400:1104])
+    before, after = pictures("r.html", "every pixel")
+    np.testing.assert_array_equal(before, wide)
+    np.testing.assert_array_equal(after, np.array(Image.open("out.png")))
+
+
+def test_the_page_opens_with_what_was_found_and_done(fairpd):
+    summary = fairpd.summary("denoise in.png -o out.png --prior tv --max-iter 2 --report r.html")
+    (sentences,) = re.findall(r'</h1>\s*<p class="opening">(.*?)</p>', Path("r.html").read_text("utf-8"))
+    assert f"deviation of {255 * summary['sigma']:.3g} in 255, and removed the noise with the tv prior" in sentences
+    assert "before it converged" in sentences
 
 
 def test_the_lasso_has_a_page_with_its_curves(fairpd):

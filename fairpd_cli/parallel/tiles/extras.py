@@ -12,6 +12,7 @@ import numpy as np
 from fairpd_cli import io
 from fairpd_cli._types import Array
 from fairpd_cli.io import Image, windows
+from fairpd_cli.io.image import full_scale
 from fairpd_cli.parallel.tiles.geometry import Region, plain
 from fairpd_cli.parallel.tiles.scene import Scene, box_of
 from fairpd_cli.parallel.tiles.solving import Tiling, storing
@@ -76,6 +77,7 @@ def write_page(path: Path, result: Outcome, used: Kernels | None, tiling: Tiling
         _OnDisk(lambda region: scene.load(0, plain(region)).observed, sides),
         _OnDisk(missing, sides),
         fine(scene.reference.read) if scene.reference else None,
+        full_scale(scene.source.sketch.data.dtype),
     )
     write_run_page(path, subject, fine(lambda box: tiling.output.read(box).data), result, used)
 

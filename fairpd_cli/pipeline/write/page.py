@@ -1,5 +1,6 @@
 """What a report page shows of a run."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config, config_text
 from fairpd_cli.core.solvers.settings import PLANNED
+from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline.decide.job import Inputs, undecided
 from fairpd_cli.pipeline.load.lasso import LassoInputs
 from fairpd_cli.pipeline.load.layout import Layout
@@ -18,6 +20,7 @@ from fairpd_cli.pipeline.write.outputs import PathLike, write_text
 from fairpd_cli.report import pictures
 from fairpd_cli.report.html import Blur, Card, Page, Section, Strip, render_page
 from fairpd_cli.report.pictures import Plane
+from fairpd_cli.report.sentences import opening
 
 MEASURES = (
     "iterations",
@@ -32,11 +35,13 @@ MEASURES = (
     "stop_reason",
 )
 """The columns of a table that come from a run's summary."""
-_MODEL = ("prior", "noise_model", "sigma", "weight")
+_MODEL = ("prior", "noise_model", "sigma", "weight", "estimated_error", "total_seconds")
 LARGEST_SIDE = 1024
 _DETAIL_SIDE = 704
 """Two such pictures fit side by side in the page, pixel for pixel."""
 _MOST_BLURS = 4
+_LARGEST_WHOLE = 1 << 25
+"""The most pixels that a page shows at full size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,8 @@ class Subject:
     observed: Plane
     missing: Plane
     truth: Plane | None
+    full_scale: float
+    """The stored value that is 1 on the working scale."""
 
 
 def subject_of(inputs: Inputs, config: Config) -> Subject | None:
@@ -63,7 +70,8 @@ def subject_of(inputs: Inputs, config: Config) -> Subject | None:
         before, mask = task.present(task.forward.first_estimate(task)), None
     missing = np.broadcast_to(False if mask is None else mask, before.shape)
     truth = inputs.reference.planes[0] if inputs.reference else None
-    return Subject(inputs.restored_layout, inputs.voxel_size, inputs.factor, inputs.bounds, before, missing, truth)
+    layout, scale = inputs.restored_layout, full_scale(inputs.source.data.dtype)
+    return Subject(layout, inputs.voxel_size, inputs.factor, inputs.bounds, before, missing, truth, scale)
 
 
 class Gallery:
@@ -95,6 +103,14 @@ class Gallery:
     def strips(self) -> list[Strip]:
         """Each view, with the answers side by side on one scale."""
         return [self._strip(index) for index in range(len(self._views))] if self._answers else []
+
+    def whole(self, subject: Subject, x: Plane) -> tuple[bytes, bytes] | None:
+        """The first view of the input and of an answer with every pixel, if the strips reduce it."""
+        view, (low, high) = self._views[0], self._ranges[0]
+        if max(view.shape) <= self._side or math.prod(view.shape) > _LARGEST_WHOLE:
+            return None
+        before = pictures.whole_picture(view, subject.observed, subject.factor, low, high)
+        return before, pictures.whole_picture(view, x, (1, 1, 1), low, high)
 
     def thumbnail(self) -> bytes | None:
         """The first view of the input beside that of the first answer."""
@@ -165,6 +181,8 @@ def write_run_page(path: PathLike, subject: Subject | None, x: Plane, result: Ou
         alone=True,
         blurs=_blurs(used) if used else (),
         thumbnail=gallery.thumbnail(),
+        opening=opening(summary, subject.full_scale if subject else 1.0),
+        whole=gallery.whole(subject, x) if subject else None,
     )
     write_text(path, render_page(page))
 

@@ -3,6 +3,7 @@ for (const slider of document.querySelectorAll(".slider")) {
   const range = slider.querySelector("input");
   const before = slider.closest(".strip").querySelector(".input").cloneNode();
   before.className = "before";
+  before.hidden = false;
   range.before(before);
   const move = () => slider.style.setProperty("--split", `${range.value}%`);
   range.addEventListener("input", move);
