@@ -1,6 +1,6 @@
-"""A flat blur on the rim of a periodic canvas: the rows and columns past a frame that lies in its first corner.
+"""A convolution on the padding of a periodic canvas: the rows and columns past a frame that lies in its first corner.
 
-The rim is two strips, one of them turned on its side. Each is copied out with the lines that its blur reads, so that a
+The padding is two strips, one turned on its side. Each is copied out with the lines that its blur reads, so that a
 tap is one offset in a flat array.
 """
 

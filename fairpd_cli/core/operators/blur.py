@@ -116,7 +116,7 @@ class FourierBlur(Operator):
         centre = tuple(taps // 2 + before for taps, (before, _) in zip(self._psf.shape, self._reach[1:], strict=True))
         return fourier.response(self._psf, centre, dtype)
 
-    def rim(self, fourier: Fourier, dtype: np.dtype) -> list[Strip] | None:
+    def padding(self, fourier: Fourier, dtype: np.dtype) -> list[Strip] | None:
         """The strips of the canvas outside the frame, or `None` for a volume or a scene that wraps round."""
         if self.codomain[1:] == fourier.sizes:
             return []

@@ -18,8 +18,8 @@ _SUMMABLE_POWER = 1.1
 _ROUNDING_ERRORS = 16
 # A guard against an inner solve that never ends. The summary counts the outer iterations that it cut short.
 _MOST_INNER_STEPS = 2000
-# The accelerated inner solver takes one more beat after each this many outer steps, so that its error dies away.
-_OUTER_STEPS_PER_BEAT, _MOST_BEATS = 100, 10
+# The accelerated inner solver takes one more period after each this many outer steps, so that its error dies away.
+_OUTER_STEPS_PER_PERIOD, _MOST_PERIODS = 100, 10
 # The inner Condat-Vũ dual step, as a share of its strict bound.
 _INNER_SAFETY = 0.99
 
@@ -202,7 +202,7 @@ class PrimalDualFairStep(FairStep):
 
 
 class AcceleratedFairStep(DualStep):
-    """The same y⁺ = Kᵀp⁺ + ∇f₂(z⁺), after a beat or more of the model's own solver on the inner problem.
+    """The same y⁺ = Kᵀp⁺ + ∇f₂(z⁺), after a period or more of the model's own solver on the inner problem.
 
     The paper's inner step takes f₂ by its gradient, so it is no longer than 1/L₂ however small δ is. This one is free
     of that limit, which is what makes a small δ pay in time as well as in outer iterations.
@@ -219,7 +219,7 @@ class AcceleratedFairStep(DualStep):
     def step(self, bar: Array) -> None:
         solver = self._solver
         combine(self._anchor.centre, (1 / self._anchor.tau, self.pull), (1, bar))
-        count = solver.check_every * min(1 + self._outer_steps // _OUTER_STEPS_PER_BEAT, _MOST_BEATS)
+        count = solver.check_every * min(1 + self._outer_steps // _OUTER_STEPS_PER_PERIOD, _MOST_PERIODS)
         solver.advance(count)
         solver.force(self.pull)
         self._outer_steps, self._inner_steps = self._outer_steps + 1, self._inner_steps + count

@@ -1,4 +1,4 @@
-"""The W of WNLRATV: the trust in each entry of a cube, from Gaussians fitted to each band's residual."""
+"""The W of WNLRATV: the weight of each entry of a cube, from Gaussians fitted to each band's residual."""
 
 from collections import deque
 from functools import reduce
@@ -11,7 +11,7 @@ _EM_STEPS = 6
 # Where 30 % of all values are salt or pepper, about 1 % of them fall in a run of this length by chance.
 _FEATURE_BANDS = 4
 # Each Gaussian's variance is at least this many times the last one's, so that the tails of plain Gaussian noise keep
-# their weight; 9 did 0.02 dB better than 4 on the tuning scenes.
+# their weight.
 _SEPARATION = 9.0
 # Sizes are binned by the leading bits of their float32 form: eight bins to an octave, from 2^-8 to 2^16.
 _SHIFT = 20

@@ -28,18 +28,18 @@ from fairpd_cli.imaging.hsi.fit import CubeFit
 from fairpd_cli.imaging.hsi.normalisation import BandNormalisation
 from fairpd_cli.imaging.task import Task
 
-# These come from a search on the two tuning scenes of docs/hyperspectral.md; 8 rounds gain under 0.15 dB on 5.
+# These come from a search on the two tuning scenes of docs/hyperspectral.md.
 _ROUNDS = 5
 _WEIGHT = 0.02
 _FEEDBACK = 0.22  # The share of the removed noise that a round takes back.
 _FIRST_THRESHOLD, _LATER_THRESHOLD = 0.65, 0.35  # As shares of the noise that is left.
 _SIDES, _MEMBERS = (6, 4), (36, 28)  # In the first round and in the last.
-_TRUST, _MOST_TRUST = 0.02, 3.0  # The weight of the data beside that of L, at an ordinary pixel and at the rarest.
+_DATA_WEIGHT, _MOST_DATA_WEIGHT = 0.02, 3.0  # Beside that of L, at an ordinary pixel and at the rarest.
 _ACROSS_BANDS = 0.5  # The weight of differences between bands beside those within one.
 _STEPS = 4  # On each convex problem; 12 change the result by 0.02 dB.
 # S is one half at this share of the steepest difference, as in Chen, Cao, Pang and Cao (2022).
 _KNEE = 0.01
-# Patches are matched on this many leading components; 1 to 9 did equally well.
+# Patches are matched on this many leading components.
 _GUIDES = 3
 # The convex problem is solved in blocks of about this side, which bounds its memory. Its terms are so strongly convex
 # that a difference is not felt past this margin.
@@ -128,13 +128,13 @@ def _smooth(fit: CubeFit, rounds: Rounds, weight: float) -> None:
     """
     low_rank = fit.estimate
     # The data count for little beside L, except at rare pixels, whose spectra the subspace does not hold.
-    trust = np.minimum(fit.rare**2 - 1, _MOST_TRUST)
+    extra = np.minimum(fit.rare**2 - 1, _MOST_DATA_WEIGHT)
     steepest = _steepest(low_rank)
     for block, inner in _blocks(low_rank.shape):
         centre, data = (np.ascontiguousarray(array[block])[None] for array in (low_rank, fit.cube))
         sigma = fit.sigma[block[0], None, None].astype(centre.dtype)
         beyond_noise = np.clip(np.square((data - centre) / (2 * sigma)) - 1, 0, 1)
-        weights = fit.weights[block] * (_TRUST + beyond_noise * trust[block[1:]])
+        weights = fit.weights[block] * (_DATA_WEIGHT + beyond_noise * extra[block[1:]])
         weights[0, fit.striped[block[0]]] = 0
         gradient = Gradient(centre.shape)
         sizes = np.abs(gradient(centre))

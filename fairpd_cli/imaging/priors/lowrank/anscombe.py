@@ -12,7 +12,7 @@ from fairpd_cli.imaging.task import Task
 
 SPARSE = 0.25
 """Counts are sparse if more than this share of them are 0."""
-# The noise in the root of a count: 0.5 for many photons, and less for few. 0.4 did best at 3 and at 10 photons.
+# The noise in the root of a count: 0.5 for many photons, and less for few.
 _SPARSE_NOISE = 0.4
 _ANSCOMBE = 3 / 8
 # The line is fitted to blocks of so many pixels, if there are enough of them.

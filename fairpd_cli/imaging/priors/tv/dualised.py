@@ -12,7 +12,7 @@ from fairpd_cli.core.terms.data import LeastSquares
 from fairpd_cli.imaging.priors.tv.bounds import OperatorBound
 from fairpd_cli.imaging.priors.tv.fused import LARGEST_COPY, RELAXATION_PERIOD, FusedIteration
 
-# Where the nuclear norm is a small force beside TV, its costly dual step is taken once a beat, at this length times
+# Where the nuclear norm is a small force beside TV, its costly dual step is taken once a period, at this length times
 # 1/σ. That has no proof, so a run that is not certified after `_EAGER_AFTER` iterations takes it every time.
 _LAZY_SHARE, _LAZY_STEP, _EAGER_AFTER = 0.1, 0.1, 3000
 # At that length the gap can swing just above 1e-4, so from this iteration on it is halved.
@@ -67,7 +67,7 @@ class OperatorIteration(FusedIteration):
                 continue
             if number > _EAGER_AFTER or not self._lazy:
                 self._ascend_ranks(bar, self._rank_share / sigma, relaxation)
-            elif number % RELAXATION_PERIOD == 1:  # early in the beat, so that x has settled by the stop test
+            elif number % RELAXATION_PERIOD == 1:  # early in the period, so that x has settled by the stop test
                 self._ascend_ranks(self.x, _LAZY_STEP / sigma / (1 if number < _HALVED_AFTER else 2), 1.0)
 
     def _state(self) -> list[Array]:

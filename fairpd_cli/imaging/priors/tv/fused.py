@@ -24,7 +24,7 @@ _FIRST_BALANCE = 120
 # It moves when the part of the gap due to ∇f + Kᵀy ≠ 0, over the part due to TV, leaves this range.
 _BALANCED = (3.0, 10.0)
 _BALANCE_POWER, _LARGEST_CHANGE = 0.4, 2.0
-# Off the beat, a bound needs a feasible copy of the dual variables. Larger images go without.
+# Between unrelaxed steps, a bound needs a feasible copy of the dual variables. Larger images go without.
 LARGEST_COPY = 1 << 22
 # Steps on the side are this many times as long, in a few rounds of a share of the iterations so far. They are first
 # tried when the gap is within the last factor of its goal, and after that within the factor that they gained.
@@ -34,7 +34,7 @@ _AGAIN, _LOOSEST_GOAL = 1.2, 3e-4
 
 
 class FusedIteration(InnerSolver):
-    """The beat, the balancing of the steps and the feasible answer.
+    """The relaxation, the balancing of the steps and the feasible answer.
 
     Given an anchor, it solves a fair method's inner problem instead, which has no box.
     """
@@ -121,9 +121,9 @@ class FusedIteration(InnerSolver):
         self._tried_at = self._count
         kept, sigma = [(array, array.copy()) for array in self._state()], self.primal_step
         self._set_step(_LONG_STEP * sigma)
-        beats, gap = max(self._count // (_ROUND_SHARE * RELAXATION_PERIOD), 1), plain
+        periods, gap = max(self._count // (_ROUND_SHARE * RELAXATION_PERIOD), 1), plain
         for left in reversed(range(_ROUNDS)):
-            lower = max(lower, self._aside(np.tile([_RELAXATION] * (RELAXATION_PERIOD - 1) + [1.0], beats)))
+            lower = max(lower, self._aside(np.tile([_RELAXATION] * (RELAXATION_PERIOD - 1) + [1.0], periods)))
             gained, gap = gap - (objective - lower), objective - lower
             if not 0 < gap - wanted < gained * left / 2:
                 break

@@ -14,7 +14,7 @@ from fairpd_cli.imaging.priors.tv.fused import RELAXATION_PERIOD, FusedIteration
 # Denoising is strongly convex, so its primal step shrinks as in accelerated Chambolle-Pock: 1/σ = 3 + 0.9·k^0.8.
 _SHRINKING = (3.0, 0.9, 0.8)
 # The known pixels settle long before a hole does. If the lines within this reach of the holes are at most this share
-# of all, then after the first few beats the others are swept in only one beat of so many.
+# of all, then after the first few periods the others are swept in only one period of so many.
 _HOLE_REACH, _FEW_LINES, _WHOLE_EVERY = 8, 0.5, 4
 
 
@@ -50,10 +50,10 @@ class PointwiseIteration(FusedIteration):
         if self._near_holes is None:
             self._sweeper.run(steps, goal, self._bound.missing)
         else:
-            beats = (self._count + np.arange(len(rho))) // RELAXATION_PERIOD
-            for beat in range(beats[0], beats[-1] + 1):
-                within = self._near_holes if beat >= _WHOLE_EVERY and beat % _WHOLE_EVERY else None
-                self._sweeper.run(steps[beats == beat], goal, self._bound.missing, within=within)
+            periods = (self._count + np.arange(len(rho))) // RELAXATION_PERIOD
+            for period in range(periods[0], periods[-1] + 1):
+                within = self._near_holes if period >= _WHOLE_EVERY and period % _WHOLE_EVERY else None
+                self._sweeper.run(steps[periods == period], goal, self._bound.missing, within=within)
         self.applications += 2 * len(rho)
 
     def _aside(self, rho: Array) -> float:

@@ -31,8 +31,8 @@ _MIDWAY, _USUAL_STEP, _GLANCE = 40, 8, 1 << 16
 # A run that takes this long has an extreme weight or rests on the walls. The box's constant then becomes the second
 # number, and the data term's step the third times √τ.
 _LATE, _LATE_BOX_STEP, _LATE_DATA_STEP = 180, 0.3, 0.2
-# Two transforms take as long as this many multiplications on the rim, for each pixel of the canvas.
-_RIM_WORK = 100
+# Two transforms take as long as this many multiplications on the padding, for each pixel of the canvas.
+_PADDING_WORK = 100
 # Repairs cut the gap by up to these factors, with a periodic border and otherwise, where the margin holds most of it.
 # All later rounds together gain about as much as the last one did.
 _REPAIR_GAINS, _MOST_REPAIRS = (300.0, 15.0), 3
@@ -49,7 +49,7 @@ class SpectralIteration(OperatorIteration):
     z is the dual variable of the box. M is taken on a periodic canvas that holds the whole scene, where it is diagonal
     in the Fourier domain and bounds the true operators, so the method converges. Without a mask u stays in the Fourier
     domain, so that an iteration takes two transforms and not four. It then covers the whole canvas, and its part on the
-    rim around the frame is followed beside it, by direct sums, and taken out again.
+    padding around the frame is followed beside it, by direct sums, and taken out again.
     """
 
     def __init__(self, problem: Problem, *, bound: OperatorBound, blur: FourierBlur) -> None:
@@ -69,9 +69,11 @@ class SpectralIteration(OperatorIteration):
             self._h, self._spectrum = self._blur.response(fourier, dtype), fourier.empty(channels, dtype)
         self._u_spectrum, self._metric_step = fourier.forward(self._u, fourier.empty(channels, dtype)), math.nan
         self._error = self._data.residual(self.x).copy()
-        rim = self._blur.rim(fourier, dtype) if self._data.missing is None else None
-        self._spectral = rim is not None and sum(strip.work for strip in rim) < _RIM_WORK * math.prod(fourier.sizes)
-        self._rim = [PaddingState(strip, channels) for strip in rim] if rim and self._spectral else []
+        padding = self._blur.padding(fourier, dtype) if self._data.missing is None else None
+        self._spectral = padding is not None and sum(strip.work for strip in padding) < _PADDING_WORK * math.prod(
+            fourier.sizes
+        )
+        self._padding = [PaddingState(strip, channels) for strip in padding] if padding and self._spectral else []
         if self._spectral:
             self._error = fourier.forward(self._error, fourier.empty(channels, dtype))
         self._tv.operator.adjoint(self.duals[0], self._force)
@@ -95,7 +97,7 @@ class SpectralIteration(OperatorIteration):
         self._box_share, self._metric_step = _LATE_BOX_STEP, math.nan
         if not self._cyclic:
             self._data_tau = _LATE_DATA_STEP * math.sqrt(_TV_STEP / self.primal_step)
-        if self._rim:  # Emptying it drops the rounding errors that have built up between it and the spectra.
+        if self._padding:  # Emptying it drops the rounding errors that have built up between it and the spectra.
             self._data_dual()
             self._prepare()
 
@@ -113,15 +115,15 @@ class SpectralIteration(OperatorIteration):
 
     def _move(self, q: Array, gain: float, rho: float) -> None:
         """Turn q = ∇ᵀp + z into the move x − x̂, and step u."""
-        u, rim = self._u_spectrum, self._rim
+        u, padding = self._u_spectrum, self._padding
         if not self._spectral:
             self._metric.solve(q, self._fourier.forward(self._u, u), self._spectrum)
             spectral.data_step(self._u, self._error, self._in_frame(u), gain, rho)
             return
-        for part in rim:
+        for part in padding:
             part.take_from(q)
         self._metric.solve(q, u, self._spectrum, (self._error, gain, rho))
-        together([partial(part.step, q, gain, rho) for part in rim], sum(part.work for part in rim))
+        together([partial(part.step, q, gain, rho) for part in padding], sum(part.work for part in padding))
 
     def _in_frame(self, blurred: Array) -> Array:
         """The image of a spectrum, where b is known. It takes the place of the scratch spectrum."""
