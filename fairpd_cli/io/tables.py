@@ -58,7 +58,7 @@ def parse_table(path: Path, text: str, *, vector: bool = False) -> Array:
 
 def _separator(lines: list[str], vector: bool) -> str:
     """The separator of the last lines, which are data. A space stands for any run of blanks."""
-    bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines]
+    bare = [re.sub(r'"[^"]*"', "0.0", line).strip(" ") for line in lines]
     bare = [line for line in bare if re.search(r"\d", line) and not re.search(r"[^\W\deEdD_]{2}", line)] or bare
     for separator in ";\t|":
         if sum(separator in line.strip() for line in bare) > len(bare) / 2:
