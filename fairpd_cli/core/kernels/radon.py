@@ -31,7 +31,10 @@ def _add_moved(
     """Add a group of the source's lines to `out`, each read from `sign` times its move further on."""
     terms = []
     for i in range(GROUP):
-        place, share = start + pitch * i + sign * moves.index(entry + stride * i), shares.repeat(entry + stride * i, WIDTH)
+        place, share = (
+            start + pitch * i + sign * moves.index(entry + stride * i),
+            shares.repeat(entry + stride * i, WIDTH),
+        )
         terms += [(place, -share + 1), (place + sign, share)]
     for k, width in count.stretches((WIDTH,)):
         parts = [weight * source.load(place + k, width) for place, weight in terms]
@@ -61,8 +64,9 @@ def tabulate(steps: Array, middle: float, centre: float, length: int, firsts: Ar
 
 
 @lean_kernel
-def _sharpen(out: Array, profile: Array, amounts: Array, view: int) -> None:
-    before, here, after, inner, amount = profile[:-2], profile[1:-1], profile[2:], out[1:-1], amounts[view]
+def _sharpen(out: Array, profile: Array) -> None:
+    """Undo the blur of the two linear interpolations, each of variance 1/6, to second order."""
+    before, here, after, inner, amount = profile[:-2], profile[1:-1], profile[2:], out[1:-1], out.dtype.type(1 / 6)
     for k in range(inner.size):
         inner[k] = here[k] + amount * (here[k] - before[k] + here[k] - after[k])
 
@@ -70,7 +74,7 @@ def _sharpen(out: Array, profile: Array, amounts: Array, view: int) -> None:
 @lean_kernel
 def project(
     first: int, last: int, sinogram: Array, lines: Array, profiles: Array, spare: Array, views: Array,
-    moves: Array, shares: Array, amounts: Array, firsts: Array, weights: Array,
+    moves: Array, shares: Array, firsts: Array, weights: Array,
 ) -> None:  # fmt: skip
     """Write the rows `views[first:last]` of the sinogram."""
     count, pitch = lines.shape
@@ -88,7 +92,7 @@ def project(
                 )  # fmt: skip
         for view in range(block, end):
             sharp, row = spare[first], sinogram[views[view]]
-            _sharpen(sharp, profiles[view], amounts, view)
+            _sharpen(sharp, profiles[view])
             for column in range(row.size):
                 at, w = firsts[view, column], weights[view, column]
                 row[column] = w[0] * sharp[at] + w[1] * sharp[at + 1] + w[2] * sharp[at + 2] + w[3] * sharp[at + 3]
@@ -96,7 +100,7 @@ def project(
 
 @lean_kernel
 def to_profiles(
-    first: int, last: int, sinogram: Array, profiles: Array, spare: Array, views: Array, amounts: Array,
+    first: int, last: int, sinogram: Array, profiles: Array, spare: Array, views: Array,
     firsts: Array, weights: Array,
 ) -> None:  # fmt: skip
     """The adjoint of the step from profiles to the detector."""
@@ -109,7 +113,7 @@ def to_profiles(
                 at, value = firsts[view, column], row[column]
                 for tap in range(TAPS):
                     spread[at + tap] += weights[view, column, tap] * value
-        _sharpen(profiles[view], spread, amounts, view)
+        _sharpen(profiles[view], spread)
 
 
 @lean_kernel

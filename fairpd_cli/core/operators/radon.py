@@ -1,13 +1,16 @@
 """The Radon transform of slices, for parallel beams."""
 
+from functools import lru_cache
+
 import numpy as np
+from scipy import fft
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import radon
 from fairpd_cli.core.kernels.lanes import aligned
 from fairpd_cli.core.kernels.radon import GROUP, RIM, TAPS, WIDTH
 from fairpd_cli.core.kernels.threads import spread
-from fairpd_cli.core.operators.base import Operator
+from fairpd_cli.core.operators.base import Operator, lanczos_norm
 
 # A pixel's share in one view takes about this part of the time of a pass over it.
 _WORK = 1 / 4
@@ -37,6 +40,11 @@ class Radon(Operator):
             np.copyto(out[index], columns.back_project(y[index]).T)
             out[index] += rows.back_project(y[index])
 
+    @property
+    def gram_bound(self) -> Array:
+        """A gain for each view and cosine wave along the detector. Together they make a filter G ⪰ AAᵀ."""
+        return _gram_bound(self.domain[-1], self.angles.tobytes(), self.codomain[-1], self.centre)
+
     def _prepared(self, dtype: np.dtype) -> tuple["_Shears", "_Shears"]:
         if dtype not in self._shears:
             cos, sin = np.cos(self.angles), np.sin(self.angles)
@@ -44,6 +52,43 @@ class Radon(Operator):
             rest = self.domain[-1], self.codomain[-1], self.centre, dtype
             self._shears = {dtype: (_Shears(upright, cos, -sin, *rest), _Shears(~upright, -sin, cos, *rest))}
         return self._shears[dtype]
+
+
+def shares(angles: Array, period: float = np.pi) -> Array:
+    """The angle that each view stands for. A missing wedge is not handed to the views beside it."""
+    order = np.argsort(angles % period)
+    gaps = np.diff(angles[order] % period, append=angles[order[0]] % period + period)
+    if len(gaps) > 2:
+        gaps = np.minimum(gaps, 2 * np.partition(gaps, -2)[-2] + 1e-6)
+    out = np.empty(len(angles))
+    out[order] = (gaps + np.roll(gaps, 1)) / 2
+    # Views in the same direction share alike.
+    groups = np.unique(np.round(angles % period, 5) % round(period, 5), return_inverse=True)[1]
+    return (np.bincount(groups, out) / np.bincount(groups))[groups]
+
+
+@lru_cache(maxsize=2)
+def _gram_bound(size: int, angles: bytes, columns: int, centre: float) -> Array:
+    """A view that stands for an angle Δ gains 1/(Δ·f) from its neighbours at f cycles a pixel, and the length of a ray
+    from itself. Lanczos steps find the factor, near 1, that makes this a bound."""
+    projector = Radon((size, size), np.frombuffer(angles), columns, centre)
+    frequencies = np.hypot(np.arange(columns) / (2 * columns), 1 / (3 * size))
+    gains = (1 / np.outer(shares(projector.angles), frequencies) + size).astype(np.float32)
+    return np.asarray(gains * lanczos_norm(_Whitened(projector, gains**-0.5), np.float32) ** 2)
+
+
+class _Whitened(Operator):
+    """A projector, and then the cosine waves of each view, each times a factor."""
+
+    def __init__(self, projector: Radon, factors: Array) -> None:
+        super().__init__(projector.domain, projector.codomain)
+        self._projector, self._factors = projector, factors
+
+    def forward(self, x: Array, out: Array) -> None:
+        np.multiply(fft.dct(self._projector(x), norm="ortho"), self._factors, out=out)
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        self._projector.adjoint(fft.idct(y * self._factors, norm="ortho"), out)
 
 
 class _Shears:
@@ -62,11 +107,8 @@ class _Shears:
         moves = np.zeros((len(self._profiles), len(self._lines)))
         moves[:count] = RIM + middle + np.outer(slopes, np.arange(len(self._lines)) - middle)
         self._moves = moves.astype(np.int32), (moves % 1).astype(dtype)
-        # The two linear interpolations each add step²/6 to the variance of a pixel's shadow, and the column's width
-        # adds 1/12. This much sharpening leaves the 1/6 of a square pixel seen through a strip.
-        amounts = (1 / 6 - 1 / (24 * steps**2)).astype(dtype)
-        self._detector = amounts, np.empty((count, columns), np.uint32), np.empty((count, columns, TAPS), dtype)
-        radon.tabulate(steps, RIM + 2 * middle, float(centre), self._profiles.shape[1], *self._detector[1:])
+        self._detector = np.empty((count, columns), np.uint32), np.empty((count, columns, TAPS), dtype)
+        radon.tabulate(steps, RIM + 2 * middle, float(centre), self._profiles.shape[1], *self._detector)
         self._work = _WORK * count * size**2
 
     def project(self, x: Array, sinogram: Array) -> None:
