@@ -1,0 +1,1 @@
+"""Tomographic scans: projections with their flat fields, dark fields and angles."""
