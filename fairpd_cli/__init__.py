@@ -11,7 +11,7 @@ from fairpd_cli._version import __version__
 from fairpd_cli.errors import DivergenceError, FairpdError, FairpdWarning, InputError
 
 if TYPE_CHECKING:
-    from fairpd_cli.api import Result, deblur, denoise, hsi, inpaint, lasso, solve, upscale
+    from fairpd_cli.api import Result, ct, deblur, denoise, hsi, inpaint, lasso, solve, upscale
     from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers.problem import Block, Problem
     from fairpd_cli.core.terms.base import Proximable, Smooth
@@ -33,6 +33,7 @@ __all__ = [
     "Smooth",
     "__version__",
     "box",
+    "ct",
     "deblur",
     "denoise",
     "hsi",

@@ -98,6 +98,16 @@ def hsi(cube: ArrayLike, **options: Any) -> Result:
     return _run("hsi", {"input": cube}, options)
 
 
+def ct(scan: ArrayLike | str | os.PathLike[str], **options: Any) -> Result:
+    """Reconstruct slices from a parallel-beam sinogram (view, column), projections (view, row, column) or a file.
+
+    `angles` is in degrees: one for each view, or a pair for an even spread that leaves its end out.
+    """
+    if isinstance(angles := options.get("angles"), tuple | list) and len(angles) == 2:
+        options["angles"] = f"{angles[0]},{angles[1]}"
+    return _run("ct", {"input": scan}, options)
+
+
 def lasso(A: Any, b: ArrayLike, **options: Any) -> Result:
     """Minimise ½‖Ax − b‖² + weight·‖x‖₁ over x ≥ 0, for a dense or a SciPy sparse A."""
     return _run("lasso", {"matrix": A, "input": b}, options)

@@ -7,6 +7,7 @@ import click
 
 GROUPS = {
     "damage": "Damage",
+    "scan": "The scan",
     "model": "Model",
     "files": "Reading and writing",
     "results": "More results",

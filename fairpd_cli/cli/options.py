@@ -13,7 +13,14 @@ from fairpd_cli.config.schema import SECTIONS
 
 Decorator = Callable[[Any], Any]
 
-_METAVARS = {"factor": "N[,N,N]", "bounds": "LO,HI", "band_noise": "LO,HI", "psf": "PSF", "init": "START"}
+_METAVARS = {
+    "factor": "N[,N,N]",
+    "bounds": "LO,HI",
+    "band_noise": "LO,HI",
+    "psf": "PSF",
+    "init": "START",
+    "angles": "FILE|START,END",
+}
 _OBVIOUS = re.compile(r"a file|a name|a (whole )?number (from \d up|above 0)(, or auto)?")
 """What the flag's placeholder and its default say already."""
 _SECTION_GROUPS = {"": "files", "simulate": "damage", "model": "model", "solver": "solver"}

@@ -83,6 +83,20 @@ _HELP = {
         """,
         "--strength --channel-axis --removed",
     ),
+    "ct": (
+        """Reconstruct slices from a parallel-beam CT scan.
+
+        It reads Data Exchange and NXtomo, a sinogram (view, column), or a stack of projections (view, row, column). The
+        axis, the rings, the noise and the weight are found from the data. --prior fbp is a quick preview. This is a
+        research tool, not a medical device.
+
+        \b
+        Examples:
+          fairpd ct scan.h5 -o slices.tif
+          fairpd ct projections.tif --angles 0,180 --flat flat.tif --dark dark.tif -o slices.tif
+        """,
+        "--angles --centre --strength --prior",
+    ),
 }
 """Each command's help, and the three flags that most people need. Another forward model shows its docstring."""
 

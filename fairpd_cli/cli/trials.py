@@ -24,7 +24,7 @@ from fairpd_cli.config.schema import IMAGES, PARAMETERS
 from fairpd_cli.errors import FairpdWarning, InputError
 
 _READING = ("variable", "channel_axis", "axes", "nodata")
-_FORWARD = ("psf", "boundary", "factor", *PARAMETERS)
+_FORWARD = ("psf", "boundary", "factor", "angles", "centre", *PARAMETERS)
 _DEGRADE = (*_FORWARD, *(name for name in KEYS if name.startswith("simulate.")), *_READING, "dtype")
 _SCORE = ("reference", *_READING)
 

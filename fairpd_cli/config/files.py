@@ -8,7 +8,7 @@ from typing import Any
 
 from fairpd_cli.config.build import build_config, merged, normal_key, values_of, with_values
 from fairpd_cli.config.schema import KEYS, Config
-from fairpd_cli.config.values import names_psf_file
+from fairpd_cli.config.values import angle_spread, names_psf_file
 from fairpd_cli.errors import InputError
 
 MAX_BYTES = 1 << 20
@@ -69,6 +69,7 @@ def _paths(config: Config, move: Callable[[str], str]) -> dict[str, Any]:
         for name, value in values_of(config).items()
         if KEYS[name].is_path
         and (name != "psf" or names_psf_file(value))
+        and not (name == "angles" and angle_spread(value))
         and not (name == "solver.init" and value in ("auto", "zeros", "observed"))
     }
 

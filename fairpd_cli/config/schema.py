@@ -16,6 +16,7 @@ from fairpd_cli.imaging.policy.format1 import FORMAT_1
 
 FORMAT_VERSION = 2
 MAX_FACTOR = 64
+MAX_SLICE = 32768
 
 IMAGES = tuple(FORWARDS)
 RESTORING = tuple(name for name in FORWARDS if CURRENT.defaults(name)[-1].prior.name in PRIORS)
@@ -49,7 +50,7 @@ class Key:
     @property
     def is_path(self) -> bool:
         """Whether the value may name a file."""
-        return self.read in (values.path, values.psf, values.start)
+        return self.read in (values.path, values.psf, values.start, values.angles)
 
 
 def _key(
@@ -102,6 +103,7 @@ class Simulate(_Section):
     )
     stripes: Share = _key(0.0, "The share of columns that get an offset.", _SHARE, "hsi")
     bad_bands: UpToOne = _key(1.0, "The share of bands with impulses or stripes.", "a share above 0, up to 1", "hsi")
+    projections: Count | None = _key(None, "How many views; by default as many as columns.", _COUNT, "ct")
     seed: Seed = _key(0, "The seed of the random numbers.", _SEED, *IMAGES)
 
 
@@ -216,6 +218,40 @@ class _Keys(_Section):
         "deblur",
         group="damage",
     )
+    angles: str | None = _key(
+        None,
+        "The angles of the views, in degrees; by default the file's own.",
+        "a file with one for each view, or START,END for an even spread that leaves END out",
+        "ct",
+        read=values.angles,
+        group="scan",
+    )
+    centre: Number | Auto = _key(
+        "auto", "The column of the axis, from 0 at the first pixel's middle.", f"{_NUMBER}, or auto", "ct", group="scan"
+    )
+    flat: str | None = _key(None, "Frames of the open beam.", _FILE, "ct", read=values.path, group="scan")
+    dark: str | None = _key(None, "Frames with no beam.", _FILE, "ct", read=values.path, group="scan")
+    rings: Literal["auto", "remove", "keep"] = _key(
+        "auto",
+        "What to do about rings; auto removes them, except in a preview.",
+        "auto, remove or keep",
+        "ct",
+        group="scan",
+    )
+    slices: Literal["coupled", "independent"] = _key(
+        "coupled",
+        "Whether the prior links each slice to its neighbours.",
+        "coupled or independent",
+        "ct",
+        group="model",
+    )
+    size: Annotated[int, Field(ge=2, le=MAX_SLICE)] | None = _key(
+        None,
+        "The width of a slice; by default the detector's.",
+        f"a whole number from 2 to {MAX_SLICE}",
+        "ct",
+        group="scan",
+    )
     reference: str | None = _key(None, "The truth, which turns on the scores.", _FILE, read=values.path, group="scores")
     channel_axis: int | Literal["auto", "none"] = _key(
         "auto", "The axis of colours or bands, whatever the file says.", "an axis number, none or auto", *IMAGES
@@ -230,6 +266,10 @@ class _Keys(_Section):
     nodata: float | None = _key(None, "The stored value that marks a pixel with no data.", "a number or nan", *IMAGES)
     dtype: Literal["auto", "float32", "float64"] = _key(
         "auto", "The output's type; auto is the input's.", "auto, float32 or float64", *IMAGES
+    )
+    # It comes last, since it hides the module of its name.
+    values: Literal["auto", "counts", "transmission", "attenuation"] = _key(
+        "auto", "What the numbers are.", "auto, counts, transmission or attenuation", "ct", group="scan"
     )
 
 

@@ -117,6 +117,23 @@ def psf(value: Any) -> Any:
     return text if spec is None else f"{spec[0]}:{','.join(f'{number:.15g}' for number in spec[1])}"
 
 
+def angles(value: Any) -> Any:
+    """A path, or the two ends of a spread as `START,END`."""
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else path(value)
+    if isinstance(text, str) and not os.path.isfile(text) and (ends := angle_spread(text)):
+        return ",".join(f"{end:.15g}" for end in ends)
+    if isinstance(value, list | tuple):
+        raise Explained("a list holds START and END; put one angle for each view in a file")
+    return text
+
+
+def angle_spread(text: str) -> tuple[float, float] | None:
+    """The two ends in a value of `angles`, or `None` if it is a path."""
+    number = r"\s*([-+]?(?:\d{1,9}\.?\d*|\.\d+)(?:e[-+]?\d)?)\s*(?:°|deg(?:rees?)?)?\s*"
+    found = re.fullmatch(rf"\s*[(\[]?{number}[,;:\s]{number}[)\]]?\s*", text[:200].lower().replace("−", "-"))
+    return (float(found[1]), float(found[2])) if found else None
+
+
 def names_psf_file(text: str) -> bool:
     """Whether a value of `psf` is a path."""
     return text not in _PSF_WORDS and not (optics_spec(text) or psf_spec(text))

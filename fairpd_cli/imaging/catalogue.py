@@ -4,6 +4,7 @@ from fairpd_cli.imaging.forward.base import Forward
 from fairpd_cli.imaging.forward.blur import Blur
 from fairpd_cli.imaging.forward.decimation import Decimation
 from fairpd_cli.imaging.forward.diagonal import Cube, Identity, Mask
+from fairpd_cli.imaging.forward.tomography import Tomography
 from fairpd_cli.imaging.noise.base import NoiseModel
 from fairpd_cli.imaging.noise.gaussian import Gaussian
 from fairpd_cli.imaging.noise.impulse import Impulse
@@ -11,6 +12,7 @@ from fairpd_cli.imaging.noise.poisson import Poisson
 from fairpd_cli.imaging.noise.rician import Rician
 from fairpd_cli.imaging.noise.speckle import Speckle
 from fairpd_cli.imaging.priors.base import Prior
+from fairpd_cli.imaging.priors.fbp import FilteredBackProjection
 from fairpd_cli.imaging.priors.guided import Guided
 from fairpd_cli.imaging.priors.learned import Learned
 from fairpd_cli.imaging.priors.lowrank import LowRank
@@ -19,8 +21,9 @@ from fairpd_cli.imaging.priors.tgv import TGV
 from fairpd_cli.imaging.priors.tv import TV
 from fairpd_cli.imaging.priors.wiener import Wiener
 
-FORWARDS: dict[str, type[Forward]] = {kind.name: kind for kind in (Identity, Mask, Blur, Decimation, Cube)}
+FORWARDS: dict[str, type[Forward]] = {kind.name: kind for kind in (Identity, Mask, Blur, Decimation, Cube, Tomography)}
 NOISE_MODELS: dict[str, NoiseModel] = {one.name: one for one in (Gaussian(), Poisson(), Impulse(), Speckle(), Rician())}
 PRIORS: dict[str, Prior] = {
-    one.name: one for one in (TV(), TGV(), Guided(), Wiener(), Learned(), LowRank(), NonLocal())
+    one.name: one
+    for one in (TV(), TGV(), Guided(), Wiener(), Learned(), LowRank(), NonLocal(), FilteredBackProjection())
 }

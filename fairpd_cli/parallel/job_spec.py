@@ -48,6 +48,8 @@ class JobSpec:
         or a number of bytes. The pixels are looked at only where the precision that they need decides it."""
         config, name, within = self.config, str(self.config.input), fits if callable(fits) else fits.__ge__
         loader = loader_of(config)
+        if not (config.forward.on_grid or self.series) and (extent := loader.extent()):
+            return (None, False) if tile and extent[0] > tile else (extent[1], within(extent[1]))
         header = io.probe(self.series["input"]) if "input" in self.series else loader.header()
         layout = loader.layout(header)
         if tile and max(map(layout.size, "ZYX")) > tile:

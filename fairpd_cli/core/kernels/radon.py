@@ -10,7 +10,7 @@ import math
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
-from fairpd_cli.core.kernels.lanes import Memory, Value, codelet
+from fairpd_cli.core.kernels.simd import Memory, Value, codelet
 
 WIDTH = 16
 """Values that the inner loop takes at once."""

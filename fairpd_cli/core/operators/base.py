@@ -96,6 +96,14 @@ class Scaled(Operator):
         self._operator.add_adjoint(np.multiply(room, self._factors, out=room), scale, out)
 
 
+class Weighted(Scaled):
+    """The same for factors of any size. Its norm is found when it is first needed."""
+
+    def __init__(self, operator: Operator, factors: Array) -> None:
+        Operator.__init__(self, operator.domain, operator.codomain)
+        self._operator, self._factors = operator, factors
+
+
 def lanczos_norm(operator: Operator, dtype: type = np.float64) -> float:
     """‖K‖ by Lanczos steps on KᵀK, with a safe margin."""
     v: Array = np.random.default_rng(0).standard_normal(operator.domain).astype(dtype)

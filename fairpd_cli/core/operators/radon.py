@@ -7,8 +7,8 @@ from scipy import fft
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import radon
-from fairpd_cli.core.kernels.lanes import aligned
 from fairpd_cli.core.kernels.radon import GROUP, RIM, TAPS, WIDTH
+from fairpd_cli.core.kernels.simd import aligned
 from fairpd_cli.core.kernels.threads import spread
 from fairpd_cli.core.operators.base import Operator, lanczos_norm
 

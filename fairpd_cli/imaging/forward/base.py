@@ -12,7 +12,8 @@ from fairpd_cli.imaging.task import Copies, Halo, Shape, Task
 if TYPE_CHECKING:
     from fairpd_cli._types import Array
     from fairpd_cli.core.operators.base import Operator
-    from fairpd_cli.core.solvers.settings import Callbacks
+    from fairpd_cli.core.solvers.problem import Problem
+    from fairpd_cli.core.solvers.settings import Callbacks, Settings
 
 # Conjugate gradients on least squares find the large shapes within this many steps, before they fit the noise.
 _FIRST_STEPS = 10
@@ -124,6 +125,14 @@ class Forward:
     def refitter(self, task: Task) -> Callable[[Array], Forward] | None:
         """What improves the parameters, given a good estimate of the unknown."""
         return None
+
+    def variation_weight(self, task: Task) -> float | None:
+        """The automatic weight of TV and TGV, where the noise model's closed form does not apply."""
+        return None
+
+    def tv_shortcut(self, task: Task, problem: Problem, settings: Settings) -> tuple[Problem, Settings]:
+        """TV's problem with a `fastest` iteration of this model's own, and the settings with its stop rule."""
+        return problem, settings
 
     def tolerance(self, task: Task, stop: str) -> float | None:
         """TV's default for a stop rule, where the rule's own would move PSNR by 0.05 dB; see docs/methods.md."""

@@ -17,6 +17,8 @@ class Prior(ABC):
     across_frames = False
     """Whether it takes the frames of a series as its channels."""
     takes_network = False
+    weighs_data = True
+    """Whether it is weighed against a data term at all, as a closed formula is not."""
 
     def refusal(self, task: Task) -> str | None:
         """Why it does not go with this forward model, noise model or weight, and `None` if it does."""

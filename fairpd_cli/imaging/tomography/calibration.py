@@ -16,7 +16,7 @@ from fairpd_cli.imaging.tomography.geometry import Geometry
 
 _SAMPLED_ROWS = 7
 # The unknown reaches at most this multiple of the detector's width. What lies further out is taken for a cylinder's.
-_WIDEST_GRID = 1.5
+WIDEST_GRID = 1.5
 _DIMMEST_BEAM = 1e-3
 
 
@@ -65,7 +65,7 @@ class Calibration:
         """That of each slice, once the axis is upright."""
         plain = Geometry(np.radians(self.degrees), self.columns, self.centre)
         far = plain.sides[1]
-        return replace(plain, overhang=max(round(min(self.radius, _WIDEST_GRID * far) - far), 0))
+        return replace(plain, overhang=max(round(min(self.radius, WIDEST_GRID * far) - far), 0))
 
 
 def calibrate(
@@ -124,7 +124,7 @@ def corrected(
 
         sinograms, missing, beam = upright(sinograms, 1), upright(missing, 0), upright(beam, 0)
     geometry = found.geometry
-    if found.radius > (kept := _WIDEST_GRID * geometry.sides[1]):
+    if found.radius > (kept := WIDEST_GRID * geometry.sides[1]):
         correction.trim(sinograms, found.centre, found.radius, kept)
     for row in range(len(sinograms)) if remove_rings else ():
         rings.remove_rings(sinograms[row], missing[row], geometry)

@@ -37,11 +37,6 @@ class RayNoise(NamedTuple):
     typical: float = 1.0
     """The variance of a ray that has the weight 1."""
 
-    def with_level(self, sigma: float) -> "RayNoise":
-        """With this standard deviation in a typical ray."""
-        gain = sigma**2 / self.typical or 1.0
-        return RayNoise(gain * self.photons, self.growth, gain * self.floor, gain * self.typical)
-
     def variances(self, sinograms: Array, beam: Array | float = 1.0) -> Array:
         """Of each ray. They come from smoothed views, since weights that follow the noise would bias the result."""
         smooth = ndimage.uniform_filter1d(sinograms, 3, axis=-1, mode="nearest")

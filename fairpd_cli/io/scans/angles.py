@@ -10,8 +10,6 @@ from fairpd_cli.errors import InputError
 from fairpd_cli.io import limits, matrices, paths, tables
 from fairpd_cli.io.text import read_text
 
-_NUMBER = r"\s*([-+−]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(?:°|deg(?:rees?)?)?\s*"
-_SPREAD = re.compile(rf"\s*[(\[]?{_NUMBER}[,;:\s]{_NUMBER}[)\]]?\s*", re.IGNORECASE)
 _DEGREE_MARK = re.compile(r"(?<=[\d.])[^\S\n\t]*(?:[°º˚]|deg(?:rees?)?\b)", re.IGNORECASE)
 _RADIANS, _DEGREES = (
     re.compile(r"(?<![a-z])rad(ians?|s)?(?![a-z])|Rad(?![a-hj-z])"),
@@ -21,12 +19,6 @@ NAMED = re.compile(r"angle|theta|omega|tilt|rotation|^phi|θ", re.IGNORECASE)
 """What a variable or a column of angles is called."""
 # A scan that turned by no more than this many degrees shows nothing. In radians it is two turns.
 _LEAST_SPAN = 4 * np.pi + 0.1
-
-
-def spread(text: str) -> tuple[float, float] | None:
-    """The two ends in `START,END`, or `None` if the text is something else, such as a file's name."""
-    found = None if Path(text).is_file() else _SPREAD.fullmatch(text)
-    return (float(found[1].replace("−", "-")), float(found[2].replace("−", "-"))) if found else None
 
 
 def listed(angles: str | Array) -> Array:

@@ -28,11 +28,14 @@ Source = str | Array | Image
 
 
 def open_scan(
-    source: Source, angles: str | Array | None = None, flat: Source | None = None, dark: Source | None = None
+    source: Source,
+    angles: str | Array | tuple[float, float] | None = None,
+    flat: Source | None = None,
+    dark: Source | None = None,
 ) -> Scan:
-    """The scan in a file or an array. What is given replaces the file's own."""
-    ends = angle_lists.spread(angles) if isinstance(angles, str) else None
-    given = None if angles is None or ends else angle_lists.listed(angles)
+    """The scan in a file or an array. What is given replaces the file's own. A pair of angles is a spread's ends."""
+    ends = angles if isinstance(angles, tuple) else None
+    given = None if angles is None or isinstance(angles, tuple) else angle_lists.listed(angles)
     scan = _layout(source) or _stack(source, given)
     views, rows, columns = scan.projections.shape
     if min(views, columns) < _FEWEST:

@@ -29,6 +29,7 @@ from fairpd_cli.parallel.tiles.geometry import Grid
 from fairpd_cli.parallel.tiles.sanity import check_samples
 from fairpd_cli.parallel.tiles.scene import Scene, open_scene
 from fairpd_cli.parallel.tiles.scores import tiled_scores
+from fairpd_cli.parallel.tiles.slabs import run_slabs
 from fairpd_cli.parallel.tiles.solving import Tiling, fade_tile, solve_tile
 from fairpd_cli.parallel.tiles.summary import combined
 from fairpd_cli.parallel.tiles.workspace import InputChangeCheck, clear, workspace
@@ -37,6 +38,7 @@ from fairpd_cli.pipeline import Outcome
 from fairpd_cli.pipeline.decide.job import written
 from fairpd_cli.pipeline.load import memory
 from fairpd_cli.pipeline.load.loaders import loader_of
+from fairpd_cli.pipeline.load.scans import ScanLoader
 from fairpd_cli.pipeline.outcome import warn_if_unfinished
 from fairpd_cli.pipeline.tasks import choice_of
 from fairpd_cli.pipeline.write.extras import check_removed, removed_like
@@ -62,6 +64,8 @@ class Tiled(NamedTuple):
 def run_tiled(spec: JobSpec, workers: Workers, options: Options, observer: Observer) -> Tiled:
     """Restore in tiles, carrying on from where an interrupted run of it stopped."""
     began, config = time.perf_counter(), spec.config
+    if isinstance(loader_of(config), ScanLoader) and not config.simulate:
+        return Tiled(*run_slabs(spec, workers, options, observer), None)
     if config.simulate:
         raise InputError("simulate does not work in tiles. Make the input with `fairpd degrade`, and give a reference.")
     if config.solver.init not in ("auto", "zeros", "observed"):

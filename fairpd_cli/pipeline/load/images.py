@@ -45,6 +45,10 @@ class ImageLoader(Sources):
         """What each axis of the input is."""
         return layout_of(header, self.config, self.name("input"))
 
+    def extent(self) -> tuple[int, int] | None:
+        """If the input is no picture: how many slices it makes, and the bytes to restore them at once."""
+        return None
+
     def load(self, *, solving: bool = True) -> ImageInputs:
         """All that the config names, degraded if it simulates."""
         config, name, header = self.config, self.name("input"), self.header()

@@ -8,8 +8,14 @@ from fairpd_cli.pipeline.load.blurred import BlurredLoader
 from fairpd_cli.pipeline.load.cubes import CubeLoader
 from fairpd_cli.pipeline.load.holes import HolesLoader
 from fairpd_cli.pipeline.load.images import ImageLoader
+from fairpd_cli.pipeline.load.scans import ScanLoader
 
-_LOADERS: dict[str, type[ImageLoader]] = {"inpaint": HolesLoader, "deblur": BlurredLoader, "hsi": CubeLoader}
+_LOADERS: dict[str, type[ImageLoader]] = {
+    "inpaint": HolesLoader,
+    "deblur": BlurredLoader,
+    "hsi": CubeLoader,
+    "ct": ScanLoader,
+}
 
 
 def loader_of(config: Config, given: Mapping[str, Any] | None = None) -> ImageLoader:

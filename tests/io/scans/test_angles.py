@@ -61,11 +61,6 @@ def test_what_is_ambiguous_or_wrong_is_refused(tmp_path, text, cause):
         angles.read_angles(str(path))
 
 
-@pytest.mark.parametrize("text", ["-90,90", "-90, 90", "[-90.0, 90]", "−90°;90°", "-90:90"])
-def test_a_spread_has_two_ends(text):
-    assert angles.spread(text) == (-90, 90)
-
-
 def test_a_scans_own_unit_comes_from_its_name_or_its_span_and_not_its_size():
     radians = np.linspace(292, 295, 9)
     for words in ("anglesRad", "rad", ""):

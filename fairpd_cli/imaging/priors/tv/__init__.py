@@ -55,6 +55,8 @@ def weighted(task: Task) -> Task:
     task = task.with_model(rank_weight=task.model.rank_weight or 0.0)
     if task.model.weight is not None or task.is_noise_free:
         return task.with_model(weight=task.model.weight or 0.0)
+    if (own := task.forward.variation_weight(task)) is not None:
+        return task.with_model(weight=own)
     from fairpd_cli.imaging import crops
 
     moved, _ = task.model.noise.moved(sample := crops.sample(task))

@@ -53,13 +53,16 @@ def _restore(task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
         task = task.with_data(mask=None)
     task = restated_if_flat(task)
     problem = build(task, settings)
+    if settings.is_automatic:
+        problem, settings = task.forward.tv_shortcut(task, problem, settings)
     if settings.tol is None:
         settings = replace(settings, tol=task.forward.tolerance(task, choose_rule(problem, settings.stop)))
     return solve(problem, settings, callbacks)
 
 
 def _is_pinned(task: Task) -> bool:
-    return not task.forward.measures_noise and not task.model.weight and task.mask is not None
+    exact = task.forward.is_diagonal and not task.forward.measures_noise
+    return exact and not task.model.weight and task.mask is not None
 
 
 def build(task: Task, settings: Settings) -> Problem:
