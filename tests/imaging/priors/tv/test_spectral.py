@@ -1,4 +1,4 @@
-"""Deblurring with u in the Fourier domain, and the rim beside it, takes the steps of the form with four transforms."""
+"""Deblurring with u in the Fourier domain takes the steps of the form with four transforms."""
 
 import numpy as np
 import pytest
@@ -20,12 +20,12 @@ def iterate(shape, taps, count):
 
 
 @pytest.mark.parametrize(("shape", "taps"), [((1, 1, 21, 70), (1, 3, 4)), ((3, 1, 30, 17), (1, 6, 3))])
-def test_the_rim_changes_no_iterate(shape, taps, monkeypatch):
-    monkeypatch.setattr(spectral, "_RIM_WORK", np.inf)
+def test_the_padding_changes_no_iterate(shape, taps, monkeypatch):
+    monkeypatch.setattr(spectral, "_PADDING_WORK", np.inf)
     two = iterate(shape, taps, 200)
-    monkeypatch.setattr(spectral, "_RIM_WORK", 0)
+    monkeypatch.setattr(spectral, "_PADDING_WORK", 0)
     four = iterate(shape, taps, 200)
-    assert len(two._rim) == 2 and not four._rim
+    assert len(two._padding) == 2 and not four._padding
     np.testing.assert_allclose(two.x, four.x, atol=1e-9)
     np.testing.assert_allclose(two.bounds(), four.bounds(), rtol=1e-8)
 
