@@ -88,8 +88,8 @@ def deblur(image: ArrayLike, psf: ArrayLike | str = "auto", **options: Any) -> R
     return _run("deblur", {"input": image, "psf": psf}, options)
 
 
-def upscale(image: ArrayLike, factor: int | Sequence[int] | str, **options: Any) -> Result:
-    """Enlarge by one whole factor, by one for each spatial axis, or to cubes with "isotropic" and `spacing`."""
+def upscale(image: ArrayLike, factor: float | Sequence[float] | str, **options: Any) -> Result:
+    """Enlarge by one factor, by one for each spatial axis, or to cubes with "isotropic" and `spacing`."""
     return _run("upscale", {"input": image, "factor": factor}, options)
 
 

@@ -42,6 +42,10 @@ def key_options(names: Iterable[str], required: Iterable[str] = ()) -> Decorator
 
     def key_option(name: str) -> Decorator:
         key, (section, _, leaf) = KEYS[name], name.rpartition(".")
+        group = key.group or _SECTION_GROUPS[section]
+        if key.default is False:
+            switch: Decorator = option(_flag(name), is_flag=True, default=None, help=key.help, group=group)
+            return switch
         numeric = any(word in key.expects for word in ("number", "share"))
         default = "" if key.default is None else f"  [default: {key.default}]"
         takes = "" if _OBVIOUS.fullmatch(key.expects) else f" Takes {key.expects}."
@@ -50,7 +54,7 @@ def key_options(names: Iterable[str], required: Iterable[str] = ()) -> Decorator
             metavar=_METAVARS.get(leaf, "FILE" if key.is_path else "N" if numeric else "WORD"),
             required=name in required,
             help=key.help + takes + default,
-            group=key.group or _SECTION_GROUPS[section],
+            group=group,
             shell_complete=complete_path if key.is_path else partial(_complete_word, section, leaf),
         )
         return made

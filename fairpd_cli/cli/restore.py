@@ -63,11 +63,12 @@ _HELP = {
     "upscale": (
         """Enlarge a picture or a volume.
 
-        Factors per axis are in the file's order: X,Y,Z for NIfTI, and Z,Y,X for TIFF, DICOM and .npy. The blur is found
-        from the picture; --psf sharp takes it to have been shrunk by an ordinary filter, and sharpens no further.
+        Factors per axis are in the file's order: X,Y,Z for NIfTI, and Z,Y,X for TIFF, DICOM and .npy. A factor need not
+        be whole. The picture is taken to have been shrunk by an ordinary filter; to undo a blur as well, give --psf.
 
         \b
-        Example:
+        Examples:
+          fairpd upscale small.png --factor 1.5 -o large.png
           fairpd upscale head.nii.gz --factor isotropic -o cubes.nii.gz
         """,
         "--factor --strength --prior",

@@ -7,7 +7,7 @@ from typing import Any
 from fairpd_cli.errors import FairpdWarning
 
 _PAIRS = {
-    "factor": (r"(\d+),(\d{1,2})", "Factors are whole numbers. If you mean two, write [{0},{1}]."),
+    "factor": (r"(\d+),(\d{1,2})", "Write {0}.{1} for one factor, or [{0},{1}] for two."),
     "psf": (r"gaussian\s*:\s*(\d+),(\d{1,2})", "Write {0}.{1} for one σ, or {0}.0,{1}.0 for two."),
 }
 

@@ -31,7 +31,7 @@ Share = Annotated[float, Field(ge=0, lt=1)]
 UpToOne = Annotated[float, Field(gt=0, le=1)]
 Count = Annotated[int, Field(ge=1, lt=2**62)]
 Seed = Annotated[int, Field(ge=0)]
-Factor = Annotated[int, Field(ge=1, le=MAX_FACTOR)]
+Factor = Annotated[int | float, Field(ge=1, le=MAX_FACTOR)]
 Auto = Literal["auto"]
 
 
@@ -149,6 +149,9 @@ class Model(_Section):
     saturation: Positive | Literal["auto", "none"] = _key(
         "auto", "The level from which the sensor clipped highlights.", f"{_POSITIVE}, none or auto", "deblur"
     )
+    fallback: Literal["auto", "bicubic", "none"] = _key(
+        "auto", "What the result gives way to where the picture is smooth.", "auto, bicubic or none", "upscale"
+    )
     network: str | None = _key(
         None, "Your own ONNX denoiser, for the learned prior.", _FILE, *RESTORING, read=values.path
     )
@@ -206,7 +209,7 @@ class _Keys(_Section):
     factor: Factor | list[Factor] | Literal["isotropic"] | None = _key(
         None,
         "How much finer the result is.",
-        f"a whole number up to {MAX_FACTOR}, one per axis such as 1,1,3, or isotropic",
+        f"a number from 1 to {MAX_FACTOR}, one per axis such as 1,1,3, or isotropic",
         "upscale",
         read=values.several,
         group="damage",
@@ -216,6 +219,7 @@ class _Keys(_Section):
         "What lies past the frame; with open the scene goes on.",
         "open, reflect or periodic",
         "deblur",
+        "upscale",
         group="damage",
     )
     angles: str | None = _key(
@@ -264,6 +268,9 @@ class _Keys(_Section):
         read=values.letters,
     )
     nodata: float | None = _key(None, "The stored value that marks a pixel with no data.", "a number or nan", *IMAGES)
+    demosaic: bool = _key(
+        False, "Give a Bayer frame in FITS or TIFF its colours.", "true or false", "denoise", read=values.switch
+    )
     dtype: Literal["auto", "float32", "float64"] = _key(
         "auto", "The output's type; auto is the input's.", "auto, float32 or float64", *IMAGES
     )

@@ -52,6 +52,12 @@ def scalar(value: Any) -> Any:
     return text
 
 
+def switch(value: Any) -> Any:
+    """True or false, however YAML or a shell spells it."""
+    words = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+    return words.get(str(value).strip().lower(), value)
+
+
 def several(value: Any) -> Any:
     """As `scalar`, but a list, or text with commas such as `1,1,3`, gives a list."""
     if hasattr(value, "tolist"):

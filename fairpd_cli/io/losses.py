@@ -32,7 +32,7 @@ SHARED = {
     "optics": "the optics",
     "geo": "the map position",
     "rpc": "the RPCs",
-    "mosaic": "the pattern of the colour filters",
+    "mosaic": "the pattern of the colour filters (`denoise --demosaic` gives colour)",
 }
 _NAMED = 4
 

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import guard, registry, samples
+from fairpd_cli.io import external_data, guard, registry, samples
 from fairpd_cli.io.registry import FORMATS, Format
 
 PathLike = str | os.PathLike[str]
@@ -177,9 +177,7 @@ def _named_within(file: Path) -> list[Path]:
         if name.endswith((".ome.tif", ".ome.tiff", ".ome.btf")):
             return list(FORMATS["TIFF"].module.metadata_files(file))
         if name.endswith(".onnx") or (registry.by_suffix(file) is None and registry.head(file).startswith(b"\x08")):
-            from fairpd_cli.io.formats import onnx_file
-
-            return onnx_file.external_data(file)
+            return external_data.files_of(file)
     return []
 
 

@@ -1,6 +1,7 @@
 """What a file is, what noise it has, and what `denoise` would do with it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from fairpd_cli.config import Config, with_values
@@ -8,6 +9,7 @@ from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.estimate.noise.measure import measure
 from fairpd_cli.imaging.estimate.noise.record import to_record
 from fairpd_cli.imaging.policy.resolve import resolve
+from fairpd_cli.imaging.substitution import Substitution
 from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline.decide.job import undecided
 from fairpd_cli.pipeline.load.inputs import ImageInputs
@@ -20,6 +22,11 @@ from fairpd_cli.report.log import strict
 def inspect_file(config: Config) -> dict[str, Any]:
     """The summary of a denoising config's input. Of several planes, the middle one is measured."""
     inputs, needs_nodata = _loaded(config)
+    if inputs.source.mosaic and inputs.source.mosaic.samples is not None:  # Its noise is told as the picture shows it.
+        chosen = model_of(choice_of(resolve(undecided(inputs, config).task())))
+        inputs = replace(inputs, substitution=Substitution())
+    else:
+        chosen = {}
     job = undecided(inputs, config)
     source, plane = inputs.source, len(job.planes.observed) // 2
     task = resolve(job.task(plane))
@@ -37,7 +44,7 @@ def inspect_file(config: Config) -> dict[str, Any]:
         "needs_nodata": needs_nodata,
         "planes": len(job.planes.observed),
         "plane": plane,
-        **model_of(choice_of(task)),
+        **model_of(choice_of(task)) | chosen,
         "noise_profile": to_record(profile),
         "neighbour_correlation": round(profile.neighbour_correlation(), 2) + 0.0,
     }

@@ -23,6 +23,7 @@ from fairpd_cli.pipeline.write import extras as by_products
 from fairpd_cli.pipeline.write import kernels
 from fairpd_cli.pipeline.write.extras import Extras
 from fairpd_cli.pipeline.write.outputs import PathLike, check_outputs, staged, write_text
+from fairpd_cli.pipeline.write.provenance import with_provenance
 from fairpd_cli.report.log import json_text, log_text
 
 Files = dict[str, Path]
@@ -113,7 +114,7 @@ def _run(
         io.check_output(files["restored"], inputs.target)
         if "removed" in files:
             by_products.check_removed(files["removed"], inputs.target)
-            original = _original(Sources(config, given), inputs)
+            original = _original(loader_of(config, given), inputs)
     job = make_job(inputs, config, follower)
     if "psf" in files and (used := _kernels(job)):
         used.check(files["psf"])
@@ -159,10 +160,10 @@ def _write(files: Files, job: Job, result: Outcome, original: io.Image | None = 
         if isinstance(inputs, LassoInputs):
             io.write_matrix(paths["restored"], result.x)
         else:
-            io.write_image(paths["restored"], answer := restored_image(inputs, result))
+            io.write_image(paths["restored"], answer := with_provenance(restored_image(inputs, result), result.config))
             if original:
                 with by_products.unremarked():
-                    io.write_image(paths["removed"], by_products.removed(original, answer))
+                    io.write_image(paths["removed"], by_products.removed(original, answer, paths["restored"]))
             if "observed" in paths:
                 io.write_image(paths["observed"], observed_image(inputs))
         for kind in paths.keys() & {"psf", "estimated psf"}:

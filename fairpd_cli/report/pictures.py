@@ -44,12 +44,14 @@ class View:
         part = replace(self, title=f"{self.title}, " * bool(self.title) + "the middle, at full size", spans=spans)
         return replace(part, aspect=self.aspect * part.shape[1] / self.shape[1] * self.shape[0] / part.shape[0])
 
-    def of(self, plane: Plane, side: int, factor: tuple[int, ...] = (1, 1, 1)) -> Array:
+    def of(self, plane: Plane, side: int, factor: tuple[float, ...] = (1, 1, 1)) -> Array:
         """The view as (row, column, channel), at most `side` pixels across, of a plane `factor` times too coarse."""
         # Every n-th pixel and not their mean, which would hide the noise.
         stride = -(-max(self.shape) // side)
         fine = [np.array(span[::stride] if isinstance(span, range) else [span]) for span in self.spans]
-        values = plane[(self.channels, *np.ix_(*(at // step for at, step in zip(fine, factor, strict=True))))]
+        values = plane[
+            (self.channels, *np.ix_(*(((at + 0.5) // step).astype(int) for at, step in zip(fine, factor, strict=True))))
+        ]
         flat = values.squeeze(1 + [isinstance(span, range) for span in self.spans].index(False))
         return np.array(np.moveaxis(flat, 0, -1), float)
 

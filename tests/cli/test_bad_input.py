@@ -53,7 +53,7 @@ def no_solve(monkeypatch):
         ("deblur in.png -o out.png --psf disk:1e9", ["larger"]),
         ("deblur in.png -o out.png --psf motion:1e9,30", ["larger"]),
         ("deblur in.png -o out.png --psf zeros.npy", ["zeros.npy", "sum"]),
-        ("upscale in.png -o out.png --factor 1.5", ["whole number"]),
+        ("upscale in.png -o out.png --factor 0.5", ["from 1 to 64"]),
         ("upscale in.png -o out.png --factor 1,1,3", ["1,1,3", "(48, 40)"]),
         ("upscale in.png -o out.png --factor isotropic", ["voxel size"]),
         ("hsi in.png -o out.png", ["bands"]),

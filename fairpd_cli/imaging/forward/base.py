@@ -59,6 +59,8 @@ class Forward:
     is_diagonal: ClassVar[bool] = False
     """Whether each datum is one pixel, so that the data term has a proximal map in closed form."""
     is_identity: ClassVar[bool] = False
+    is_mosaic: ClassVar[bool] = False
+    """Whether each pixel shows one of its three colours."""
     measures_noise: ClassVar[bool] = True
     """Whether a noise level that nobody states is measured from the data."""
     dual_share: ClassVar[float] = 1 / 4

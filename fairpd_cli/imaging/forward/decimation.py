@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fairpd_cli.imaging.forward.blur import Blur
 from fairpd_cli.imaging.task import Halo, Shape, Task
@@ -24,6 +26,8 @@ class Decimation(Blur):
     example = {"input": "sample:camera", "factor": 2, "simulate.seed": 0}  # noqa: RUF012
 
     factor: tuple[int, int, int] = (1, 1, 1)
+    fallback: str = "auto"
+    """With "bicubic", the answer gives way to that where the picture is smooth. `estimated` decides "auto"."""
 
     def __post_init__(self) -> None:
         if self.boundary == "open":
@@ -46,6 +50,26 @@ class Decimation(Blur):
         from fairpd_cli.imaging.forward.identify import for_enlarging
 
         return for_enlarging(task, self.factor, callbacks) if self.blind else task
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | ({"fallback": self.fallback} if self.fallback == "bicubic" else {})
+
+    def masked(self, task: Task) -> tuple[Task, Callable[[Array], Array] | None]:
+        inner, put_back = super().masked(task)
+        if self.fallback != "bicubic":
+            return inner, put_back
+        from fairpd_cli.imaging.enlarging import fallback
+
+        bounds = task.model.bounds
+        of_light = bounds == (0, math.inf)  # Merely clipping the ring around a bright spot would add to its flux.
+
+        def finished(x: Array) -> Array:
+            x = fallback.tempered(x, self.simulate(x), fallback.rounding_step(task.observed))
+            if bounds:
+                x = fallback.without_negatives(x, self.factor) if of_light else x.clip(*bounds, out=x)
+            return put_back(x) if put_back else x
+
+        return inner.with_model(bounds=None), finished
 
     def tolerance(self, task: Task, stop: str) -> float | None:
         return 1e-3 if stop == "gap" else None

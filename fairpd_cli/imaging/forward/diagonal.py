@@ -1,7 +1,14 @@
 """The forward models that show each pixel as it is, or not at all."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from fairpd_cli.imaging.forward.base import OnGrid
 from fairpd_cli.imaging.task import Task
+
+if TYPE_CHECKING:
+    from fairpd_cli._types import Array
 
 
 class Identity(OnGrid):
@@ -29,3 +36,12 @@ class Mask(OnGrid):
             return None
         # The error sits in the holes, but the objective that it is measured against covers the whole image.
         return float(f"{1e-4 * min(max(2 * task.mask.mean(), 0.1), 1):.1g}")
+
+
+class ColourFilters(Mask):
+    """A colour picture of which each pixel shows one colour. Interpolated values stand under the mask."""
+
+    name, is_mosaic = "mosaic", True
+
+    def first_estimate(self, task: Task, smooth: bool = True) -> Array:
+        return task.observed

@@ -26,8 +26,7 @@ _BLOCK, _GLANCE = 32, 256
 _RINGING, _MOST_RINGING = 0.3, 5.0
 # A shrunk picture that shows no noise is enlarged as if it had this share of its standard deviation, at most.
 _SHRUNK_NOISE = 0.015
-# From this chance on, a picture is taken to have been softened by the Gaussian and by nothing else.
-_SURE = 0.9
+_FILTER_SIDE = 384
 # In a stack, the PSF's error counts as this share of the range, up to so many times the noise. Chosen on a hollow bead.
 _STACK_ERROR, _MOST_TIMES_NOISE = 0.005, 10
 _STEPS = 100
@@ -108,35 +107,38 @@ def _estimated(task: Task, callbacks: Callbacks) -> Task:
 
 
 def for_enlarging(task: Task, factor: tuple[int, int, int], callbacks: Callbacks) -> Task:
-    """The task with the PSF that the picture was shrunk with: a mix of the likely filters, or else the Gaussian."""
+    """The task with the PSF that the picture was shrunk with: the mean of the usual filters, by their chances."""
     from fairpd_cli.imaging.estimate.blur.downsampling_filter import classify
-    from fairpd_cli.imaging.estimate.blur.softening import was_softened
-    from fairpd_cli.imaging.psf.downsampling import SHARP, gaussian_psf, mixed_psf
+    from fairpd_cli.imaging.psf.downsampling import mixed_psf
 
-    if verdict := classify(task):
-        chances = verdict.chances
-    else:
-        chances = np.array((0, 0, 0, 1.0) if was_softened(task.observed, task.mask, factor) else SHARP)
-    if (
-        task.measured.origin.quantisation is not None
-    ):  # A camera's own JPEG is soft too, but sharpening brings out its blocks.
-        chances = np.append(chances[:-1], 0) + chances[-1] * np.array(SHARP)
-    if chances[-1] > 1 / 2:
-        callbacks.note(
-            "The picture is soft, so it is sharpened as it is enlarged. If that leaves halos, give --psf sharp."
-        )
-    if chances[-1] > (_SURE if task.model.noise.squared else 1 / 2):
-        return task.with_forward(psf=gaussian_psf(factor))
     if not task.model.noise.squared:  # Counts cannot pass through negative lobes.
         return task.with_forward(psf=np.ones((1, 1, 1)))
-    chances = chances.round(2)
-    task = task.with_forward(psf=mixed_psf(chances / chances.sum(), factor), inexact=True)
-    if not verdict or task.model.sigma is not None or task.model.weight is not None:
+    model, asked = task.model, task.asked
+    task = task.with_forward(psf=mixed_psf(_filter_chances(task), factor), inexact=True)
+    # A prior that was asked for by its name, a weight or a method gives its own minimiser, which its gap is about.
+    is_own = model.prior.convex if model.prior else model.weight is not None or asked.named_method or asked.wants_gap
+    if getattr(task.forward, "fallback", None) == "auto" and not is_own:
+        task = task.with_forward(fallback="bicubic")
+    if model.sigma is not None or model.weight is not None or not (verdict := classify(task)):
         return task
     # A sharp picture's texture reaches the finest scale, where the usual measure takes it for noise.
     return task.with_model(
         sigma=min(task.model.noise.initial_weight(task).sigma, max(verdict.sigma, _SHRUNK_NOISE * _deviation(task)))
     )
+
+
+def _filter_chances(task: Task) -> Array:
+    """Those of `downsampling.filters`. Its Gaussian is never taken, since a scene that was soft looks just the same."""
+    from fairpd_cli.imaging.enlarging import filters
+    from fairpd_cli.imaging.estimate.blur.grey import brightness
+    from fairpd_cli.imaging.estimate.blur.pyramid import busiest_part
+    from fairpd_cli.imaging.psf.downsampling import SHARP
+
+    if task.is_volume or min(task.observed.shape[2:]) < filters.SHORTEST:
+        return np.array(SHARP)
+    (grey,), (known,) = brightness(task.observed, task.mask)
+    chances = filters.chances(grey[busiest_part(grey, known, _FILTER_SIDE)]).round(2)
+    return np.append(chances / chances.sum(), 0)
 
 
 def _deviation(task: Task) -> float:

@@ -77,7 +77,7 @@ ONLY_IMPULSES = When("salt and pepper alone", lambda task: not task.model.noise.
 CAMERA_NOISE = When("camera noise or JPEG blocks", _has_camera_noise, True)
 UNEVEN_NOISE = When("noise that is not white, or no sharp edges", has_uneven_noise_or_no_edges, True)
 REAL_BLUR = When("a real blur or camera noise", _has_real_blur, True)
-SHARP = When("not softened before it was shrunk", _was_shrunk_sharply, True)
+SHARP = When("no PSF is given, or --psf sharp", _was_shrunk_sharply, True)
 
 _PRIORS = {
     "denoise": (
@@ -95,6 +95,7 @@ _PRIORS = {
         Default("tgv", LEAST_SQUARES),
         Default("tv"),
     ),
+    "mosaic": (Default("learned"), Default("tv")),
     "hsi": (Default(WNLRATV()),),
 }
 _ANY_NOISE = ("poisson", "impulse", "speckle")

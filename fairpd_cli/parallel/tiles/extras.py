@@ -11,8 +11,8 @@ import numpy as np
 
 from fairpd_cli import io
 from fairpd_cli._types import Array
-from fairpd_cli.io import Image, windows
-from fairpd_cli.io.image import full_scale
+from fairpd_cli.io import Image, registry, windows
+from fairpd_cli.io.image import full_scale, requantised, rescaled
 from fairpd_cli.parallel.tiles.geometry import Region, plain
 from fairpd_cli.parallel.tiles.scene import Scene, box_of
 from fairpd_cli.parallel.tiles.solving import Tiling, storing
@@ -28,7 +28,10 @@ def write_removed(path: Path, scratch: Path, tiling: Tiling, whole: Scene, worke
     """Write the input minus the result, a tile at a time. `whole` is the scene with all its metadata."""
     sides = dict(zip("ZYX", tiling.grid.sides, strict=True))
     file = workers.call(partial(_open, path, scratch, sides), whole)
-    workers.gather(partial(_subtract, tiling, file), range(len(tiling.grid)), needs)
+    scaling = whole.target.meta.get("scaling")
+    keeps = getattr(registry.by_suffix(Path(tiling.output.name)), "name", "") in ("NIfTI", whole.target.format)
+    scaling = scaling if scaling and keeps and scaling[0].kind != "f" else None
+    workers.gather(partial(_subtract, tiling, file, scaling), range(len(tiling.grid)), needs)
     workers.call(partial(_finish, path, scratch, file), whole)
 
 
@@ -37,11 +40,14 @@ def _open(path: Path, scratch: Path, sides: dict[str, int], scene: Scene) -> win
         return windows.open_output(scratch, path, removed_like(scene.target), sides, True).slim()
 
 
-def _subtract(tiling: Tiling, file: windows.Windowed, tile: int) -> None:
+def _subtract(tiling: Tiling, file: windows.Windowed, scaling: Any, tile: int) -> None:
     scene = tiling.scene
     box = box_of(scene.layout, tiling.grid.plane(tile), tiling.grid.core(tile))
     original = as_configured(scene.source.read(box), scene.layout, scene.config)
-    data = removed(original, tiling.output.read(box)).data
+    answer = tiling.output.read(box)
+    if scaling and (stored := requantised(answer.data, *scaling)) is not None:  # As the file will hold it.
+        answer = replace(answer, data=rescaled(stored, *scaling[1:]))
+    data = removed(original, answer).data
     with storing(file.name):
         file.write(box, data, None)
 

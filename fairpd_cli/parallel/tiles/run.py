@@ -16,7 +16,7 @@ from fairpd_cli.config import KEYS, Config, build_config
 from fairpd_cli.config.build import values_of
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.io import windows
-from fairpd_cli.io.windows.writers import PARTIAL
+from fairpd_cli.io.windows.writers import PARTIAL, open_array
 from fairpd_cli.parallel.job_spec import JobSpec
 from fairpd_cli.parallel.notes import kind_of
 from fairpd_cli.parallel.options import Observer, Options, Summary
@@ -26,6 +26,7 @@ from fairpd_cli.parallel.tiles import room
 from fairpd_cli.parallel.tiles.choices import Terms, choose, tile_sides, window_shape
 from fairpd_cli.parallel.tiles.extras import write_page, write_removed
 from fairpd_cli.parallel.tiles.geometry import Grid
+from fairpd_cli.parallel.tiles.resizing import Resizing, resize_tile
 from fairpd_cli.parallel.tiles.sanity import check_samples
 from fairpd_cli.parallel.tiles.scene import Scene, open_scene
 from fairpd_cli.parallel.tiles.scores import tiled_scores
@@ -44,6 +45,7 @@ from fairpd_cli.pipeline.tasks import choice_of
 from fairpd_cli.pipeline.write.extras import check_removed, removed_like
 from fairpd_cli.pipeline.write.kernels import Kernels, is_estimated, kernels_of
 from fairpd_cli.pipeline.write.outputs import check_outputs
+from fairpd_cli.pipeline.write.provenance import with_provenance
 from fairpd_cli.report.log import strict
 
 _JOURNAL = "journal.jsonl"
@@ -134,12 +136,18 @@ class _Run:
         if self._kernels and spec.extras.psf:
             self._kernels.check(spec.extras.psf)
         fine = {axis: side * times for axis, side, times in zip("ZYX", sides, scene.factor, strict=True)}
-        self._output = workers.call(partial(_open_output, scratch, spec.output, fine, fresh), self._whole)
+        self._output = workers.call(
+            partial(_open_output, scratch, spec.output, fine, fresh, self._decided), self._whole
+        )
         if fresh:
             self._journal.add("plan", key=key, sides=sides, choices=list(map(asdict, self.choices)))
         self.choices = [replace(terms, model=choice_of(task)) for terms, task in zip(self.choices, tasks, strict=True)]
         fades = scratch / "tiles" if fading else None
         self._tiling = Tiling(scene, grid, self._output, max(at_most, self._needs), fades)
+
+    @property
+    def _decided(self) -> Config:
+        return written(self.config, [terms.model for terms in self.choices])
 
     def _require_disk(self, fading: bool, warn: bool = False) -> None:
         spec, target, scratch = self._spec, self._whole.target, self._scratch
@@ -179,12 +187,28 @@ class _Run:
             summary |= tiled_scores(tiling, self._workers, self._needs)
         summary = strict({**summary, "output": os.fspath(self._spec.output)})
         models = [terms.model for terms in self.choices]
-        repeating = written(self.config, models)
+        repeating = self._decided
         self._observer.step("Writing")
         self._unchanged.check()
         self._write_extras(Outcome(np.zeros(0), summary, [], repeating))
-        self._workers.call(partial(_finish_output, self._scratch, self._spec.output, self._output), self._whole)
+        folder, output = (self._scratch, self._output) if self._whole.resized is None else self._resize()
+        summary["shape"] = list(output.shape)
+        self._workers.call(partial(_finish_output, folder, self._spec.output, output, repeating), self._whole)
         return Tiled(summary, repeating, self._kernels if is_estimated(models) else None)
+
+    def _resize(self) -> tuple[Path, windows.Windowed]:
+        """Make the output of a fractional factor, and give its folder."""
+        folder, sides = self._scratch / "resized", self._tiling.grid.sides
+        folder.mkdir(exist_ok=True)
+        clear(folder)
+        output = self._workers.call(
+            partial(_open_resized, folder, self._spec.output, sides, self._decided), self._whole
+        )
+        layout = replace(self._whole.layout, shape=output.shape)
+        grid = Grid(self._tiling.grid.planes, layout.planes_shape[2:], sides)
+        resizing = Resizing(self._output, output, layout, grid, self.config.model.prior == "labels")
+        self._workers.gather(partial(resize_tile, resizing), range(len(grid)), self._needs)
+        return folder, output
 
     def _write_extras(self, result: Outcome) -> None:
         extras = self._spec.extras
@@ -225,7 +249,7 @@ class _Run:
 
 def _checked_scene(scratch: Path, spec: JobSpec) -> Scene:
     scene = open_scene(spec, scratch)
-    io.check_output(spec.output, scene.target)
+    io.check_output(spec.output, scene.resized or scene.target)
     if spec.extras.removed:
         check_removed(spec.extras.removed, scene.target)
     source = scene.source.sketch
@@ -235,9 +259,19 @@ def _checked_scene(scratch: Path, spec: JobSpec) -> Scene:
     return scene
 
 
-def _open_output(scratch: Path, name: Path, tile: dict[str, int], fresh: bool, scene: Scene) -> windows.Windowed:
-    return windows.open_output(scratch, name, scene.target, tile, fresh).slim()
+def _open_output(
+    scratch: Path, name: Path, tile: dict[str, int], fresh: bool, config: Config, scene: Scene
+) -> windows.Windowed:
+    if scene.resized:
+        return open_array(scratch / PARTIAL, name, scene.target, fresh).slim()
+    return windows.open_output(scratch, name, with_provenance(scene.target, config), tile, fresh).slim()
 
 
-def _finish_output(scratch: Path, name: Path, output: windows.Windowed, scene: Scene) -> None:
-    windows.finish_output(scratch, name, output, scene.target)
+def _open_resized(folder: Path, name: Path, sides: tuple[int, ...], config: Config, scene: Scene) -> windows.Windowed:
+    assert scene.resized
+    tile = dict(zip("ZYX", sides, strict=True))
+    return windows.open_output(folder, name, with_provenance(scene.resized, config), tile, True).slim()
+
+
+def _finish_output(folder: Path, name: Path, output: windows.Windowed, config: Config, scene: Scene) -> None:
+    windows.finish_output(folder, name, output, with_provenance(scene.resized or scene.target, config))

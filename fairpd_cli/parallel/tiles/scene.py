@@ -27,8 +27,7 @@ from fairpd_cli.pipeline.load.images import as_configured, as_floats, origin_of,
 from fairpd_cli.pipeline.load.layout import Layout, arranged
 from fairpd_cli.pipeline.load.loaders import loader_of
 from fairpd_cli.pipeline.load.pixels import blank, enlarged, may_need_double, planes_of
-from fairpd_cli.pipeline.load.psf.described import Triple, factor_of
-from fairpd_cli.pipeline.load.sources import Sources
+from fairpd_cli.pipeline.load.psf.described import Triple, factor_of, fractional_layout
 from fairpd_cli.pipeline.tasks import Choice, forward_of, stated, with_choice
 
 _MASK_READ_WHOLE = 1 << 28
@@ -94,6 +93,17 @@ class Scene:
         small = self._target_of(replace(source, alpha=None), self.layout)
         alpha = None if source.alpha is None else np.zeros((), small.data.dtype)
         return hollow(replace(small, alpha=alpha), small.data.shape)
+
+    @property
+    def resized(self) -> Image | None:
+        """The output at a fractional factor. It is made from `target`, which is then at the next whole one."""
+        answer = fractional_layout(self.config.factor, self.layout, self.name)
+        if answer is None:
+            return None
+        whole, one = self.layout.scaled(self.factor), (1,) * len(answer.shape)
+        target, zero = self.target, np.zeros(one, np.float32)
+        moved = io.upscaled(replace(blank(target, one), alpha=None), zero, whole.per_axis(whole.factor_to(answer)))
+        return hollow(replace(moved, alpha=target.alpha), answer.shape)
 
     def needs(self, shape: Sequence[int]) -> int:
         """The bytes to restore a window of this depth, height and width."""
@@ -171,6 +181,8 @@ def open_scene(spec: JobSpec, scratch: Path) -> Scene:
     source = _opened("input", spec, scratch)
     factor = factor_of(config.factor, layout, source.sketch.spacing, name)
     fine = layout.scaled(factor)
+    if config.reference and fractional_layout(config.factor, layout, name):
+        raise InputError("A fractional factor is not scored in tiles. Leave out --reference, and use `fairpd score`.")
 
     def companion(key: str, title: str, within: Layout, broadcast: bool) -> Companion | None:
         if key not in sources.values or (key == "mask" and not sources.has_mask(source.sketch)):
@@ -195,9 +207,9 @@ def open_scene(spec: JobSpec, scratch: Path) -> Scene:
 
 
 def _opened(key: str, spec: JobSpec, scratch: Path) -> Windowed:
-    sources = Sources(spec.config)
+    sources = loader_of(spec.config)
     name = sources.name(key)
-    if key not in spec.series:
+    if key not in spec.series and not (key == "input" and spec.config.demosaic):
         file = None if name.lower().endswith((".csv", ".txt", ".tsv")) else windows.open_input(name)
         painted = file and file.sketch.format == "TIFF" and (file.sketch.alpha is not None or "S" in file.sketch.axes)
         levels = file and file.sketch.data.dtype.kind == "u" and math.prod(file.shape) < _MASK_READ_WHOLE

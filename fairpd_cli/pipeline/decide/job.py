@@ -37,13 +37,18 @@ class Job:
         return self.series or self.inputs
 
     def task(self, plane: int = 0) -> Task:
-        """One plane of an image, as far as it is decided."""
+        """One plane of an image as it is solved, as far as it is decided."""
+        task = self.planes.substitution.solved(self.stated(plane))
+        return with_choice(task, self.choices[plane]) if self.choices else task
+
+    def stated(self, plane: int = 0) -> Task:
+        """One plane on the grid of its files, with every choice open."""
         inputs, bounds = self.planes, self.config.model.bounds
         observed, mask = inputs.observed[plane], plane_of(inputs.mask, plane)
         if mask is not None:
             mask = np.array(np.broadcast_to(mask, (len(mask), *observed.shape[1:])), order="C")
             mask = mask[:1] if (mask == mask[:1]).all() else mask
-        task = stated(
+        return stated(
             self.config,
             observed,
             inputs.forward(self.config, plane),
@@ -53,7 +58,6 @@ class Job:
             origin=inputs.origin._replace(series=bool(inputs.layout.frames)),
             noise_weights=plane_of(inputs.noise_weights, plane),
         )
-        return with_choice(task, self.choices[plane]) if self.choices else task
 
 
 def undecided(inputs: Inputs, config: Config) -> Job:

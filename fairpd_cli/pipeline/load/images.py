@@ -15,7 +15,7 @@ from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.imaging.task import Origin
 from fairpd_cli.io import Image
 from fairpd_cli.io.image import full_scale
-from fairpd_cli.pipeline.load import memory, sanity
+from fairpd_cli.pipeline.load import memory, mosaics, sanity
 from fairpd_cli.pipeline.load.inputs import ImageInputs
 from fairpd_cli.pipeline.load.layout import Layout, layout_of
 from fairpd_cli.pipeline.load.pixels import (
@@ -30,7 +30,7 @@ from fairpd_cli.pipeline.load.pixels import (
     with_absent,
     working_type,
 )
-from fairpd_cli.pipeline.load.psf.described import Triple, factor_of
+from fairpd_cli.pipeline.load.psf.described import Triple, factor_of, fractional_layout
 from fairpd_cli.pipeline.load.reference import reference_from
 from fairpd_cli.pipeline.load.simulate import simulated
 from fairpd_cli.pipeline.load.sources import Sources
@@ -40,6 +40,13 @@ Missing = tuple[Image, Array | None, Array | None]
 
 class ImageLoader(Sources):
     """It suits any picture. A problem whose files mean something else overrides a step, and is listed in `loaders`."""
+
+    def header(self) -> io.Header:
+        return mosaics.in_colour(super().header()) if self.config.demosaic else super().header()
+
+    def image(self, key: str) -> Image:
+        image = super().image(key)
+        return mosaics.interpolated(image, self.name(key)) if key == "input" and self.config.demosaic else image
 
     def layout(self, header: io.Header) -> Layout:
         """What each axis of the input is."""
@@ -62,6 +69,8 @@ class ImageLoader(Sources):
         image = as_configured(image, layout, config)
         factor = factor_of(config.factor, layout, image.spacing, name)
         if config.simulate:
+            if fractional_layout(config.factor, layout, name):
+                raise InputError("A simulation shrinks by whole factors only. Give one, such as 2.")
             image, layout = _cropped(image, layout, factor, name)
         finer = (1, 1, 1) if config.simulate else factor
         drawn = None
@@ -93,7 +102,7 @@ class ImageLoader(Sources):
         config, answer = self.config, inputs.restored_layout
         inputs = replace(inputs, start=_start(self, answer, inputs.observed.dtype))
         if config.reference is not None and not config.simulate:
-            left_out = None if inputs.nodata is None else stretched(inputs.nodata, inputs.factor)
+            left_out = None if inputs.nodata is None else stretched(inputs.nodata, answer)
             inputs = replace(inputs, reference=reference_from(self, answer, inputs.observed, left_out, inputs.factor))
         if config.dtype != "auto":
             inputs = replace(inputs, source=as_floats(inputs.source, config), target=as_floats(inputs.target, config))
@@ -112,7 +121,8 @@ class ImageLoader(Sources):
         sanity.check_scale(config, stored.dtype)
         observed = planes_of(image.data, layout, dtype, zero=absent if config.simulate else mask)
         bounds, origin = io.default_bounds(image), origin_of(image, layout)
-        return ImageInputs(name, observed, layout, source, source, bounds, mask, absent, origin=origin)
+        inputs = ImageInputs(name, observed, layout, source, source, bounds, mask, absent, origin=origin)
+        return replace(inputs, substitution=mosaics.substitution_for(image, layout, config))
 
     def parameters(self, layout: Layout, image: Image, factor: Triple) -> list[dict[str, Any]]:
         """`ImageInputs.parameters`, for `image` on a grid of this layout, which is `factor` times finer."""
@@ -158,11 +168,11 @@ def _check_memory(header: io.Header, restored: Layout, sources: Sources, solving
 
 
 def as_configured(image: Image, layout: Layout, config: Config) -> Image:
-    """The image with the config's no-data value, and its axes where the file only let them be guessed."""
+    """The image with the config's no-data value, and with the axes that it names or that the file left to guess."""
     if config.nodata is not None:
         image = io.with_nodata(image, config.nodata)
-    if not image.axes_stated and image.alpha is None and layout.axes != image.axes:
-        image = replace(image, axes=layout.axes, axes_stated=True)
+    if layout.axes != image.axes and (config.axes or not image.axes_stated):
+        image = io.with_axes(image, layout.axes)
     return image
 
 
@@ -184,7 +194,8 @@ def as_floats(image: Image, config: Config) -> Image:
     """A blank image in the config's type. Floats hold the working scale, so alpha and no-data move to it too."""
     alpha = None if image.alpha is None else (image.alpha / full_scale(image.alpha.dtype)).astype(config.dtype)
     nodata = None if image.nodata is None else image.nodata / full_scale(image.data.dtype)
-    return blank(replace(image, alpha=alpha, nodata=nodata), dtype=config.dtype)
+    meta = {key: value for key, value in image.meta.items() if key != "scaling"}  # It would store integers again.
+    return blank(replace(image, alpha=alpha, nodata=nodata, meta=meta), dtype=config.dtype)
 
 
 def _start(sources: Sources, layout: Layout, dtype: DTypeLike) -> Array | None:

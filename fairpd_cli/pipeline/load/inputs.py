@@ -7,6 +7,7 @@ from typing import Any
 from fairpd_cli._types import Array
 from fairpd_cli.config import Config
 from fairpd_cli.imaging.forward.base import Forward
+from fairpd_cli.imaging.substitution import Substitution
 from fairpd_cli.imaging.task import Origin
 from fairpd_cli.io import Image
 from fairpd_cli.pipeline.load.layout import Layout
@@ -51,6 +52,8 @@ class ImageInputs:
     origin: Origin = Origin()  # noqa: RUF009
     may_overflow: bool = False
     """Whether the answer can be brighter than the observation's type holds."""
+    substitution: Substitution = Substitution()  # noqa: RUF009
+    """The change of variables under which each plane is solved."""
 
     def forward(self, config: Config, plane: int = 0) -> Forward:
         """The forward model of a plane."""

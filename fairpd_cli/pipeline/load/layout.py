@@ -84,6 +84,10 @@ class Layout:
         axes = "".join(axis for axis, size in sizes.items() if size > 1 or axis in "YX")
         return Layout(axes, tuple(sizes[axis] for axis in axes))
 
+    def factor_to(self, other: "Layout") -> list[float]:
+        """How many times finer another layout is along depth, rows and columns."""
+        return [other.size(axis) / self.size(axis) for axis in "ZYX"]
+
     def in_blocks(self, factor: Sequence[int]) -> "Layout":
         """The layout cut to multiples of `factor`."""
         sizes = zip(self.shape, self.per_axis(factor), strict=True)

@@ -21,6 +21,9 @@ _SINGLE_REACH = 1e12
 _DOUBLE_REACH = 1e120
 _SINGLE_CONTRAST = 1e-3
 """Data that varies by less than this share of its size keeps under four digits of detail in single precision."""
+_DARK_FIELD, _FEW_HIGHLIGHTS = 0.1, 0.01
+"""Where the median is above this share of white, the picture was exposed to be looked at, and so few clipped pixels are
+only its highlights. In a darker one, the peaks are the measurement."""
 
 
 def planes_of(data: Array, layout: Layout, dtype: DTypeLike, zero: Array | None = None) -> Array:
@@ -91,6 +94,8 @@ def warn_of_overflow(x: Array, observed: Array, bounds: tuple[float, float] | No
     low, high = (limits.min - 0.5) / scale, (limits.max - 0.5) / scale
     if bounds == (0.0, 1.0):
         count = 0 if is_ordinary(like) else np.count_nonzero((x >= high) & (observed < high))
+        if count < _FEW_HIGHLIGHTS * x.size and np.median(observed.flat[:: x.size // 10_000 | 1]) > _DARK_FIELD:
+            return
     else:
         count = np.count_nonzero(x > high + 1 / scale) + np.count_nonzero(x < low)
     if count:
@@ -142,10 +147,11 @@ def union(first: Array | None, second: Array | None) -> Array | None:
     return second if first is None else first if second is None else first | second
 
 
-def stretched(mask: Array, factor: Sequence[int]) -> Array:
-    """Mask planes on a finer grid."""
-    for axis, times in enumerate(factor, start=2):
-        mask = mask.repeat(times, axis) if times > 1 else mask
+def stretched(mask: Array, layout: Layout) -> Array:
+    """Mask planes on the finer grid of this layout."""
+    for axis, size in enumerate(layout.planes_shape[2:], start=2):
+        if 1 < (own := mask.shape[axis]) != size:
+            mask = mask.take((2 * np.arange(size) + 1) * own // (2 * size), axis)
     return mask
 
 

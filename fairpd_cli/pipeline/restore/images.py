@@ -1,5 +1,7 @@
 """Restore the planes of an image one by one, and put the answers together."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +15,7 @@ from fairpd_cli.pipeline import outcome
 from fairpd_cli.pipeline.decide.job import Job, plane_of, written
 from fairpd_cli.pipeline.load.inputs import ImageInputs
 from fairpd_cli.pipeline.load.pixels import as_image, stretched, warn_of_overflow
+from fairpd_cli.pipeline.load.reference import Reference
 from fairpd_cli.pipeline.outcome import Follower, Outcome
 from fairpd_cli.pipeline.tasks import NUMBERS, model_of
 from fairpd_cli.report.log import Row, recorder, strict
@@ -42,13 +45,16 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
     x = np.zeros(shape if count > 1 else 0, inputs.observed.dtype)
     for plane in range(count):
         follower.plane(plane, count)
-        task = job.task(plane)
-        score = partial(reference.score, plane=plane) if reference else None
+        task, stated = job.task(plane), job.stated(plane)
+        answer = partial(inputs.substitution.answer, stated)
+        score = partial(_score, reference, answer, plane) if reference else None
         record = recorder(history, score, **({"plane": plane} if count > 1 else {})) if log else None
-        start = plane_of(inputs.start, plane)
+        if (start := plane_of(inputs.start, plane)) is not None:
+            start = inputs.substitution.unknown(stated, start)
         solution = restoring.restore(
             task, outcome.settings_of(config, start, precision=precision), follower.callbacks(record)
         )
+        solution = replace(solution, x=answer(solution.x))
         if count > 1:
             # A solver may finish in double precision, and its gap holds only for all those digits.
             x = x.astype(np.result_type(x, solution.x), copy=False)
@@ -86,10 +92,14 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
     )
 
 
+def _score(reference: Reference, answer: Callable[[Array], Array], plane: int, x: Array) -> dict[str, float]:
+    return reference.score(answer(x), plane)
+
+
 def restored_image(inputs: ImageInputs, result: Outcome) -> Image:
     """The answer with the input's type, axes and metadata."""
     layout = inputs.restored_layout
-    nodata = None if inputs.nodata is None else stretched(inputs.nodata, inputs.factor)
+    nodata = None if inputs.nodata is None else stretched(inputs.nodata, layout)
     image = as_image(result.x, inputs.target, layout, nodata)
     if inputs.exact is not None and inputs.exact.dtype == image.data.dtype:
         _put_back(inputs.exact, image.data, inputs, result)
@@ -104,7 +114,7 @@ def restored_floats(inputs: ImageInputs, result: Outcome) -> Array:
     if inputs.exact is not None and inputs.exact.dtype == x.dtype:
         _put_back(inputs.exact, x, inputs, result)
     if inputs.nodata is not None:
-        x[layout.to_file(np.broadcast_to(stretched(inputs.nodata, inputs.factor), result.x.shape))] = np.nan
+        x[layout.to_file(np.broadcast_to(stretched(inputs.nodata, layout), result.x.shape))] = np.nan
     return x
 
 

@@ -10,15 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from fairpd_cli import io
+from fairpd_cli._types import Array
 from fairpd_cli.config import KEYS, Config
 from fairpd_cli.config.schema import keeps_size
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.io import Image, registry
+from fairpd_cli.io.differences import as_difference
 from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline.load.pixels import blank
-
-_OF_VALUES = ("scaling", "bits", "min_is_white", "premultiplied", "lossy", "cmyk", "icc")
-"""Metadata that says how the input's values are stored or shown, which does not hold for a difference."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,10 +58,9 @@ def holds_floats(path: str | os.PathLike[str]) -> bool:
 
 def removed_like(target: Image) -> Image:
     """A blank image for what is removed on the way to this answer: floats, in the same place on the same grid."""
-    meta = {key: value for key, value in target.meta.items() if key not in _OF_VALUES}
     nodata = None if target.nodata is None else np.nan
     dtype = np.result_type(target.data.dtype, np.float32)
-    return blank(replace(target, alpha=None, nodata=nodata, meta=meta, quantisation=None), dtype=dtype)
+    return blank(replace(as_difference(target), nodata=nodata), dtype=dtype)
 
 
 def check_removed(path: Path, target: Image) -> None:
@@ -72,16 +70,39 @@ def check_removed(path: Path, target: Image) -> None:
     io.check_output(path, removed_like(target))
 
 
-def removed(original: Image, answer: Image) -> Image:
-    """The input minus the answer as it is stored, in the answer's units, and NaN where the input has no value."""
+def removed(original: Image, answer: Image, file: Path | None = None) -> Image:
+    """The input minus the answer as it is stored, in the answer's units, and NaN where the input has no value.
+
+    The answer is read back from its `file`, whose format may have rounded, compressed or stretched it.
+    """
     like = removed_like(answer)
     with np.errstate(over="ignore", invalid="ignore"):  # A no-data value may be the largest float.
         data = original.data.astype(like.data.dtype)
         data *= full_scale(answer.data.dtype) / full_scale(original.data.dtype)
-        data -= answer.data
+        stored = answer.data if file is None else _read_back(file, answer)
+        if stored.dtype != answer.data.dtype and not holds_floats(file or ""):
+            data = _stretched_alike(data, answer.data, stored)
+        data -= stored
         if original.nodata is not None:
             data[original.data == original.nodata] = np.nan
     return replace(like, data=data)
+
+
+def _read_back(file: Path, answer: Image) -> Array:
+    """The answer's own values, unless the file may differ from them and has their shape."""
+    if holds_floats(file) and "scaling" not in answer.meta:
+        return answer.data
+    stored = io.aligned(io.read_image(file), answer)
+    return stored.reshape(answer.data.shape) if stored.squeeze().shape == answer.data.squeeze().shape else answer.data
+
+
+def _stretched_alike(data: Array, answer: Array, stored: Array) -> Array:
+    """The data on the straight line by which the answer was stored as a picture."""
+    seen = np.isfinite(answer) & (stored > 0) & (stored < full_scale(stored.dtype))  # The rest may have been clipped.
+    if not seen.any() or np.ptp(answer[seen]) == 0:
+        return data
+    slope, intercept = np.polyfit(answer[seen].astype(np.float64), stored[seen], 1)
+    return np.asarray(data * slope + intercept, data.dtype)
 
 
 @contextlib.contextmanager

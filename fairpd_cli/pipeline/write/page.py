@@ -51,7 +51,7 @@ class Subject:
     layout: Layout
     """Of the answer."""
     voxel_size: tuple[float, float, float]
-    factor: tuple[int, ...]
+    factor: tuple[float, ...]
     bounds: tuple[float, float] | None
     observed: Plane
     missing: Plane
@@ -71,7 +71,8 @@ def subject_of(inputs: Inputs, config: Config) -> Subject | None:
     missing = np.broadcast_to(False if mask is None else mask, before.shape)
     truth = inputs.reference.planes[0] if inputs.reference else None
     layout, scale = inputs.restored_layout, full_scale(inputs.source.data.dtype)
-    return Subject(layout, inputs.voxel_size, inputs.factor, inputs.bounds, before, missing, truth, scale)
+    factor = tuple(inputs.layout.factor_to(inputs.restored_layout)) if config.factor else inputs.factor
+    return Subject(layout, inputs.voxel_size, factor, inputs.bounds, before, missing, truth, scale)
 
 
 class Gallery:
@@ -139,7 +140,7 @@ class Gallery:
         reach = pictures.error_range([np.abs(removed)])
         return replace(strip, removed=(pictures.picture_png(removed, -reach, reach), reach)) if removed.any() else strip
 
-    def _cut(self, plane: Plane, factor: tuple[int, ...] = (1, 1, 1)) -> list[Array]:
+    def _cut(self, plane: Plane, factor: tuple[float, ...] = (1, 1, 1)) -> list[Array]:
         return [view.of(plane, self._side, factor) for view in self._views]
 
 

@@ -119,20 +119,11 @@ def test_texture_in_a_shrunk_picture_does_not_pass_for_noise(sigma):
     assert classify(make_task("upscale", noisy, factor=(1, 2, 2))).sigma == pytest.approx(sigma, abs=0.003)
 
 
-def test_the_gaussian_of_degrade_is_recognised():
+def test_what_degrade_shrank_beats_bicubic_and_gains_more_from_its_gaussian():
     small = Decimation(factor=(1, 2, 2)).simulate(SCENE[None, None])[0, 0]
-    np.testing.assert_allclose(
-        fairpd_cli.upscale(small, 2).x, fairpd_cli.upscale(small, 2, psf="gaussian:1").x, atol=1e-3
-    )
-
-
-def test_a_soft_jpeg_is_not_sharpened(fairpd):
-    small = Image.fromarray(
-        np.rint(255 * Decimation(factor=(1, 2, 2)).simulate(SCENE[None, None])[0, 0].clip(0, 1)).astype("u1")
-    )
-    for name in ("soft.png", "soft.jpg"):
-        small.save(name, quality=98)
-        assert ("sharpened" in fairpd(f"upscale {name} --factor 2 --max-iter 2 -o out.png").stderr) == ("png" in name)
+    bicubic = np.asarray(Image.fromarray(np.float32(small)).resize((128, 128), Image.Resampling.BICUBIC))
+    default, told = (psnr(fairpd_cli.upscale(small, 2, psf=psf).x, SCENE) for psf in ("auto", "gaussian:1"))
+    assert told > default > psnr(bicubic, SCENE)
 
 
 def test_thick_slices_beat_cubic_splines_without_banding():

@@ -43,6 +43,10 @@ class Learned(Prior):
             from fairpd_cli.imaging.priors.learned import denoising
 
             return denoising.restore(load(task.asked.network), task, settings, callbacks)
+        if task.forward.is_mosaic:
+            from fairpd_cli.imaging.priors.learned import mosaics
+
+            return mosaics.restore(load(task.asked.network), task, settings, callbacks)
         from fairpd_cli.imaging.priors.learned import enlarging
 
         if enlarger := enlarging.Enlarger.of(task):

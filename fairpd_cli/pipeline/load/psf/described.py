@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -27,13 +27,27 @@ _ROUND_VOXELS = 0.02
 
 
 def factor_of(factor: Any, layout: Layout, spacing: Sequence[float | None], name: str) -> Triple:
-    """A config's `factor`. Its numbers, like `spacing`, are in the file's axis order."""
+    """A config's `factor`, rounded up. Its numbers, like `spacing`, are in the file's axis order."""
+    depth, rows, columns = map(math.ceil, _exact(factor, layout, spacing, name))
+    return depth, rows, columns
+
+
+def fractional_layout(factor: Any, layout: Layout, name: str) -> Layout | None:
+    """The layout of the answer, unless `factor_of` gives it."""
+    if factor == "isotropic":
+        return None
+    answer = layout.scaled(_exact(factor, layout, (), name))
+    return None if answer == layout.scaled(factor_of(factor, layout, (), name)) else answer
+
+
+def _exact(factor: Any, layout: Layout, spacing: Sequence[float | None], name: str) -> tuple[float, ...]:
     spatial = layout.spatial
     if factor is None:
         return (1, 1, 1)
+    by_axis: Mapping[str, float]
     if factor == "isotropic":
         by_axis = _isotropic({axis: spacing[layout.axes.index(axis)] for axis in spatial}, name)
-    elif isinstance(factor, int):
+    elif isinstance(factor, int | float):
         by_axis = {axis: factor for axis in spatial if axis != "Z" or layout.size("Z") > 1}
     else:
         letters = spatial if len(factor) == len(spatial) else layout.axes

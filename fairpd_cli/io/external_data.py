@@ -9,7 +9,7 @@ _LOCATION = re.compile(rb"\x0a\x08location\x12([\x01-\x7f]|[\x80-\xff][\x01-\x7f
 """Protobuf for the entry of a tensor's `external_data` whose key is "location", up to the length of its value."""
 
 
-def external_data(path: Path) -> list[Path]:
+def files_of(path: Path) -> list[Path]:
     """Those that are there."""
     names = set()
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as model:

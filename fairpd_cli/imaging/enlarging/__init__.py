@@ -1,0 +1,1 @@
+"""What enlarging needs around its priors: other factors, classes, and a check against bicubic. docs/enlarging.md."""
