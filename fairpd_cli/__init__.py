@@ -11,7 +11,7 @@ from fairpd_cli._version import __version__
 from fairpd_cli.errors import DivergenceError, FairpdError, FairpdWarning, InputError
 
 if TYPE_CHECKING:
-    from fairpd_cli.api import Result, ct, deblur, denoise, hsi, inpaint, lasso, solve, upscale
+    from fairpd_cli.api import Result, ct, deblur, denoise, hsi, inpaint, lasso, mri, solve, upscale
     from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers.problem import Block, Problem
     from fairpd_cli.core.terms.base import Proximable, Smooth
@@ -42,6 +42,7 @@ __all__ = [
     "lasso",
     "least_squares",
     "linear_operator",
+    "mri",
     "solve",
     "total_variation",
     "upscale",

@@ -34,6 +34,7 @@ from fairpd_cli.pipeline.threads import thread_limit
 from fairpd_cli.report.log import Row, recorder, strict
 
 if TYPE_CHECKING:
+    from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers.problem import Problem
 
 _ARRAY_NAMES = {"input": "the image", "matrix": "A", "solver.init": "init", "model.noise_weights": "noise_weights"}
@@ -108,6 +109,11 @@ def ct(scan: ArrayLike | str | os.PathLike[str], **options: Any) -> Result:
     return _run("ct", {"input": scan}, options)
 
 
+def mri(kspace: ArrayLike | str | os.PathLike[str], **options: Any) -> Result:
+    """Reconstruct Cartesian k-space, from a complex array or a file. `channel_axis` names the coils' axis."""
+    return _run("mri", {"input": kspace}, options)
+
+
 def lasso(A: Any, b: ArrayLike, **options: Any) -> Result:
     """Minimise ½‖Ax − b‖² + weight·‖x‖₁ over x ≥ 0, for a dense or a SciPy sparse A."""
     return _run("lasso", {"matrix": A, "input": b}, options)
@@ -129,29 +135,32 @@ def solve(
     """Minimise your own f(x) + h(x) + Σ g(Kx). The options are those of a config's solver section.
 
     The first iterate and its precision are `problem.start`'s, unless `init` ("zeros" or an array) or `precision`
-    say otherwise. An operator whose adjoint fails the dot-product test is refused, unless `check_adjoints` is false.
+    say otherwise. A complex start makes the unknown complex. An operator whose adjoint fails the dot-product test is
+    refused, unless `check_adjoints` is false.
     """
     from fairpd_cli.core.operators.adjoint import check_adjoint
-    from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers import driver
+    from fairpd_cli.core.solvers.complex_problem import as_real
     from fairpd_cli.core.terms.data import LeastSquares
 
     began = time.perf_counter()
     keys = {leaf: name for leaf, name in options_of("lasso").items() if name.startswith("solver.")}
     config, arrays = _configure({"problem": "lasso", **_by_key(options, keys, "solve")}, solving=False)
     problem = replace(problem, start=_start(problem.start, config, arrays.get("solver.init")))
-    settings = outcome.settings_of(config, precision="single" if problem.start.dtype == np.float32 else "double")
-    operators = {f"The operator of block {index}": block.operator for index, block in enumerate(problem.blocks)}
-    if isinstance(inner := getattr(problem.f, "operator", None), Operator):
-        operators["The operator of f"] = inner
-    if isinstance(problem.f, LeastSquares) and not inner and problem.f.observed.shape != problem.start.shape:
+    if (
+        isinstance(problem.f, LeastSquares)
+        and not problem.f.operator
+        and problem.f.observed.shape != problem.start.shape
+    ):
         raise InputError(f"b has the shape {problem.f.observed.shape}, but the start has {problem.start.shape}.")
+    for name, operator in _operators(problem).items():
+        if operator.domain != problem.start.shape:
+            raise InputError(f"{name} takes the shape {operator.domain}, but the start has {problem.start.shape}.")
+    problem = as_real(problem)
+    settings = outcome.settings_of(config, precision="single" if problem.start.dtype == np.float32 else "double")
     with _real_only():
-        for name, operator in operators.items():
-            if operator.domain != problem.start.shape:
-                raise InputError(f"{name} takes the shape {operator.domain}, but the start has {problem.start.shape}.")
-            if check_adjoints:
-                check_adjoint(operator, problem.start.dtype, name)
+        for name, operator in _operators(problem).items() if check_adjoints else ():
+            check_adjoint(operator, problem.start.dtype, name)
 
     def attempt(log: bool) -> pipeline.Outcome:
         rows: list[Row] = []
@@ -161,6 +170,15 @@ def solve(
         return pipeline.Outcome(solution.x, strict(summary), rows, config)
 
     return _result(attempt, history, began)
+
+
+def _operators(problem: "Problem") -> dict[str, "Operator"]:
+    """Each by what to call it in a message."""
+    from fairpd_cli.core.operators.base import Operator
+
+    found = {f"The operator of block {index}": block.operator for index, block in enumerate(problem.blocks)}
+    inner = getattr(problem.f, "operator", None)
+    return found | ({"The operator of f": inner} if isinstance(inner, Operator) else {})
 
 
 @contextmanager
@@ -173,7 +191,7 @@ def _real_only() -> Iterator[None]:
         except (np.exceptions.ComplexWarning, TypeError) as error:
             if "complex" not in str(error).lower():
                 raise
-            raise InputError("solve() works on real numbers, and a term of the problem gave complex ones.") from error
+            raise InputError("The start holds real numbers, and a term gave complex ones. Make it complex.") from error
 
 
 def _run(problem: str, arguments: dict[str, Any], options: dict[str, Any]) -> Result:
@@ -237,11 +255,20 @@ def _with_spacing(sources: ImageLoader, spacing: Sequence[float]) -> Any:
 
 
 def _start(start: ArrayLike, config: Config, init: ArrayLike | None) -> Array:
-    start, word = real_array(start, "The problem's start"), config.solver.init
+    start, word = real_array(start, "The problem's start", or_complex=True), config.solver.init
     if init is None and word not in ("auto", "zeros"):
         raise InputError(f"solve() takes auto, zeros or an array for init, not {word!r}.")
-    first = np.zeros_like(start) if word == "zeros" else start if init is None else real_array(init, "init")
+    first = (
+        np.zeros_like(start)
+        if word == "zeros"
+        else start
+        if init is None
+        else real_array(init, "init", np.iscomplexobj(start))
+    )
     if first.shape != start.shape:
         raise InputError(f"init has the shape {first.shape}, but the problem's start has the shape {start.shape}.")
-    single = config.solver.precision == "single" or (config.solver.precision == "auto" and start.dtype == np.float32)
-    return np.ascontiguousarray(first, np.float32 if single else np.float64)
+    single = config.solver.precision == "single" or (
+        config.solver.precision == "auto" and start.real.dtype == np.float32
+    )
+    real = np.float32 if single else np.float64
+    return np.ascontiguousarray(first, np.result_type(real, np.complex64) if np.iscomplexobj(start) else real)

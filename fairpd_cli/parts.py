@@ -1,4 +1,4 @@
-"""Ready-made terms and operators for `solve`. They take arrays of any shape."""
+"""Ready-made terms and operators for `solve`. They take arrays of any shape, and all but `box` complex ones."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ Shape = int | Sequence[int]
 
 def least_squares(b: ArrayLike, operator: Any = None) -> Smooth:
     """½‖Ax − b‖². A is an `Operator`, a matrix or a SciPy `LinearOperator`, and by default the identity."""
-    observed = real_array(b, "b")
+    observed = real_array(b, "b", or_complex=True)
     observed = np.array(observed, np.result_type(observed, np.float32), order="C")
     phi = operator if isinstance(operator, Operator | None) else linear_operator(operator)
     if phi and phi.codomain != observed.shape:
@@ -37,7 +37,7 @@ def total_variation(shape: Shape, weight: float) -> Block:
     sizes = _shape(shape)
     if len(sizes) > 3:
         raise InputError(f"total_variation takes one to three axes, not the shape {sizes}.")
-    return Block(GroupNorm(_weight(weight)), _Differences(sizes))
+    return Block(_Lengths(_weight(weight)), _Differences(sizes))
 
 
 def box(low: float = -math.inf, high: float = math.inf) -> Proximable:
@@ -48,7 +48,7 @@ def box(low: float = -math.inf, high: float = math.inf) -> Proximable:
 
 
 def l1(weight: float = 1.0) -> Proximable:
-    """weight · ‖x‖₁."""
+    """weight · ‖x‖₁, the sum of the magnitudes."""
     return _L1(_weight(weight))
 
 
@@ -85,10 +85,39 @@ class _Differences(Operator):
         self.norm = self._gradient.norm
 
     def forward(self, x: Array, out: Array) -> None:
-        self._gradient.forward(x.reshape(self._gradient.domain), out)
+        _by_parts(self._gradient.forward, x.reshape(self._gradient.domain), out)
 
     def adjoint(self, y: Array, out: Array) -> None:
-        self._gradient.adjoint(y, out.reshape(self._gradient.domain))
+        _by_parts(self._gradient.adjoint, y, out.reshape(self._gradient.domain))
+
+
+def _by_parts(apply: Callable[[Array, Array], None], x: Array, out: Array) -> None:
+    """Apply a real operator, to each part of x if that is complex."""
+    if not np.iscomplexobj(x):
+        return apply(x, out)
+    parts = np.empty((2, *out.shape), x.real.dtype)
+    apply(x.real.copy(), parts[0])
+    apply(x.imag.copy(), parts[1])
+    out.real, out.imag = parts
+
+
+class _Lengths(GroupNorm):
+    """The real and the imaginary differences of a pixel share one length."""
+
+    def value(self, x: Array) -> float:
+        return super().value(np.abs(x) if np.iscomplexobj(x) else x)
+
+    def prox(self, x: Array, step: float) -> None:
+        shortened = x / step
+        self.prox_conjugate(shortened, 1 / step)
+        x -= step * shortened
+
+    def prox_conjugate(self, y: Array, step: float) -> None:
+        if not np.iscomplexobj(y):
+            return super().prox_conjugate(y, step)
+        parts = np.concatenate([y.real, y.imag])
+        super().prox_conjugate(parts, step)
+        y.real, y.imag = np.split(parts, 2)
 
 
 class _L1(Proximable):
@@ -99,7 +128,7 @@ class _L1(Proximable):
         return self.weight * float(np.abs(x).sum(dtype=np.float64))
 
     def prox(self, x: Array, step: float) -> None:
-        x -= x.clip(-step * self.weight, step * self.weight)
+        x[...] = np.sign(x) * np.maximum(np.abs(x) - step * self.weight, 0)
 
 
 def _shape(shape: Shape) -> tuple[int, ...]:

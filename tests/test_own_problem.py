@@ -23,8 +23,8 @@ class Distance(fairpd_cli.Smooth):
 
 
 @pytest.mark.parametrize("in_place", [False, True])
-@pytest.mark.parametrize("where", ["start", "init", "goal"])
-def test_complex_values_are_refused(where, in_place):
+@pytest.mark.parametrize("where", ["init", "goal"])
+def test_complex_values_are_refused_under_a_real_start(where, in_place):
     arrays = {name: np.ones(3) * (1j if name == where else 1) for name in ("start", "init", "goal")}
     problem = fairpd_cli.Problem(start=arrays["start"], f=Distance(arrays["goal"], in_place))
     with pytest.raises(fairpd_cli.InputError, match="real numbers"):

@@ -104,6 +104,8 @@ class Simulate(_Section):
     stripes: Share = _key(0.0, "The share of columns that get an offset.", _SHARE, "hsi")
     bad_bands: UpToOne = _key(1.0, "The share of bands with impulses or stripes.", "a share above 0, up to 1", "hsi")
     projections: Count | None = _key(None, "How many views; by default as many as columns.", _COUNT, "ct")
+    coils: Annotated[int, Field(ge=1, le=128)] = _key(8, "How many coils.", "a whole number from 1 to 128", "mri")
+    acceleration: Count = _key(4, "One column in so many is taken, and the middle 24.", _COUNT, "mri")
     seed: Seed = _key(0, "The seed of the random numbers.", _SEED, *IMAGES)
 
 
@@ -168,7 +170,7 @@ class Solver(_Section):
         "auto", "A fair method's share of the data term in the primal step.", "a number above 0, up to 1, or auto"
     )
     inner: Count | Literal["auto", "adaptive", "exact", "accelerated"] = _key(
-        "auto", "A fair method's inner steps.", f"{_COUNT}, or adaptive, exact, accelerated (TV only) or auto"
+        "auto", "A fair method's inner steps.", f"{_COUNT}, or adaptive, exact, accelerated (tv and wavelet) or auto"
     )
     primal_step: Positive | Auto = _key("auto", "The primal step σ.", f"{_POSITIVE}, or auto")
     dual_step: Positive | Auto = _key("auto", "The dual step τ.", f"{_POSITIVE}, or auto")
@@ -256,9 +258,14 @@ class _Keys(_Section):
         "ct",
         group="scan",
     )
+    maps: str | None = _key(None, "Your own coil maps.", _FILE, "mri", read=values.path, group="scan")
+    complex: bool = _key(False, "Keep the phase.", "true or false", "mri", read=values.switch)
+    denoise: bool = _key(
+        False, "Smooth the measured samples too.", "true or false", "mri", read=values.switch, group="model"
+    )
     reference: str | None = _key(None, "The truth, which turns on the scores.", _FILE, read=values.path, group="scores")
     channel_axis: int | Literal["auto", "none"] = _key(
-        "auto", "The axis of colours or bands, whatever the file says.", "an axis number, none or auto", *IMAGES
+        "auto", "The axis of colours, bands or coils, whatever the file says.", "an axis number, none or auto", *IMAGES
     )
     axes: str | None = _key(
         None,

@@ -4,6 +4,7 @@ from fairpd_cli.imaging.forward.base import Forward
 from fairpd_cli.imaging.forward.blur import Blur
 from fairpd_cli.imaging.forward.decimation import Decimation
 from fairpd_cli.imaging.forward.diagonal import Cube, Identity, Mask
+from fairpd_cli.imaging.forward.mri import Mri
 from fairpd_cli.imaging.forward.tomography import Tomography
 from fairpd_cli.imaging.noise.base import NoiseModel
 from fairpd_cli.imaging.noise.gaussian import Gaussian
@@ -19,11 +20,14 @@ from fairpd_cli.imaging.priors.lowrank import LowRank
 from fairpd_cli.imaging.priors.non_local import NonLocal
 from fairpd_cli.imaging.priors.tgv import TGV
 from fairpd_cli.imaging.priors.tv import TV
+from fairpd_cli.imaging.priors.wavelet import Wavelet
 from fairpd_cli.imaging.priors.wiener import Wiener
 
-FORWARDS: dict[str, type[Forward]] = {kind.name: kind for kind in (Identity, Mask, Blur, Decimation, Cube, Tomography)}
+FORWARDS: dict[str, type[Forward]] = {
+    kind.name: kind for kind in (Identity, Mask, Blur, Decimation, Cube, Tomography, Mri)
+}
 NOISE_MODELS: dict[str, NoiseModel] = {one.name: one for one in (Gaussian(), Poisson(), Impulse(), Speckle(), Rician())}
 PRIORS: dict[str, Prior] = {
     one.name: one
-    for one in (TV(), TGV(), Guided(), Wiener(), Learned(), LowRank(), NonLocal(), FilteredBackProjection())
+    for one in (TV(), TGV(), Wavelet(), Guided(), Wiener(), Learned(), LowRank(), NonLocal(), FilteredBackProjection())
 }

@@ -13,6 +13,7 @@ from fairpd_cli.io.paths import PathLike
 from fairpd_cli.io.registry import FORMATS, Format
 
 _WITH_WORLD_FILES = ("PNG", "JPEG", "BMP", "GIF", "WebP")
+_WITH_COMPLEX = ("NumPy", "MATLAB", "NIfTI", "BART")
 
 
 def read_image(path: PathLike | Sequence[PathLike], *, variable: str | None = None) -> Image:
@@ -65,7 +66,8 @@ def check_output(path: PathLike, image: Image) -> None:
 def write_image(path: PathLike, image: Image) -> None:
     """Write `image`, whole or not at all, in the format that the extension names. A warning says what is lost."""
     file, variable = paths.split_variable(path)
-    image = replace(image, data=native(image.data, file))
+    if image.data.dtype.kind != "c":
+        image = replace(image, data=native(image.data, file))
     found = _writer(path, image)
     with guard.writing(file, found.name):
         written: set[str] = found.module.write(file, image, *([variable] if variable else []))
@@ -123,6 +125,8 @@ def _writer(path: PathLike, image: Image) -> Format:
         raise InputError(f"Cannot write {file}: {file.suffix} is only read. Use {others}.")
     if variable and found is not FORMATS["MATLAB"]:
         raise InputError(f"Cannot write {path}: only a .mat output takes a name. Leave out :{variable}.")
+    if image.data.dtype.kind == "c" and found.name not in _WITH_COMPLEX:
+        raise InputError(f"Cannot write {file}: {found.name} holds no complex numbers. Use .npy, .mat, .nii or .cfl.")
     if hasattr(found.module, "check"):
         found.module.check(file, image)
     return found

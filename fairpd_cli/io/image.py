@@ -151,6 +151,8 @@ def to_working(image: Image, dtype: DTypeLike = np.float32) -> Array:
 
 def quantise(values: Array, dtype: DTypeLike, scale: float = 1.0, offset: float = 0.0) -> Array:
     """`values * scale + offset` in `dtype`, rounded and clipped to its range. In integers, NaN becomes 0."""
+    if np.dtype(dtype).kind == "c":
+        return (values * scale + offset).astype(dtype)
     out: Array = np.empty(values.shape, dtype)
     integer = out.dtype.kind != "f"
     limits: Any = (np.iinfo if integer else np.finfo)(out.dtype)

@@ -59,6 +59,8 @@ def identify(path: Path) -> Format:
     named = registry.by_suffix(path)
     if path.is_dir():
         return FORMATS["Zarr" if registry.is_zarr(path) or named is FORMATS["Zarr"] else "DICOM"]
+    if named is FORMATS["BART"] or (named is FORMATS["ENVI"] and bart_files(path)):
+        return FORMATS["BART"]
     if named in (None, FORMATS["ENVI"]) and (header := header_file(path)):  # Raw data may begin with any bytes.
         start = registry.head(header)
         if registry.by_content(start) is registry.OTHER:  # Radiance's pictures are .hdr too.
@@ -89,6 +91,15 @@ def identify(path: Path) -> Format:
         return registry.OTHER
     names = ", ".join(name for name in FORMATS if name != "imageio")
     raise InputError(f"{path} is not in a known image format. These are read: {names}, and those of imageio.")
+
+
+def bart_files(path: Path) -> list[Path]:
+    """The data and the header of a BART pair, given either, or their stem as BART's commands take it."""
+    if path.suffix.lower() == ".cfl":
+        return [path, path.with_suffix(".hdr")]
+    stem = os.fspath(path).removesuffix(".hdr")
+    paired = os.path.isfile(f"{stem}.cfl") and (path.suffix == ".hdr" or not os.path.exists(path))
+    return [Path(f"{stem}.cfl"), Path(f"{stem}.hdr")] if paired else []
 
 
 def header_file(path: Path) -> Path | None:
@@ -144,7 +155,7 @@ def is_image_file(path: PathLike) -> bool:
     if registry.by_suffix(file) not in (None, FORMATS["ENVI"]):
         return True
     if file.suffix.lower() == ".hdr":  # ENVI also puts a header beside a TIFF that it has opened.
-        return bool(data_files(file)) or not file.with_suffix(".tif").exists()
+        return bool(data_files(file)) or not (file.with_suffix(".tif").exists() or bart_files(file))
     return is_dicom(file)
 
 
@@ -161,6 +172,8 @@ def companions(path: PathLike) -> list[Path]:
     file = split_variable(path)[0]
     if file.is_dir() and not registry.is_zarr(file):
         return [member for member in sorted(file.iterdir()) if is_dicom(member)]
+    if pair := bart_files(file):
+        return pair
     if registry.by_suffix(file) in (None, FORMATS["ENVI"]) and (header := header_file(file)):
         placing = header.with_suffix(".mat")  # SPM keeps an Analyze volume's position there.
         is_placed = placing.is_file() and header.is_file() and b"ENVI" not in registry.head(header)
@@ -185,7 +198,7 @@ def output_files(path: PathLike) -> list[Path]:
     """Every file that writing an image to `path` makes. For ENVI these are the data and then the header."""
     file = split_variable(path)[0]
     if registry.by_suffix(file) is not FORMATS["ENVI"]:
-        return [file]
+        return bart_files(file) or [file]
     if file.suffix.lower() != ".hdr":
         return [file, header_file(file) or file.with_suffix(".hdr")]
     bare = file.with_suffix("")

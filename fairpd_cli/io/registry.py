@@ -75,6 +75,7 @@ FORMATS = {
         Format("NRRD", "nrrd_file", (".nrrd", ".nhdr"), rb"NRRD000\d"),
         Format("MATLAB", "matlab", (".mat",), rb"MATLAB \d\.\d MAT", has_parts=True),
         Format("ENVI", "envi", _ENVI, rb"(\xef\xbb\xbf)?\s*ENVI\s"),
+        Format("BART", "cfl", (".cfl",), rb"# Dimensions\s"),
         Format("Zarr", "zarr_store", (".zarr", ".ome.zarr"), rb"(?!)"),
         Format("FITS", "fits", _FITS, rb"SIMPLE  =", extra="fits", has_parts=True),
         Format("MRC", "mrc", _MRC, rb".{208}MAP[ \0][\x44\x11\0]"),

@@ -89,6 +89,8 @@ def answer_suffix(config: Config) -> str:
     if not config.is_image:
         return ".npy"
     suffix = io.output_suffix(str(config.input))
+    if config.forward.unknown_type is complex:  # The data, and the answer if asked, need a format for complex numbers.
+        return ".npy" if config.simulate else suffix if suffix in (".npy", ".mat", ".cfl") else ".nii.gz"
     return (
         suffix
         if (config.dtype == "auto" and config.forward.on_grid) or by_products.holds_floats(f"a{suffix}")

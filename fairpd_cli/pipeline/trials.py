@@ -31,7 +31,7 @@ def degrade_file(config: Config, output: PathLike, mask_output: PathLike | None 
         for path, image in zip(stand_ins, images, strict=True):
             io.write_image(path, image)
     mask = None if mask_output is None else os.fspath(mask_output)
-    return headed("degrade", inputs.name, {"output": os.fspath(output), "mask": mask, "shape": inputs.layout.shape})
+    return headed("degrade", inputs.name, {"output": os.fspath(output), "mask": mask, "shape": images[0].data.shape})
 
 
 def score_file(config: Config, peak: float | None = None) -> dict[str, Any]:

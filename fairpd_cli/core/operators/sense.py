@@ -28,9 +28,10 @@ class Sense(Operator):
     `maps` has the shape (set, coil, depth, row, column). At each pixel its sets are orthogonal and no longer than 1, so
     the norm is at most 1. `taken` marks the samples, with the centre of k-space at n // 2. The unknown holds the sets'
     real and then imaginary parts as channels, and the result has the shape (coil, 1, sample, 2).
+    A longer `codomain` is filled with zeros, so that slices with different patterns can be stacked.
 
     The samples lie in hybrid space: an axis along which `taken` does not vary needs no transform. Nor do the shifts
-    around it matter, since they only turn the phase of each sample. `samples` brings measured data to the same form.
+    around it matter, since they only turn the phase of each sample. `sample` brings measured data to the same form.
     """
 
     norm = 1.0
@@ -44,8 +45,8 @@ class Sense(Operator):
 
     def forward(self, x: Array, out: Array) -> None:
         images = as_complex(x)
-        for coil, samples in enumerate(_pairs(out)):
-            self._spectrum(self.seen_by(coil, images)).take(self._places, out=samples, mode="clip")
+        for coil, samples in enumerate(out):
+            self.sample(self.seen_by(coil, images), samples)
 
     def adjoint(self, y: Array, out: Array) -> None:
         total = np.zeros((len(self.maps), *self.domain[1:]), _pairs(y).dtype)
@@ -62,19 +63,17 @@ class Sense(Operator):
             seen += sensitivity * image
         return seen
 
-    def samples(self, images: Array) -> Array:
-        """The data of the coils' zero-filled images, in the form of this operator's result."""
-        samples = np.stack([self._spectrum(image.copy()).take(self._places) for image in images])
-        return samples.view(samples.real.dtype).reshape(len(images), *self.codomain[1:])
+    def sample(self, image: Array, out: Array) -> None:
+        """Write one coil's samples, given its image, which is spoilt."""
+        samples, count = _pairs(out)[0], len(self._places)
+        self._transform(scipy.fft.fftn, image).take(self._places, out=samples[:count], mode="clip")
+        samples[count:] = 0
 
     def zero_filled(self, samples: Array) -> Array:
         """One coil's image from its samples alone."""
         spectrum = np.zeros(self.domain[1:], _pairs(samples).dtype)
-        spectrum.reshape(-1)[self._places] = _pairs(samples)[0]
+        spectrum.reshape(-1)[self._places] = _pairs(samples)[0, : len(self._places)]
         return self._transform(scipy.fft.ifftn, spectrum)
-
-    def _spectrum(self, image: Array) -> Array:
-        return self._transform(scipy.fft.fftn, image)
 
     def _transform(self, transform: Callable[..., Array], values: Array) -> Array:
         workers = threads_for(4 * values.size)

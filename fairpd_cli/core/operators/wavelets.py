@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import scipy.fft
+
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import haar
 from fairpd_cli.core.kernels.threads import spread
@@ -16,16 +18,20 @@ class HaarFrame(Operator):
 
     Level j holds differences between neighbouring blocks of 2ʲ pixels a side, at every position: three bands for a flat
     picture and seven for a volume. They belong to a Parseval frame, so the norm is at most 1. The coarsest means are
-    left out, and so are differences across the image's edge.
+    left out, and so are differences across the image's edge. With `decorrelate`, the channels first go through
+    a cosine transform, which turns colours into a brightness and two differences.
     """
 
     norm = 1.0
 
-    def __init__(self, shape: tuple[int, ...], levels: int) -> None:
+    def __init__(self, shape: tuple[int, ...], levels: int, decorrelate: bool = False) -> None:
+        self._decorrelate = decorrelate and shape[0] > 1
         self._axes = [axis for axis in (1, 2, 3) if shape[axis] > 1] or [3]
         super().__init__(shape, (levels, 2 ** len(self._axes) - 1, *shape))
 
     def forward(self, x: Array, out: Array) -> None:
+        if self._decorrelate:
+            x = scipy.fft.dct(x, axis=0, norm="ortho")
         for step in self._splits(x, out):
             self._run(haar.split, *step)
 
@@ -34,6 +40,8 @@ class HaarFrame(Operator):
         self._means(len(y) - 1, y).fill(0)
         for step in reversed(steps):
             self._run(haar.merge, *step)
+        if self._decorrelate:
+            out[...] = scipy.fft.idct(out, axis=0, norm="ortho")
 
     def _means(self, level: int, like: Array) -> Array:
         return self._work.get(("means", level % 2), self.domain, like.dtype)

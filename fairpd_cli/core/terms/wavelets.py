@@ -28,12 +28,15 @@ class LevelNorm(Proximable):
 
 
 class WaveletSparsity(Block):
-    """weight · ‖Wx‖₁, averaged over every shift of an orthonormal Haar transform, up to a constant factor.
+    """weight · Σⱼ wⱼ‖Wⱼx‖₁ over the levels of the Haar frame: three in a flat picture, and two in a volume.
 
-    White noise in the frame's coefficients falls by √2 for each axis and level, and so does the weight on them.
+    wⱼ follows the size of white noise in level j. Their scale makes a straight edge cost its height times its length,
+    as in TV, so that the two priors take like weights. Further levels gain under 0.05 dB on MRI.
     """
 
-    def __init__(self, shape: tuple[int, ...], weight: float, levels: int) -> None:
-        frame = HaarFrame(shape, levels)
-        fall = (frame.codomain[1] + 1) ** -0.5
-        super().__init__(LevelNorm([weight * fall ** (level + 1) for level in range(levels)]), frame)
+    def __init__(self, shape: tuple[int, ...], weight: float, decorrelate: bool = False) -> None:
+        frame = HaarFrame(shape, 2 if min(shape[1:]) > 1 else 3, decorrelate)
+        levels, bands = frame.codomain[:2]
+        noise = (bands + 1) ** (-np.arange(levels) / 2)
+        edge = float(noise @ 2.0 ** np.arange(levels)) / 2
+        super().__init__(LevelNorm((weight / edge * noise).tolist()), frame)

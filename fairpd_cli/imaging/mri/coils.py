@@ -8,11 +8,33 @@ from fairpd_cli._types import Array
 
 # The outermost share of the samples, where the signal is weakest.
 _OUTER = 0.1
+# As a share of the field: about the resolution of the calibration region.
+_SHADING_WIDTH = 0.02
+# Below this share of the mean energy there is mostly noise, and the gain returns to 1.
+_DARK = 0.01
 
 
 def mixed(matrix: Array, values: Array) -> Array:
     """The matrix applied along the first axis."""
     return (matrix.astype(values.dtype) @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+def virtual_coils(kspace: Array, noise: Array | None) -> Array:
+    """The matrix that whitens the coils, if there is noise to go by, and orders them. It keeps the data's norm."""
+    if noise is None:
+        return principal_coils(kspace)
+    white = mixed(matrix := whitening(noise), kspace)
+    return principal_coils(white) @ matrix * (np.linalg.norm(kspace) / np.linalg.norm(white) if white.any() else 1)
+
+
+def shading(plain: Array, white: Array) -> Array:
+    """The smooth gain that gives the whitened coils' images the root sum of squares of the plain ones."""
+    from scipy.ndimage import gaussian_filter
+
+    widths = [_SHADING_WIDTH * size for size in plain.shape[1:]]
+    before, after = (gaussian_filter(np.sum(np.abs(one) ** 2, axis=0), widths) for one in (plain, white))
+    floor = _DARK * float(after.mean()) or 1.0
+    return np.sqrt((before + floor) / (after + floor))
 
 
 def whitening(noise: Array) -> Array:

@@ -36,6 +36,8 @@ class Encoding:
     as (coil, sample). `reference` is the k-space of a separate calibration scan. `maps` are the user's sensitivities,
     as (set, coil, depth, row, column).
 
+    The measured samples are put back into the picture, unless it is to `denoise` them. The data are divided by `scale`.
+
     The unknown lies on the grid that was measured, without zero padding. The maps take up its slowly varying phase, so
     it is nearly real, and the prior finds its imaginary part sparse. That is also what fills in partial Fourier.
     """
@@ -47,40 +49,55 @@ class Encoding:
         noise: Array | None = None,
         reference: Array | None = None,
         maps: Array | None = None,
+        scale: float = 1.0,
+        denoise: bool = False,
     ) -> None:
         self.field = tuple(field or kspace.shape[1:])
-        self.scale = float(np.abs(kspace).max()) or 1.0
-        """The data are divided by this, so that single precision holds their squares."""
-        kspace = (kspace / self.scale).astype(np.complex64, copy=False)
+        self._scale, self._denoise = scale, denoise
+        kspace = (kspace / self._scale).astype(np.complex64, copy=False)
         taken = kspace.any(axis=0)
         taken |= not taken.any()
         self._grid, self._given = taken.shape, maps
-        if maps is None:
+        if maps is None or maps.shape[2:] != taken.shape:
             kspace, taken, reference = self._trimmed(kspace, taken, reference)
+        if maps is not None and not maps.shape[2:] == taken.shape == self._grid:
+            raise InputError(f"the maps must cover all of the grid {self._grid}, since it is undersampled or padded.")
         self.share = float(taken.mean())
         """Of the samples, how many were taken."""
-        source = kspace if reference is None else reference.astype(np.complex64) / self.scale
+        source = kspace if reference is None else (reference / scale).astype(np.complex64)
         self._region = calibration_region(taken if reference is None else source.any(axis=0), _MOST_CALIBRATION)
-        mixing = np.eye(len(kspace)) if noise is None else coils.whitening(noise)
-        mixing = coils.principal_coils(coils.mixed(mixing, source)) @ mixing
+        mixing = coils.virtual_coils(source, noise)
         kspace, low = coils.mixed(mixing, kspace), low_resolution(source, self._region)
-        plain, low = root_sum_of_squares(low), coils.mixed(mixing, low)
+        plain, low = low, coils.mixed(mixing, low)
         # Whitening shades the picture, and this undoes that.
-        self._shading = None if noise is None else plain / np.maximum(root_sum_of_squares(low), 1e-30)
+        self._shading = None if noise is None else coils.shading(plain, low)
         self.sigma = coils.outer_noise(kspace, taken)
         """The noise in the real part of the scaled data."""
         if maps is not None:
             self._given = np.stack([coils.mixed(mixing, one) for one in maps.astype(np.complex64)])
             maps = _orthonormal(self._given)
-        elif self.share == 1 or len(kspace) == 1:
+        elif self.is_complete or len(kspace) == 1:
             maps = _unit(low)[None]
         else:
             maps = self._espirit(coils.mixed(mixing[:_MOST_COILS], source[(..., *self._region)]), taken.shape)
         for one in maps:
             one *= _phase(np.vecdot(one, low[: len(one)], axis=0))
         self.operator = Sense(maps, taken)
-        self._samples = self.operator.samples(to_image(kspace))
-        self.data = self._samples[: maps.shape[1]]
+        self._samples = np.empty((len(kspace), *self.operator.codomain[1:]), np.float32)
+        for coil, samples in zip(kspace, self._samples, strict=True):
+            self.operator.sample(to_image(coil), samples)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the samples alone make the picture."""
+        return self.share == 1 and not self._denoise
+
+    def data(self, length: int = 0) -> Array:
+        """The b of ½‖Φx − b‖². It and the operator's result are filled with zeros up to `length` samples a coil."""
+        coils, _, count, _ = self.operator.codomain
+        self.operator.codomain = (coils, 1, max(length, count), 2)
+        taken = self._samples[:coils]
+        return np.pad(taken, [(0, 0), (0, 0), (0, self.operator.codomain[2] - taken.shape[2]), (0, 0)])
 
     def _trimmed(self, kspace: Array, taken: Array, reference: Array | None) -> tuple[Array, Array, Array | None]:
         """Without zero padding, and without oversampling along the axes that were sampled in full."""
@@ -103,37 +120,45 @@ class Encoding:
         ]
         if lines:
             raise InputError(
-                f"k-space has no calibration region: the coil maps need {LEAST_CALIBRATION} fully sampled lines around "
+                f"there is no calibration region: the coil maps need {LEAST_CALIBRATION} fully sampled lines around "
                 f"index n // 2, and it has {min(lines)}. Give the maps with --maps."
             )
         calibration = Calibration(block, self.sigma)
         self.sigma = calibration.noise
         return calibration.maps(shape)
 
-    def coil_images(self, x: Array, keep_samples: bool) -> Array:
-        """What each virtual coil sees of x, on the picture's grid. The measured samples may replace x's own."""
+    def unknown(self, picture: Array) -> Array:
+        """The unknown that stands for a picture's magnitude."""
+        x = np.zeros(self.operator.domain, picture.real.dtype)
+        x[0] = np.abs(resampled(centred(picture, self._grid), x.shape[1:])) / self._scale
+        return x
+
+    def coil_images(self, x: Array) -> Array:
+        """What each virtual coil sees of x, on the picture's grid."""
         operator, sets = self.operator, as_complex(x)
         images = np.zeros((len(self._samples), *sets.shape[1:]), sets.dtype)
-        for coil in range(len(self.data)):
+        for coil in range(operator.codomain[0]):
             images[coil] = operator.seen_by(coil, sets)
-        if keep_samples:
+        if not self._denoise:
+            own = np.empty(self._samples.shape[1:], x.dtype)
             for image, samples in zip(images, self._samples, strict=True):
-                image += operator.zero_filled(samples - operator.samples(image[None])[0])
+                operator.sample(image.copy(), own)
+                image += operator.zero_filled(samples - own)
         if self._shading is not None and self._given is None:
             images *= self._shading
         return resampled(images, self._grid)
 
-    def picture(self, x: Array, keep_samples: bool = True, phase: bool = False) -> Array:
+    def picture(self, x: Array, phase: bool = False) -> Array:
         """The root sum of squares of the coils, in the data's units, with the strongest virtual coil's phase if asked.
 
         With the user's maps, it is the image that they define.
         """
-        images = self.coil_images(x, keep_samples)
+        images = self.coil_images(x)
         if self._given is not None:
             power = np.stack([root_sum_of_squares(one) ** 2 for one in self._given])
             images = np.vecdot(self._given, images[None], axis=1) / np.where(power > 0, power, 1)
         images = centred(images, self.field)
-        magnitude = root_sum_of_squares(images) * self.scale
+        magnitude = root_sum_of_squares(images) * self._scale
         return magnitude * _phase(images[0]) if phase else magnitude
 
 

@@ -9,33 +9,46 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
 from fairpd_cli.io import guard, limits, paths, registry, variables
-from fairpd_cli.io.formats import matfile, npy
-from fairpd_cli.io.kspace import arrays, cfl, fastmri, ismrmrd
+from fairpd_cli.io.formats import cfl, matfile, npy
+from fairpd_cli.io.kspace import arrays, fastmri, ismrmrd
 from fairpd_cli.io.kspace.scan import KSpace, checked, complex_values
 
 _FORMATS = "ISMRMRD, fastMRI's .h5, BART's .cfl, and complex .npy, .npz and .mat"
+_BART_COILS, _BART_SLICES = 3, 13
 _USUAL_NAMES = {"k-space": ("kspace", "ksp", "kdata", "k"), "coil maps": ("maps", "sens", "smaps", "csm")}
 
 
-def read_kspace(path: paths.PathLike, coil_axis: int | None = None) -> KSpace:
+def read_kspace(path: paths.PathLike, coil_axis: int | str = "auto", variable: str | None = None) -> KSpace:
     """Read a file, or `FILE:NAME` for a variable in it. `coil_axis` is for arrays that do not name their axes."""
-    file, variable = paths.split_variable(path)
+    file, suffixed = paths.split_variable(path)
+    variable = variable or suffixed
     with guard.reading(file, "k-space"):
-        if _is_plain_hdf5(file) and variable is None and (scan := _read_layout(file)):
+        if (
+            _is_plain_hdf5(file)
+            and (variable or "kspace").strip("/") in ("kspace", "dataset")
+            and (scan := _read_layout(file))
+        ):
             checked(scan.samples, file)
             return scan
         array = _load(file, variable, "k-space")
-    if cfl.pair(file) and coil_axis in (None, cfl.COILS) and (coil_axis or array.shape[cfl.COILS] > 1):
-        samples = cfl.arranged(checked(array, file))
+    if (
+        paths.bart_files(file)
+        and coil_axis in ("auto", _BART_COILS)
+        and (coil_axis != "auto" or array.shape[_BART_COILS] > 1)
+    ):
+        samples = _from_bart(checked(array, file))
         arrays.check_centre(samples, file)
         return KSpace(samples)
     return from_array(array, coil_axis, file)
 
 
-def from_array(array: Array, coil_axis: int | None = None, name: object = "the array") -> KSpace:
+def from_array(array: Array, coil_axis: int | str = "auto", name: object = "the array") -> KSpace:
     """The k-space of a bare array."""
     array = checked(complex_values(array, name), name)
-    return KSpace(arrays.arranged(array, arrays.layout(array, coil_axis, name)))
+    if coil_axis == "none":
+        array, coil_axis = array[None], 0
+    axes = arrays.layout(array, None if coil_axis == "auto" else int(coil_axis), name)
+    return KSpace(arrays.arranged(array, axes))
 
 
 def read_maps(source: paths.PathLike | Array, scan: KSpace) -> Array:
@@ -65,6 +78,14 @@ def read_maps(source: paths.PathLike | Array, scan: KSpace) -> Array:
     )
 
 
+def _from_bart(array: Array) -> Array:
+    """As (frame, slice, coil, depth, row, column), where every other axis counts frames."""
+    frames = [axis for axis in range(_BART_COILS + 1, cfl.AXES) if axis != _BART_SLICES]
+    space = sorted(range(_BART_COILS), key=lambda axis: array.shape[axis] > 1)
+    array = array.transpose(*frames, _BART_SLICES, _BART_COILS, *space)
+    return array.reshape(-1, *array.shape[-5:])
+
+
 def _is_plain_hdf5(file: Path) -> bool:
     return file.is_file() and registry.head(file).startswith(b"\x89HDF")
 
@@ -80,9 +101,8 @@ def _read_layout(path: Path) -> KSpace | None:
 
 def _load(file: Path, variable: str | None, what: str) -> Array:
     """The array of a file that says nothing else."""
-    if both := cfl.pair(file):
-        paths.require(both[1])
-        return cfl.load(*both)
+    if paths.bart_files(file):
+        return cfl.load(file)
     paths.require(file)
     start = registry.head(file) if file.is_file() else b""
     if start.startswith(b"\x93NUMPY"):

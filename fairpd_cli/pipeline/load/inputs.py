@@ -49,6 +49,8 @@ class ImageInputs:
     noise_weights: Array | None = None
     exact: Array | None = None
     """For inpainting, the stored values, where the working precision cannot hold them."""
+    raw: Image | None = None
+    """A simulation's data as a file holds them, where `observed` has another form."""
     origin: Origin = Origin()  # noqa: RUF009
     may_overflow: bool = False
     """Whether the answer can be brighter than the observation's type holds."""

@@ -31,11 +31,13 @@ class Layout:
     shape: tuple[int, ...]
     frames: str = ""
     """The letter of the axis of such frames."""
+    sliced: bool = False
+    """Whether each slice is a plane of its own."""
 
     @property
     def groups(self) -> tuple[str, str]:
         """The letters of the axes that make up the planes, and the channels."""
-        return ("TCSB".replace(self.frames, ""), self.frames) if self.frames else ("TC", "SB")
+        return ("TCSB".replace(self.frames, ""), self.frames) if self.frames else ("TC" + "Z" * self.sliced, "SB")
 
     @property
     def spatial(self) -> str:
@@ -45,7 +47,7 @@ class Layout:
     @property
     def planes_shape(self) -> tuple[int, ...]:
         """The shape of the planes."""
-        return tuple(math.prod(map(self.size, group)) for group in (*self.groups, "Z", "Y", "X"))
+        return tuple(math.prod(map(self.size, group)) for group in (*self.groups, "" if self.sliced else "Z", "Y", "X"))
 
     def size(self, axis: str) -> int:
         """The length of the axis with this letter, or 1 if there is none."""

@@ -8,6 +8,7 @@ from fairpd_cli.pipeline.load.blurred import BlurredLoader
 from fairpd_cli.pipeline.load.cubes import CubeLoader
 from fairpd_cli.pipeline.load.holes import HolesLoader
 from fairpd_cli.pipeline.load.images import ImageLoader
+from fairpd_cli.pipeline.load.kspace import KSpaceLoader
 from fairpd_cli.pipeline.load.scans import ScanLoader
 from fairpd_cli.pipeline.load.shrunk import ShrunkLoader
 
@@ -17,6 +18,7 @@ _LOADERS: dict[str, type[ImageLoader]] = {
     "deblur": BlurredLoader,
     "hsi": CubeLoader,
     "ct": ScanLoader,
+    "mri": KSpaceLoader,
 }
 
 

@@ -36,7 +36,9 @@ class Reference:
 
         part = slice(None) if plane is None else plane
         unknown = None if self.unknown is None else self.unknown[part]
-        return metrics.score(x, self.planes[part], self.peak, bands=self.bands, ignore=unknown)
+        return metrics.score(
+            np.abs(x) if np.iscomplexobj(x) else x, self.planes[part], self.peak, bands=self.bands, ignore=unknown
+        )
 
     def summary(self, x: Array) -> dict[str, float]:
         """The scores of all the planes, with the peak that they assume and a cube's spectral angle."""

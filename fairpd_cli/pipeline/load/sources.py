@@ -135,7 +135,7 @@ class Sources:
         return real_array(self.given[key], self.name(key))
 
 
-def real_array(value: Any, name: str) -> Array:
+def real_array(value: Any, name: str, or_complex: bool = False) -> Array:
     """A caller's value as an array, unless that would lose some of it."""
     if getattr(value, "mask", None) is not None and np.ma.is_masked(value):
         raise InputError(f"{name} is a masked array. Pass its data, and its mask as the mask.")
@@ -143,8 +143,8 @@ def real_array(value: Any, name: str) -> Array:
         array = np.asarray(value)
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array of numbers.") from error
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} must be an array of real numbers, not of {array.dtype}.")
+    if array.dtype.kind not in "biuf" + "c" * or_complex:
+        raise InputError(f"{name} must be an array of {'real ' * (not or_complex)}numbers, not of {array.dtype}.")
     return array
 
 

@@ -120,7 +120,7 @@ def restored_floats(inputs: ImageInputs, result: Outcome) -> Array:
 
 def observed_image(inputs: ImageInputs) -> Image:
     """The observation as an image, with missing pixels at zero."""
-    return as_image(inputs.observed, inputs.source, inputs.layout, inputs.nodata)
+    return inputs.raw or as_image(inputs.observed, inputs.source, inputs.layout, inputs.nodata)
 
 
 def _is_unchanged(inputs: ImageInputs, x: Array, sigma: float | None) -> bool:

@@ -68,6 +68,7 @@ def subject_of(inputs: Inputs, config: Config) -> Subject | None:
     if not config.forward.on_grid:  # The data are no picture, so the first estimate stands for them.
         task = undecided(inputs, config).task()
         before, mask = task.present(task.forward.first_estimate(task)), None
+        before = np.abs(before) if np.iscomplexobj(before) else before
     missing = np.broadcast_to(False if mask is None else mask, before.shape)
     truth = inputs.reference.planes[0] if inputs.reference else None
     layout, scale = inputs.restored_layout, full_scale(inputs.source.data.dtype)
@@ -99,7 +100,7 @@ class Gallery:
         """Keep the views of an answer's first plane."""
         psnr, ssim = map(summary.get, ("psnr", "ssim"))
         scores = "" if psnr is None or ssim is None else f"PSNR {psnr:.2f} dB, SSIM {ssim:.3f}"
-        self._answers.append((title, scores, self._cut(x)))
+        self._answers.append((title, scores, self._cut(np.abs(x) if np.iscomplexobj(x) else x)))
 
     def strips(self) -> list[Strip]:
         """Each view, with the answers side by side on one scale."""

@@ -12,15 +12,15 @@ IMAGE = phantom(63, 56)
 
 
 def test_espirit_finds_the_true_maps_and_the_noise():
-    encoding = Encoding((scan(IMAGE) * lines(56, 3, 24))[:, None])
+    encoding = Encoding((scan(IMAGE) * lines(56, 3, 24))[:, None], denoise=True)
     x = np.zeros(encoding.operator.domain, np.float32)
     x[0] = 1
-    seen = np.linalg.norm(encoding.coil_images(x, keep_samples=False)[:, 0], axis=0)
+    seen = np.linalg.norm(encoding.coil_images(x)[:, 0], axis=0)
     mixing = coils.principal_coils(scan(IMAGE) * lines(56, 3, 24))
     agreement = np.abs(np.vecdot(encoding.operator.maps[0, :, 0], coils.mixed(mixing, sensitivities((63, 56))), axis=0))
     assert seen[IMAGE > 0.1] == pytest.approx(1, abs=1e-4)
     assert agreement[IMAGE > 0.1].min() > 0.995
-    assert encoding.sigma * encoding.scale == pytest.approx(0.002, rel=0.25)
+    assert encoding.sigma == pytest.approx(0.002, rel=0.25)
 
 
 @pytest.mark.parametrize("scattered", [False, True])

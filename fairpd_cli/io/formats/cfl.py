@@ -7,23 +7,34 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import limits
+from fairpd_cli.io import atomic, limits, paths
+from fairpd_cli.io.image import Header, Image, from_array
 
-COILS, SLICES, AXES = 3, 13, 16
+AXES = 16
 _TYPE = np.dtype("<c8")
 
 
-def pair(path: Path) -> tuple[Path, Path] | None:
-    """The header and the data, if the path names either, or their stem as BART's commands do."""
-    stem = path.with_suffix("") if path.suffix.lower() in (".cfl", ".hdr") else path
-    header, data = (stem.with_name(stem.name + suffix) for suffix in (".hdr", ".cfl"))
-    if path.suffix.lower() == ".cfl":
-        return header, path
-    return (header, data) if data.is_file() and (path == header or not path.exists()) else None
+def probe(path: Path) -> Header:
+    return read(path).header
 
 
-def load(header: Path, data: Path) -> Array:
+def read(path: Path) -> Image:
+    """A picture is real, and has no axes of length 1."""
+    array = load(path).squeeze()
+    return from_array(array if array.imag.any() else array.real, path)
+
+
+def write(path: Path, image: Image) -> set[str]:
+    with atomic.replacing_all(*paths.bart_files(path)) as (data, header):
+        data.write_bytes(image.data.astype(_TYPE).tobytes(order="F"))
+        header.write_text(f"# Dimensions\n{' '.join(map(str, image.data.shape))}\n")
+    return set()
+
+
+def load(path: Path) -> Array:
     """The array, with all of BART's axes."""
+    data, header = paths.bart_files(path) or paths.bart_files(path.with_suffix(".cfl"))
+    paths.require(data)
     if not header.is_file():
         raise InputError(f"{data} has no header. Put {header.name} beside it.")
     with header.open(errors="replace") as file:
@@ -38,11 +49,3 @@ def load(header: Path, data: Path) -> Array:
     if data.stat().st_size > needed:
         raise InputError(f"{data} is longer than {header.name} says, so they do not belong together.")
     return np.fromfile(data, _TYPE).reshape(shape, order="F")
-
-
-def arranged(array: Array) -> Array:
-    """As (frame, slice, coil, depth, row, column), where every other axis counts frames."""
-    frames = [axis for axis in range(COILS + 1, AXES) if axis != SLICES]
-    space = sorted(range(COILS), key=lambda axis: array.shape[axis] > 1)
-    array = array.transpose(*frames, SLICES, COILS, *space)
-    return array.reshape(-1, *array.shape[-5:])
