@@ -17,6 +17,10 @@ from fairpd_cli.imaging.policy import format1
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 60
+_REACH = 1e150
+"""The product of two numbers within this and its inverse is still a double."""
+_ANY_SIZE = ("nodata", "model.bounds", "solver.tol")
+"""They are only compared with."""
 
 
 def build_config(
@@ -62,6 +66,14 @@ def build_config(
         where = [str(part) for part in error.errors()[0]["loc"]]
         name = ".".join(where[: 2 if where[0] in SECTIONS else 1])
         raise refuse(name, _unfit(name, given.get(name))) from None
+    for name, value in values_of(config).items():
+        ends = value if isinstance(value, tuple) else (value,)
+        if name not in _ANY_SIZE and any(
+            isinstance(end, float) and end and not 1 / _REACH < abs(end) < _REACH for end in ends
+        ):
+            raise refuse(
+                name, f"{name} is too far from 1 to compute with. Keep it between {1 / _REACH:g} and {_REACH:g}."
+            )
     if not solving:
         return config
     for name, value in given.items():

@@ -12,6 +12,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.matching import match
 from fairpd_cli.core.kernels.shrinkage import shrink
 from fairpd_cli.core.kernels.threads import get_threads, together
+from fairpd_cli.errors import FairpdError
 
 Triple = tuple[int, int, int]
 
@@ -24,6 +25,8 @@ _MOST_THREADS = 32
 # by a coordinate search on the tuning pictures of docs/nonlocal.md; the optimum is flat.
 _NEAR = 9
 _LEAST_LEFT = 0.03
+# Past this, patches' distances overflow single precision, and the matching kernel finds no member.
+_LARGEST = 1e17
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ def shrink_groups(image: Array, guide: Array, variance: Array | float, grouping:
     channel of `image` is shrunk on its own, so channels should be uncorrelated. `variance` broadcasts against `image`.
     Each `turn` moves the grid of reference patches, so that the rounds of a run do not repeat one another's seams.
     """
+    if not max(guide.max(), -guide.min()) < _LARGEST:
+        raise FairpdError("The image has diverged, so its patches cannot be matched. Lower sigma or the weight.")
     shape = image.shape[1:]
     grouping = grouping.fitted(shape)
     variances = np.broadcast_to(variance, image.shape)

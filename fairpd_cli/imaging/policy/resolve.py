@@ -11,6 +11,8 @@ from fairpd_cli.imaging.forward.base import Forward
 from fairpd_cli.imaging.policy.defaults import CURRENT, Default
 from fairpd_cli.imaging.task import Measurement, Model, Request, Task
 
+_LEAST, _MOST = 1e-20, 1e12
+
 
 def make_task(problem: str | Forward, *arrays: Any, noise_model: str = "gaussian", **given: Any) -> Task:
     """A task from the names of its parts. `arrays` begin a `Measurement`, and keywords go to the part that has them."""
@@ -29,6 +31,7 @@ def resolve(task: Task, callbacks: Callbacks | None = None) -> Task:
     """Refuse a task whose model has no meaning, and fill in whatever it leaves automatic."""
     if task.model.decided:
         return task
+    _check_sizes(task)
     task = _with_noise(task)
     rows = candidates(task)
     task.model.noise.check(task)
@@ -56,6 +59,22 @@ def candidates(task: Task) -> list[Default]:
             if not any(when.needs_pixels for when in row.conditions):
                 return found
     return [*found, last]
+
+
+def _check_sizes(task: Task) -> None:
+    """Refuse numbers so far from the image's values that their squares leave single precision. Some have no unit."""
+    model, size = task.model, max(float(task.observed.max()), -float(task.observed.min())) or 1.0
+    is_level = model.prior is not None and not model.prior.convex
+    for name, value, units in (
+        ("sigma", model.sigma, [size]),
+        ("weight", model.weight, [size] if is_level else [size, 1]),
+        ("rank_weight", model.rank_weight, [size, 1]),
+        ("strength", task.asked.strength, [1]),
+    ):
+        if value and not _LEAST * min(*units, 1) <= value <= _MOST * max(units):
+            raise InputError(
+                f"{name} is {value:g}, too far from the image's values of up to {size:.3g} to compute with."
+            )
 
 
 def _with_noise(task: Task) -> Task:
