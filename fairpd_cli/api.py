@@ -25,6 +25,7 @@ from fairpd_cli.config.build import suggestion
 from fairpd_cli.config.schema import IMAGES, options_of
 from fairpd_cli.core.solvers.settings import Callbacks
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.catalogue import FORWARDS
 from fairpd_cli.pipeline import outcome
 from fairpd_cli.pipeline.load.images import ImageLoader
 from fairpd_cli.pipeline.load.loaders import loader_of
@@ -34,7 +35,6 @@ from fairpd_cli.pipeline.threads import thread_limit
 from fairpd_cli.report.log import Row, recorder, strict
 
 if TYPE_CHECKING:
-    from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers.problem import Problem
 
 _ARRAY_NAMES = {"input": "the image", "matrix": "A", "solver.init": "init", "model.noise_weights": "noise_weights"}
@@ -121,7 +121,13 @@ def lasso(A: Any, b: ArrayLike, **options: Any) -> Result:
 
 def function_of(problem: str) -> Callable[..., Result]:
     """The function of a forward model that has none of its own above."""
-    return lambda data, **options: _run(problem, {"input": data}, options)
+
+    def restore(data: ArrayLike, **options: Any) -> Result:
+        return _run(problem, {"input": data}, options)
+
+    restore.__name__ = restore.__qualname__ = problem
+    restore.__doc__ = FORWARDS[problem].__doc__
+    return restore
 
 
 def solve(
@@ -140,26 +146,18 @@ def solve(
     """
     from fairpd_cli.core.operators.adjoint import check_adjoint
     from fairpd_cli.core.solvers import driver
+    from fairpd_cli.core.solvers.checks import check_parts, operators_of
     from fairpd_cli.core.solvers.complex_problem import as_real
-    from fairpd_cli.core.terms.data import LeastSquares
 
     began = time.perf_counter()
     keys = {leaf: name for leaf, name in options_of("lasso").items() if name.startswith("solver.")}
     config, arrays = _configure({"problem": "lasso", **_by_key(options, keys, "solve")}, solving=False)
     problem = replace(problem, start=_start(problem.start, config, arrays.get("solver.init")))
-    if (
-        isinstance(problem.f, LeastSquares)
-        and not problem.f.operator
-        and problem.f.observed.shape != problem.start.shape
-    ):
-        raise InputError(f"b has the shape {problem.f.observed.shape}, but the start has {problem.start.shape}.")
-    for name, operator in _operators(problem).items():
-        if operator.domain != problem.start.shape:
-            raise InputError(f"{name} takes the shape {operator.domain}, but the start has {problem.start.shape}.")
+    check_parts(problem)
     problem = as_real(problem)
     settings = outcome.settings_of(config, precision="single" if problem.start.dtype == np.float32 else "double")
     with _real_only():
-        for name, operator in _operators(problem).items() if check_adjoints else ():
+        for name, operator in operators_of(problem).items() if check_adjoints else ():
             check_adjoint(operator, problem.start.dtype, name)
 
     def attempt(log: bool) -> pipeline.Outcome:
@@ -170,15 +168,6 @@ def solve(
         return pipeline.Outcome(solution.x, strict(summary), rows, config)
 
     return _result(attempt, history, began)
-
-
-def _operators(problem: "Problem") -> dict[str, "Operator"]:
-    """Each by what to call it in a message."""
-    from fairpd_cli.core.operators.base import Operator
-
-    found = {f"The operator of block {index}": block.operator for index, block in enumerate(problem.blocks)}
-    inner = getattr(problem.f, "operator", None)
-    return found | ({"The operator of f": inner} if isinstance(inner, Operator) else {})
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ def least_squares(b: ArrayLike, operator: Any = None) -> Smooth:
     """½‖Ax − b‖². A is an `Operator`, a matrix or a SciPy `LinearOperator`, and by default the identity."""
     observed = real_array(b, "b", or_complex=True)
     observed = np.array(observed, np.result_type(observed, np.float32), order="C")
+    if np.ndim(operator) == 1:
+        raise InputError("least_squares takes the data b first, and then the matrix.")
     phi = operator if isinstance(operator, Operator | None) else linear_operator(operator)
     if phi and phi.codomain != observed.shape:
         raise InputError(f"b has the shape {observed.shape}, but the operator gives {phi.codomain}.")
@@ -42,8 +45,8 @@ def total_variation(shape: Shape, weight: float) -> Block:
 
 def box(low: float = -math.inf, high: float = math.inf) -> Proximable:
     """The constraint low ≤ x ≤ high."""
-    if not low <= high:
-        raise InputError(f"box takes a low end and then a high one, not {low!r} and {high!r}.")
+    if not (isinstance(low, Real) and isinstance(high, Real) and float(low) <= float(high)):
+        raise InputError("box takes two numbers, a low end and then a high one. An open end is math.inf.")
     return constraints.Box(float(low), float(high))
 
 
@@ -132,10 +135,13 @@ class _L1(Proximable):
 
 
 def _shape(shape: Shape) -> tuple[int, ...]:
-    return tuple(map(int, np.atleast_1d(shape)))
+    sizes = np.atleast_1d(shape)
+    if sizes.ndim > 1 or sizes.dtype.kind not in "iu":
+        raise InputError("A shape is a tuple of whole numbers, such as image.shape.")
+    return tuple(map(int, sizes))
 
 
 def _weight(weight: float) -> float:
-    if not 0 <= weight < math.inf:
-        raise InputError(f"A weight is a number from 0 up, not {weight!r}.")
+    if not (isinstance(weight, Real) and 0 <= float(weight) < math.inf):
+        raise InputError("A weight is one number from 0 up.")
     return float(weight)

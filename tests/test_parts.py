@@ -14,6 +14,10 @@ RANDOM = np.random.default_rng(0)
 A, B = RANDOM.normal(size=(12, 20)), RANDOM.normal(size=12)
 
 
+def solve(**parts):
+    return fp.solve(fp.Problem(start=np.zeros(20), **parts))
+
+
 def differences(size, adjoint=lambda y: -np.diff(y, prepend=0, append=0)):
     return fp.linear_operator(np.diff, adjoint, domain=size)
 
@@ -62,6 +66,16 @@ def test_an_adjoint_that_is_wrong_at_one_end_is_refused(where):
         (lambda: fp.linear_operator(A, domain=(3, 3)), "cannot take the shape"),
         (lambda: fp.total_variation((2, 2, 2, 2), 1), "one to three axes"),
         (lambda: fp.l1(-1), "from 0 up"),
+        (lambda: fp.l1(B), "one number"),
+        (lambda: fp.box(0, None), "two numbers"),
+        (lambda: fp.least_squares(A, B), "b first"),
+        (lambda: fp.total_variation(A, 1), "image.shape"),
+        (lambda: solve(h=fp.total_variation(20, 1)), "goes in blocks"),
+        (lambda: solve(blocks=fp.total_variation(20, 1)), "takes a list"),
+        (lambda: solve(blocks=[fp.l1()]), "blocks takes"),
+        (lambda: solve(blocks=[fp.Block(fp.l1(), A)]), "makes one of a matrix"),
+        (lambda: solve(blocks=[fp.Block(differences(20), fp.l1())]), "prox first"),
+        (lambda: solve(f=fp.least_squares(B, fp.linear_operator(lambda x: A @ x.__imul__(2), A.T.dot, 20))), "a copy"),
         (lambda: fp.box(1, 0), "a low end"),
         (lambda: fp.solve(fp.Problem(start=np.zeros(7), blocks=[fp.total_variation(8, 1)])), "the start has"),
         (lambda: fp.solve(fp.Problem(start=np.zeros(7), f=fp.least_squares(np.ones(8)))), "the start has"),

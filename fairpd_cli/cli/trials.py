@@ -24,7 +24,8 @@ from fairpd_cli.config.schema import IMAGES, PARAMETERS
 from fairpd_cli.errors import FairpdWarning, InputError
 
 _READING = ("variable", "channel_axis", "axes", "nodata")
-_FORWARD = ("psf", "boundary", "factor", "angles", "centre", *PARAMETERS)
+_OF_ONE_PROBLEM = ("angles", "centre", *PARAMETERS)
+_FORWARD = ("psf", "boundary", "factor", *_OF_ONE_PROBLEM)
 _DEGRADE = (*_FORWARD, *(name for name in KEYS if name.startswith("simulate.")), *_READING, "dtype")
 _SCORE = ("reference", *_READING)
 
@@ -51,6 +52,9 @@ def degrade(image: str, output: str, mask_out: str | None, problem: str | None, 
 
     cube = any(flags[name] is not None for name in ("band_noise", "stripes", "bad_bands"))
     problem = problem or ("hsi" if cube else "denoise")
+    for name in _OF_ONE_PROBLEM:
+        if flags[name] is not None and problem not in (owners := KEYS[name].problems):
+            raise InputError(f"{name} belongs to {owners[0]}. Add --problem {owners[0]}.")
     fixed = {"problem": problem, "input": image, "simulate.seed": 0}
     config = config_from_flags(fixed, _DEGRADE, flags, solving=False)
     missing = config.simulate and config.simulate.missing

@@ -184,6 +184,9 @@ class Solver(_Section):
     precision: Literal["auto", "single", "double"] = _key("auto", "The width of the floats.", "auto, single or double")
 
 
+SECTIONS: dict[str, type[_Section]] = {"simulate": Simulate, "generate": Generate, "model": Model, "solver": Solver}
+
+
 class _Keys(_Section):
     format_version: Literal[1, 2] = _key(
         FORMAT_VERSION,
@@ -292,6 +295,10 @@ def _parameters() -> dict[str, Any]:
     found: dict[str, Any] = {}
     for forward in FORWARDS.values():
         for field in (field for field in fields(forward) if Parameter in field.metadata):
+            if field.name in {leaf for section in (_Keys, *SECTIONS.values()) for leaf in section.model_fields}:
+                raise TypeError(
+                    f"The parameter {field.name} of {forward.name} has the name of a config key. Rename it."
+                )
             kind, help, expects, accepts = field.metadata[Parameter]
             owners = [name for name, other in FORWARDS.items() if field.name in {one.name for one in fields(other)}]
             checked = Annotated[kind, AfterValidator(partial(_accepted, accepts))]  # type: ignore[valid-type]
@@ -335,9 +342,6 @@ class Config(_AllKeys):
     def policy(self) -> Policy:
         """The automatic choices of its format version."""
         return FORMAT_1 if self.format_version == 1 else CURRENT
-
-
-SECTIONS: dict[str, type[_Section]] = {"simulate": Simulate, "generate": Generate, "model": Model, "solver": Solver}
 
 
 def _keys(section: type[_Section], prefix: str = "") -> Iterator[tuple[str, Key]]:

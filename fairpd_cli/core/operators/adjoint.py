@@ -17,8 +17,11 @@ def check_adjoint(operator: Operator, dtype: DTypeLike, name: str) -> None:
     for _ in range(_TRIALS):
         x, y = (random.standard_normal(shape).astype(dtype) for shape in (operator.domain, operator.codomain))
         forward, back = np.zeros_like(y), np.zeros_like(x)
+        before = norm(x), norm(y)
         operator.forward(x, forward)
         operator.adjoint(y, back)
+        if (norm(x), norm(y)) != before:
+            raise InputError(f"{name} changes the array that it is given. Work on a copy.")
         left, right = dot(forward, y), dot(x, back)
         if not abs(left - right) <= _TOLERANCE * max(norm(forward), norm(back)):
             raise InputError(

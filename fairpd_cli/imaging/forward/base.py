@@ -46,8 +46,8 @@ class Forward:
     """The config keys that it cannot do without."""
     finds: ClassVar[tuple[str, ...]] = ()
     """Those that it estimates from the data unless they are given, and that a simulation therefore needs."""
-    example: ClassVar[Mapping[str, Any]] = {"input": "sample:camera", "simulate.noise": 0.01}
-    """What `fairpd init` sets."""
+    example: ClassVar[Mapping[str, Any]] = {"input": "sample:microaneurysms", "simulate.noise": 0.01}
+    """The values that `fairpd init` sets, by dotted key."""
     copies: ClassVar[Copies] = (21, 26)
     copies_for_method: ClassVar[Copies] = (7, 7)
     """More, for the dual variables of a named method."""
@@ -90,10 +90,13 @@ class Forward:
         """An unknown to start from. `solver.init: observed` asks for one that need not be `smooth`."""
         import numpy as np
 
+        from fairpd_cli.core.operators.adjoint import check_adjoint
         from fairpd_cli.core.solvers import conjugate, driver, problem, settings
         from fairpd_cli.core.terms.data import LeastSquares
 
-        data = LeastSquares(task.observed, task.operator(), task.mask)
+        data = LeastSquares(task.observed, phi := task.operator(), task.mask)
+        if phi:
+            check_adjoint(phi, task.observed.dtype, f"The operator of {self.name}")
         zeros = self.embed(np.zeros(task.shape, task.observed.dtype))
         fit = problem.Problem(start=zeros, f=data, fastest=conjugate.ConjugateGradients)
         return driver.solve(fit, settings.Settings(tol=0, max_iter=_FIRST_STEPS)).x
