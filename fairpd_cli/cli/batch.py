@@ -96,6 +96,8 @@ def _is_many(config: Config, output: str, flags: Mapping[str, Any], config_file:
     to_file = config_file is None and registry.by_suffix(Path(output)) is not None and not is_folder(output)
     if len(names) > 1 or is_pattern(names[0]):
         return True
+    if is_folder(names[0]) and to_file and not config.forward.on_grid:  # Its files are the frames of one scan.
+        return False
     if is_folder(names[0]):  # It may be one DICOM series.
         found = find(names, [output]) if to_file or config_file else []
         whole = len(found) == 1 and found[0].series and os.path.samefile(Path(found[0].name).parent, names[0])

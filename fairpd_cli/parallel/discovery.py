@@ -13,6 +13,7 @@ from fairpd_cli import io
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.io import paths, registry, samples
 
+_RAW = (".h5", ".hdf", ".hdf5", ".nx", ".nxs", ".mrd", ".cfl")
 _CLUTTER = ("__MACOSX", "@eaDir")
 """Folders of thumbnails and resource forks that archivers and network drives leave among pictures."""
 
@@ -49,10 +50,11 @@ def root_of(name: str) -> str:
     return _fixed_part(name) if is_pattern(name) else name if is_folder(name) else os.path.dirname(name)
 
 
-def find(inputs: Sequence[str], left_out: Collection[str | Path] = ()) -> list[Found]:
+def find(inputs: Sequence[str], left_out: Collection[str | Path] = (), raw: bool = False) -> list[Found]:
     """The images behind files, folders and globs, placed relative to the folder that they all lie in.
 
-    A search passes over whatever is `left_out`, and over hidden files and sidecars.
+    A search passes over whatever is `left_out`, and over hidden files and sidecars. With `raw` it also takes the
+    files that hold a scanner's measurements.
     """
     skipped = {os.path.realpath(path) for path in left_out}
     roots, names, found = [], [], []
@@ -61,7 +63,7 @@ def find(inputs: Sequence[str], left_out: Collection[str | Path] = ()) -> list[F
             found.append(Found(given, io.output_stem(given)))
             continue
         roots.append(os.path.abspath(root_of(given)))
-        names += _expanded(given, skipped, searching=len(inputs) > 1)
+        names += _expanded(given, skipped, searching=len(inputs) > 1, raw=raw)
     if not roots:
         return found
     top = os.path.commonpath(roots)
@@ -76,20 +78,25 @@ def find(inputs: Sequence[str], left_out: Collection[str | Path] = ()) -> list[F
     return found
 
 
-def _expanded(given: str, skipped: set[str], searching: bool) -> list[str]:
+def _expanded(given: str, skipped: set[str], searching: bool, raw: bool) -> list[str]:
     if is_folder(given):
-        names = list(_walk(given, skipped, set()))
+        names = list(_walk(given, skipped, set(), raw))
     elif is_pattern(given):
         fixed = Path(os.path.realpath(_fixed_part(given)))
         below = {path for path in skipped if not fixed.is_relative_to(path)}
         matches = [match for match in sorted(glob.glob(given, recursive=True)) if not _within(match, below)]
-        taken = {name for match in matches for name in _taken(match.rstrip(os.sep), skipped, set())}
+        taken = {name for match in matches for name in _taken(match.rstrip(os.sep), skipped, set(), raw)}
         # ** follows links, even round in circles. The shortest way to a file is kept.
         ways = sorted(taken, key=lambda name: (len(name), name), reverse=True)
         names = sorted({(os.path.realpath(os.path.dirname(way)), os.path.basename(way)): way for way in ways}.values())
     else:
         sidecar = os.path.isfile(given) and not (io.is_image_file(given) or registry.by_suffix(Path(given)))
-        if searching and sidecar and not registry.by_content(registry.head(Path(given))):
+        if (
+            searching
+            and sidecar
+            and not (raw and _is_raw(given))
+            and not registry.by_content(registry.head(Path(given)))
+        ):
             return []  # What a shell's * brings along.
         return [given]
     if not names and not searching:
@@ -111,7 +118,11 @@ def _within(match: str, skipped: set[str]) -> bool:
     return any(str(up) in skipped or up.name in _CLUTTER or registry.is_zarr(up) for up in folders)
 
 
-def _walk(folder: str, skipped: set[str], above: set[str]) -> Iterator[str]:
+def _is_raw(path: str) -> bool:
+    return path.lower().endswith(_RAW)
+
+
+def _walk(folder: str, skipped: set[str], above: set[str], raw: bool) -> Iterator[str]:
     real = os.path.realpath(folder)
     if real in above:  # A link back up the tree.
         return
@@ -120,16 +131,16 @@ def _walk(folder: str, skipped: set[str], above: set[str]) -> Iterator[str]:
     except OSError as error:
         raise InputError(f"Cannot look into {folder}: {str(error.strerror).lower()}.") from error
     for name in names:
-        yield from _taken(os.path.join(folder, name), skipped, above | {real})
+        yield from _taken(os.path.join(folder, name), skipped, above | {real}, raw)
 
 
-def _taken(path: str, skipped: set[str], above: set[str]) -> Iterator[str]:
+def _taken(path: str, skipped: set[str], above: set[str], raw: bool) -> Iterator[str]:
     name = os.path.basename(path)
     if name.startswith(".") or name in _CLUTTER or (skipped and os.path.realpath(path) in skipped):
         return
     if is_folder(path):
-        yield from _walk(path, skipped, above)
-    elif os.path.isdir(path) or io.is_image_file(path):
+        yield from _walk(path, skipped, above, raw)
+    elif os.path.isdir(path) or io.is_image_file(path) or (raw and _is_raw(path)):
         yield path
     elif not os.path.exists(path) and registry.by_suffix(Path(path)):
         yield path  # A broken link is reported, not passed over.
@@ -141,7 +152,7 @@ def _in_folder(names: list[str], folder: Path, place: Path) -> Iterator[Found]:
     groups = registry.FORMATS["DICOM"].module.group(sorted(map(Path, slices))) if slices else []
     for name in names:
         if name not in slices:
-            yield Found(name, str(place / io.output_stem(name)))
+            yield Found(name, str(place / (Path(name).stem if _is_raw(name) else io.output_stem(name))))
     for files in groups:
         stem = place / io.output_stem(files[0])
         if len(groups) == 1 and len(files) > 1:

@@ -64,7 +64,7 @@ def plan(config: Config, folder: Path, suffix: str | None, places: Extras) -> tu
     shared = named_files(config.model_copy(update={"input": None}))
     for name in shared:
         paths.require(io.split_variable(name)[0])
-    images = find(inputs, [*folders, *(io.split_variable(name)[0] for name in shared)])
+    images = find(inputs, [*folders, *(io.split_variable(name)[0] for name in shared)], not config.forward.on_grid)
     if not images:
         raise InputError(f"There is no image in {', '.join(inputs[:3])}{' and the rest' * (len(inputs) > 3)}.")
     read = [file for image in images for file in image.files]  # Those that are passed over are spared too.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, optimize
+from scipy import fft, ndimage, optimize
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.operators.radon import Radon
@@ -20,6 +20,7 @@ _ITERATIONS = 25
 _LADDER, _RUNGS = 2.5, 8
 _BINS = 8
 _RUN = 16
+_SLOW = 1 / 4
 _MAD_TO_SIGMA = 1.4826
 # No scan is taken to be truer to the model than this part of its RMS.
 _LEAST_ERROR = 1e-3
@@ -96,10 +97,13 @@ class CrossValidation:
     def weight(self, noise: RayNoise) -> float:
         """The weight that best predicts the views held out."""
         first = self._first(noise) / 4
-        weights = noise.weights(self._sinograms, self._missing, self._beam)[..., self._held, :]
+        scales = np.sqrt(noise.weights(self._sinograms, self._missing, self._beam)[..., self._held, :])
+        # The slowest errors are the model's, such as beam hardening. More weight hides them only by losing detail.
+        waves = np.arange(scales.shape[-1]) + 0.5
+        passed = np.minimum(waves / (_SLOW * len(waves)), 1)
 
         def cost(rung: int) -> float:
-            return float(np.sum(weights * self._errors(first * _LADDER**rung, noise) ** 2, dtype=float))
+            return float(np.sum(passed * fft.dct(scales * self._errors(first * _LADDER**rung, noise)) ** 2))
 
         return float(first * _LADDER ** _lowest(cost)) if self._possible else first
 

@@ -18,24 +18,31 @@ _RADIANS, _DEGREES = (
 NAMED = re.compile(r"angle|theta|omega|tilt|rotation|^phi|θ", re.IGNORECASE)
 """What a variable or a column of angles is called."""
 # A scan that turned by no more than this many degrees shows nothing. In radians it is two turns.
-_LEAST_SPAN = 4 * np.pi + 0.1
+LEAST_SPAN = 4 * np.pi + 0.1
 
 
 def listed(angles: str | Array) -> Array:
     """The degrees in a file or an array."""
-    return read_angles(angles) if isinstance(angles, str) else np.asarray(angles, float).ravel()
+    if isinstance(angles, str):
+        return read_angles(angles)
+    degrees = checked("angles", np.asarray(angles, float).ravel())
+    if len(degrees) > 2 and np.ptp(degrees) <= LEAST_SPAN:
+        raise InputError(f"angles spans only {np.ptp(degrees):.3g}, so it seems to hold radians. Give degrees.")
+    return degrees
 
 
 def read_angles(path: str) -> Array:
     """The degrees in a list: one row or one column, or the column of a table that its heading names."""
     file = paths.split_variable(path)[0]
+    if not file.exists() and re.fullmatch(r"[-+\d\s.,;:°]+", path):
+        raise InputError(f"angles takes START,END in degrees, such as 0,180, or a file, not {path[:40]!r}.")
     paths.require(file)
     if file.suffix.lower() in (".npy", ".npz", ".mat"):
         values, words = matrices.read_vector(path), paths.split_variable(path)[1] or ""
     else:
         values, words = _from_text(file)
     degrees = checked(path, np.degrees(values) if _says_radians(words) else np.asarray(values, float))
-    if len(degrees) > 2 and np.ptp(degrees) <= _LEAST_SPAN and not _DEGREES.search(words):
+    if len(degrees) > 2 and np.ptp(degrees) <= LEAST_SPAN and not _DEGREES.search(words):
         raise InputError(
             f"{path} spans only {np.ptp(degrees):.3g}, so it seems to hold radians.\n"
             "Convert them to degrees, or put `radians` on a line above them."
@@ -46,12 +53,14 @@ def read_angles(path: str) -> Array:
 def in_degrees(values: Array, words: str) -> Array:
     """A scan's own angles. `words` are their unit or their name. Without a unit there, their span tells."""
     values = np.asarray(values, float).ravel()
-    narrow = len(values) > 2 and np.ptp(values) <= _LEAST_SPAN
+    narrow = len(values) > 2 and np.ptp(values) <= LEAST_SPAN
     return np.degrees(values) if _says_radians(words) or (narrow and not _DEGREES.search(words)) else values
 
 
 def checked(name: object, degrees: Array) -> Array:
     """The angles, if they are those of a rotation."""
+    if len(degrees) < 2:
+        raise InputError(f"{name} lists fewer than two angles. Give one for each view.")
     if not np.isfinite(degrees).all():
         raise InputError(
             f"{name}: angle {np.argmin(np.isfinite(degrees)) + 1} is not a number. Give one for each view."

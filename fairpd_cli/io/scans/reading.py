@@ -10,11 +10,11 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import guard, matrices, paths, samples, units
+from fairpd_cli.io import guard, matrices, paths, registry, samples, units
 from fairpd_cli.io.files import read_image
 from fairpd_cli.io.image import Image, from_array
 from fairpd_cli.io.scans import angles as angle_lists
-from fairpd_cli.io.scans import hdf5
+from fairpd_cli.io.scans import folders, hdf5
 from fairpd_cli.io.scans.scan import Frames, Scan, cone_beam
 from fairpd_cli.io.windows.base import Windowed
 from fairpd_cli.io.windows.readers import open_input
@@ -35,6 +35,8 @@ def open_scan(
 ) -> Scan:
     """The scan in a file or an array. What is given replaces the file's own. A pair of angles is a spread's ends."""
     ends = angles if isinstance(angles, tuple) else None
+    if ends and 0 < abs(ends[1] - ends[0]) <= angle_lists.LEAST_SPAN:
+        raise InputError(f"angles runs from {ends[0]:g} to {ends[1]:g}, which seem to be radians. Give degrees.")
     given = None if angles is None or isinstance(angles, tuple) else angle_lists.listed(angles)
     scan = _layout(source) or _stack(source, given)
     views, rows, columns = scan.projections.shape
@@ -70,6 +72,8 @@ def _layout(source: Source) -> Scan | None:
     paths.require(path)
     if path.suffix.lower() in _LABORATORY:
         raise cone_beam(path, f"{path.suffix} files come from laboratory scanners")
+    if path.is_dir() and not registry.is_zarr(path) and not paths.dicom_series(path):
+        return folders.read_scan(path)
     return None if part else hdf5.read_scan(path)
 
 
@@ -141,6 +145,8 @@ def _variables(path: Path) -> dict[str, Any]:
 
 def _field(source: Source, rows: int) -> Frames:
     """One frame or several. For a sinogram, each row of a picture is a frame."""
+    if isinstance(source, str) and Path(source).is_dir() and not registry.is_zarr(Path(source)):
+        return folders.frames(folders.pictures(Path(source)))
     if isinstance(source, str):
         values = matrices.read_matrix(source) if matrices.is_matrix_file(source) else read_image(source).data
     else:
