@@ -65,8 +65,9 @@ def tabulate(steps: Array, middle: float, centre: float, length: int, firsts: Ar
 
 @lean_kernel
 def _sharpen(out: Array, profile: Array) -> None:
-    """Undo the blur of the two linear interpolations, each of variance 1/6, to second order."""
-    before, here, after, inner, amount = profile[:-2], profile[1:-1], profile[2:], out[1:-1], out.dtype.type(1 / 6)
+    """Undo the blur of the two linear interpolations and the column's width, of variances 1/6, 1/6 and 1/12. The
+    slice then holds each pixel's mean, and gets no overshoot at its edges."""
+    before, here, after, inner, amount = profile[:-2], profile[1:-1], profile[2:], out[1:-1], out.dtype.type(5 / 24)
     for k in range(inner.size):
         inner[k] = here[k] + amount * (here[k] - before[k] + here[k] - after[k])
 

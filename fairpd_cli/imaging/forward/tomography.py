@@ -151,9 +151,8 @@ class Tomography(Forward):
         from fairpd_cli.core.terms.constraints import Box
         from fairpd_cli.imaging.tomography.tuning import CrossValidation
 
-        start, box = self.first_estimate(few), Box(*few.model.bounds or ())
-        projector = self._rays.projector(start.shape)
-        return CrossValidation(projector, few.observed, few.mask, _beam(few), start, box, self._spacing(few))
+        box = Box(*few.model.bounds or ())
+        return CrossValidation(self._rays, few.observed, few.mask, _beam(few), box, self._spacing(few))
 
 
 def tuned_rows(focus: int, rows: int) -> slice:

@@ -27,14 +27,13 @@ class _Edge(NamedTuple):
 
 def guess_values(sinograms: Array) -> str:
     """What the numbers are. An object makes the middle of the detector darker in counts, and brighter in their log."""
-    profile = np.nanmean(sinograms, axis=(0, 1), dtype=float)
-    strip = _strip(len(profile))
-    ends = np.array([np.nanmedian(profile[:strip]), np.nanmedian(profile[-strip:])])
-    # With an offset axis the object covers one edge. Air is at the other, which is further from the average.
-    apart = ends - np.nanmean(profile)
-    lowest, highest = np.nanpercentile(sinograms, [1, 99])
-    steady = [np.nanstd(np.nanmean(part, axis=-1)) for part in (sinograms[..., :strip], sinograms[..., -strip:])]
-    if apart[np.argmin(steady)] <= 0 or lowest < -_DRIFT * highest:
+    known = np.isfinite(sinograms)
+    filled, strip = np.where(known, sinograms, np.median(sinograms[known])).astype(float), _strip(sinograms.shape[-1])
+    ends = [np.median(part, axis=-1) for part in (filled[..., :strip], filled[..., -strip:])]
+    # With an offset axis the object covers one edge. Air is at the one that changes less from view to view.
+    air = min(ends, key=lambda levels: levels.std(axis=-1).mean())
+    lowest, highest = np.percentile(filled, [1, 99])
+    if air.mean() <= filled.mean() or lowest < -_DRIFT * highest:
         return "attenuation"
     return "transmission" if 0.5 < highest < 1.5 else "counts"
 

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage, optimize
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.operators.radon import Radon
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.terms.constraints import Box
 from fairpd_cli.core.terms.variation import TotalVariation
+from fairpd_cli.imaging.tomography.geometry import Geometry, filtered_back_projection
 from fairpd_cli.imaging.tomography.iteration import Filtered
 
 _HELD_OUT = 6
 """One direction in this many."""
-_ITERATIONS = 25
+_ITERATIONS = 30
 _LADDER, _RUNGS = 2.5, 8
 _BINS = 8
 _RUN = 16
@@ -72,13 +73,16 @@ class CrossValidation:
     """Reconstructs with TV from most of the views, and compares with the others."""
 
     def __init__(
-        self, projector: Radon, sinograms: Array, missing: Array | None, beam: Array | float, start: Array, box: Box,
+        self, geometry: Geometry, sinograms: Array, missing: Array | None, beam: Array | float, box: Box,
         spacing: tuple[float, ...] = (1.0, 1.0, 1.0),
     ) -> None:  # fmt: skip
-        self._projector, self._sinograms, self._missing, self._beam = projector, sinograms, missing, beam
-        self._slices, self._box, self._spacing = start, box, spacing
-        self._held, self._iterations = _held_out(projector.angles), 2 * _ITERATIONS
-        self._possible = self._held.any() and start.any()
+        self._sinograms, self._missing, self._beam, self._box, self._spacing = sinograms, missing, beam, box, spacing
+        self._held = _held_out(geometry.angles)
+        # Every trial has this start. One that began where another ended would get the credit for both.
+        rest = replace(geometry, angles=geometry.angles[~self._held])
+        start = filtered_back_projection(sinograms[..., ~self._held, :], rest, geometry.grid(geometry.columns), True)
+        self._start, self._projector = start.clip(box.low, box.high), geometry.projector(start.shape)
+        self._possible = self._held.any() and self._start.any()
 
     def with_floor(self, noise: RayNoise) -> RayNoise:
         """The noise with the floor that accounts for the errors in the views held out."""
@@ -112,14 +116,12 @@ class CrossValidation:
         return math.sqrt(noise.typical * len(self._held))
 
     def _errors(self, weight: float, noise: RayNoise) -> Array:
-        """Each trial starts from the one before."""
         weights = noise.weights(self._sinograms, self._missing, self._beam) * ~self._held[:, None]
-        tv = TotalVariation(self._slices.shape, weight, self._spacing)
+        tv = TotalVariation(self._start.shape, weight, self._spacing)
         trial = Filtered(
-            Problem(start=self._slices, h=self._box, blocks=[tv]), self._projector, self._sinograms, weights
+            Problem(start=self._start, h=self._box, blocks=[tv]), self._projector, self._sinograms, weights
         )
-        trial.advance(self._iterations)
-        self._slices, self._iterations = trial.x, _ITERATIONS
+        trial.advance(_ITERATIONS)
         errors = self._projector(trial.x) - self._sinograms
         return np.asarray((errors if self._missing is None else errors * ~self._missing)[..., self._held, :])
 
