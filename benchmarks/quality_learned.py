@@ -73,27 +73,6 @@ def jpeg(data: Path | None) -> Rows:
                 yield f"{len(clean)} of {folder}", quality, before.mean(), gains.mean(), gains.min()
 
 
-def cameras(data: Path | None) -> Rows:
-    """Real camera noise with no options: the gain over the input."""
-    yield "Set", "Input", "Gain", "Least gain"
-    for name in ("cc", "polyu", "sidd") if data else ():
-        assert data
-        paths = sorted((data / "real" / "photos" / name).glob("*_noisy.*"))[1::2]
-        clean = [iio.imread(path.with_name(path.name.replace("_noisy", "_truth"))) / 255 for path in paths]
-        before = scores(clean, [iio.imread(path) / 255 for path in paths])
-        gains = scores(clean, [fairpd_cli.denoise(path).x for path in paths]) - before
-        yield f"{len(paths)} of {name}", before.mean(), gains.mean(), gains.min()
-
-
-def harm(data: Path | None) -> Rows:
-    """Clean pictures with `--prior learned`, against themselves."""
-    yield "Pictures", "Median", "Worst"
-    for folder in COLOUR, "bsd68", "set12":
-        clean = pictures(data, folder)
-        kept = scores(clean, [fairpd_cli.denoise(x, **OURS).x for x in clean])
-        yield f"{len(clean)} of {folder}", float(np.median(kept)), kept.min()
-
-
 def deblurring(data: Path | None) -> Rows:
     """Levin's kernels in turn, one to a picture, with 1 % noise and the open boundary. Both choose their weights."""
     yield "Pictures", "TV", "learned", "Lead"
@@ -125,4 +104,4 @@ def inpainting(data: Path | None) -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, [white, jpeg, cameras, harm, deblurring, inpainting])
+    main(__doc__, [white, jpeg, deblurring, inpainting])

@@ -1,6 +1,7 @@
 """Denoising with no options on real noise, against TV and a Gaussian blur at their best in hindsight.
 
-Of each set, sorted by name, the pictures at even positions were used for tuning, and the others were not.
+Of each set, sorted by name, the pictures at even positions were in view during the design, and the others were not.
+A part that has a target says whether it is met.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,10 +25,27 @@ SETS = {
     "FMD": "microscopy/fmd",
     "W2S": "microscopy/w2s",
     "CT": "ct",
+    "OCT": "oct",
 }
 _SOFT_TISSUE = (-160, 240)
 _CLEAN = ("cbsd68", "colour", "bsd68", "set12")
 _BUNDLED = ("astronaut", "chelsea", "coffee", "rocket", "brick", "camera", "coins", "grass", "gravel")
+_NOISES: dict[str, Callable[[Array, np.random.Generator], Array]] = {
+    "white, 0.02": lambda x, random: random.normal(x, 0.02),
+    "white, 0.1": lambda x, random: random.normal(x, 0.1),
+    "correlated": lambda x, random: x + ndimage.gaussian_filter(random.normal(0, 0.15, x.shape), 0.8, axes=(0, 1)),
+    "30 photons": lambda x, random: random.poisson(30 * x) / 30,
+    "1 photon": lambda x, random: random.poisson(x) / 1,
+    "speckle, 4 looks": lambda x, random: x * random.gamma(4, 1 / 4, x.shape),
+}
+# Each change, and the way back to the picture without its first row.
+_CHANGES: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
+    "Flip": (lambda x: x[:, ::-1], lambda x: x[1:, ::-1]),
+    "Transposition": (lambda x: x.swapaxes(0, 1), lambda x: x.swapaxes(0, 1)[1:]),
+    "Lost row": (lambda x: x[1:], lambda x: x),
+    "Hot pixel": (lambda x: _with_hot_pixel(x), lambda x: x[1:]),
+    "Bars": (lambda x: np.pad(x, [(21, 21), (0, 0), (0, 0)][: x.ndim]), lambda x: x[22:-21]),
+}
 _STEP = 1.35
 _ROUGH_TOLERANCE = 1e-3
 
@@ -89,31 +107,81 @@ def _halves(folder: Path | None) -> Iterator[tuple[str, str, list[Pair]]]:
                 yield name, half, [Pair(path) for path in paths[first::2]]
 
 
+def _met(holds: object) -> str:
+    return "met" if holds else "MISSED"
+
+
 def default(folder: Path | None) -> Iterator[Sequence[Any]]:
-    """Mean gain in dB with no options."""
-    yield "Set", "Half", "Pictures", "Input", "Gain", "Least gain", "Priors"
+    """Mean gain in dB with no options. The target: that of the best blur (OCT: 0.1 more), and no loss over 0.5."""
+    yield "Set", "Half", "Pictures", "Input", "Gain", "Least gain", "Best blur", "Target", "Stated/true", "% within 2"
     for name, half, pairs in _halves(folder):
-        gains, summaries = zip(*(pair.gain() for pair in pairs), strict=True)
-        priors = [summary["prior"] for summary in summaries]
-        used = ", ".join(f"{priors.count(prior)} {prior}" for prior in sorted(set(priors)))
-        before = float(np.mean([pair.before for pair in pairs]))
-        yield name, half, len(pairs), before, float(np.mean(gains)), min(gains), used
+        results = [fairpd.denoise(pair.path) for pair in pairs]  # As files, since a JPEG's table is known.
+        gains = [pair.psnr(result.x) - pair.before for pair, result in zip(pairs, results, strict=True)]
+        gain, blur = float(np.mean(gains)), float(np.mean([pair.best_blur() for pair in pairs]))
+        before, met = float(np.mean([pair.before for pair in pairs])), gain > blur + 0.1 * (name == "OCT")
+        calibration = np.mean(list(map(_calibration, results, (pair.truth for pair in pairs))), axis=0).tolist()
+        yield name, half, len(pairs), before, gain, min(gains), blur, _met(met and min(gains) > -0.5), *calibration
+
+
+def _calibration(result: Any, truth: Array) -> tuple[float, float]:
+    """The stated RMS error over the true one, and the share of values within twice their own, in %."""
+    errors = np.abs(result.x - truth)
+    ratio = result.summary["estimated_error"] / np.sqrt(np.mean(errors**2))
+    return float(ratio), 100 * float(np.mean(errors <= 2 * result.uncertainty))
+
+
+def simulated(folder: Path | None) -> Iterator[Sequence[Any]]:
+    """Gain in dB on simulated noise. Target: 0.8 to 1.4 of the true error, and 88 to 99 % within twice their own."""
+    yield "Noise", "Gain", "Stated/true", "% within 2", "Target"
+    random = np.random.default_rng(0)
+    scenes = [_working(getattr(bundled, name)()[30:286, 100:356]) for name in ("camera", "cell", "coins", "astronaut")]
+    for name, noisy in _NOISES.items():
+        rows = []
+        for clean in scenes:
+            result = fairpd.denoise(seen := noisy(clean, random))
+            rows.append((_psnr(result.x, clean) - _psnr(seen, clean), *_calibration(result, clean)))
+        gain, ratio, within = np.mean(rows, axis=0).tolist()
+        yield name, gain, ratio, within, _met(0.8 <= ratio <= 1.4 and 88 <= within <= 99)
+
+
+def steady(folder: Path | None) -> Iterator[Sequence[Any]]:
+    """The most that a change moves the gain, in dB, on the middle 256 × 256 of three pictures. The target is 0.2."""
+    yield "Set", *_CHANGES, "Target"
+    for name, half, pairs in _halves(folder):
+        moves = []
+        for pair in pairs[:3] if half == "reporting" else ():
+            box = tuple(slice(size // 2 - 128, size // 2 + 128) for size in pair.truth.shape[:2])
+            seen, truth = _working(pair.noisy)[box], pair.truth[box][1:].clip(*pair.window)
+            results = [back(fairpd.denoise(change(seen)).x) for change, back in _CHANGES.values()]
+            first, *others = (_psnr(x.clip(*pair.window), truth) for x in (fairpd.denoise(seen).x[1:], *results))
+            moves.append(np.abs(np.subtract(others, first)))
+        if moves:
+            yield name, *np.max(moves, axis=0).tolist(), _met(np.max(moves) < 0.2)
+
+
+def _with_hot_pixel(image: Array) -> Array:
+    image = image.copy()
+    image[0, 100] = 1000 * image.max()
+    return image
 
 
 def hindsight(folder: Path | None) -> Iterator[Sequence[Any]]:
-    """Mean gain in dB of `prior="tv"`, and of TV and a Gaussian blur with the best parameter for each picture."""
-    yield "Set", "Half", "`--prior tv`", "Best TV", "Best Gaussian blur"
+    """Mean gain in dB of `prior="tv"`, and of TV with the best weight for each picture."""
+    yield "Set", "Half", "`--prior tv`", "Best TV"
     for name, half, pairs in _halves(folder):
         rows = []
         for pair in pairs:
             gain, summary = pair.gain(prior="tv")
-            rows.append((gain, max(gain, pair.best_tv(summary["weight"] or 0.01)), pair.best_blur()))
+            rows.append((gain, max(gain, pair.best_tv(summary["weight"] or 0.01))))
         yield name, half, *map(float, np.mean(rows, axis=0))
 
 
 def harm(folder: Path | None) -> Iterator[Sequence[Any]]:
-    """PSNR in dB of the result against a clean input, with no options; 100 means unchanged."""
-    yield "Set", "Pictures", "Median", "Least", "Greatest change of the mean, in %"
+    """PSNR in dB of the result against a clean input, with no options; 100 means unchanged.
+
+    The target is a median of 48, and none under 40.
+    """
+    yield "Set", "Pictures", "Median", "Least", "Greatest change of the mean, in %", "Target"
     sets = {"scikit-image": [getattr(bundled, name)() for name in _BUNDLED]}
     for name in _CLEAN if folder else ():
         assert folder
@@ -122,7 +190,14 @@ def harm(folder: Path | None) -> Iterator[Sequence[Any]]:
         pairs = [(fairpd.denoise(picture).x, _working(picture)) for picture in pictures]
         scores = [_psnr(x, clean) for x, clean in pairs]
         drift = max(abs(float(x.mean() / clean.mean()) - 1) for x, clean in pairs)
-        yield name, len(scores), float(np.median(scores)), min(scores), 100 * drift
+        yield (
+            name,
+            len(scores),
+            float(np.median(scores)),
+            min(scores),
+            100 * drift,
+            _met(np.median(scores) >= 48 and min(scores) >= 40),
+        )
 
 
 def repeats(folder: Path | None) -> Iterator[Sequence[Any]]:
@@ -151,4 +226,4 @@ def flux(folder: Path | None) -> Iterator[Sequence[Any]]:
 
 
 if __name__ == "__main__":
-    main(__doc__, [default, hindsight, harm, repeats, flux])
+    main(__doc__, [default, simulated, steady, hindsight, harm, repeats, flux])

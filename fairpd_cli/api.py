@@ -30,7 +30,7 @@ from fairpd_cli.pipeline import outcome
 from fairpd_cli.pipeline.load.images import ImageLoader
 from fairpd_cli.pipeline.load.loaders import loader_of
 from fairpd_cli.pipeline.load.sources import real_array
-from fairpd_cli.pipeline.restore.images import restored_floats, restored_image
+from fairpd_cli.pipeline.restore.images import restored_errors, restored_floats, restored_image
 from fairpd_cli.pipeline.threads import thread_limit
 from fairpd_cli.report.log import Row, recorder, strict
 
@@ -51,9 +51,19 @@ class Result:
     """What the commands print with --json."""
 
     def __init__(
-        self, x: Array, summary: dict[str, Any], history: Callable[[], list[Row]], image: Callable[[], Array]
+        self,
+        x: Array,
+        summary: dict[str, Any],
+        history: Callable[[], list[Row]],
+        image: Callable[[], Array],
+        uncertainty: Callable[[], Array | None] = lambda: None,
     ) -> None:
-        self.x, self.summary, self._history, self._image = x, summary, history, image
+        self.x, self.summary, self._history, self._image, self._uncertainty = x, summary, history, image, uncertainty
+
+    @cached_property
+    def uncertainty(self) -> Array | None:
+        """The expected RMS error of each value of `x`, on its scale, or `None` where the prior claims none."""
+        return self._uncertainty()
 
     @cached_property
     def history(self) -> list[Row]:
@@ -211,6 +221,7 @@ def _result(
         first.summary,
         lambda: first.history if log else attempt(True).history,
         lambda: first.x if image is None else restored_image(image, first).data,
+        lambda: None if image is None else restored_errors(image, first),
     )
 
 

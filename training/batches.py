@@ -1,50 +1,62 @@
 """Batches that mix the kinds of damage."""
 
-from collections import deque
-from contextlib import suppress
-
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from training import examples, rounds
-from training.examples import Example
+from training import examples
 from training.pictures import Pictures
 
-SHARES = {
-    examples.white_colour: 0.32,
-    examples.white_grey: 0.21,
-    examples.compressed: 0.18,
-    examples.photograph: 0.23,
-    examples.undamaged: 0.02,
-    rounds.enlarging: 0.04,
+# Each kind's share of the patches, and its weight in the loss. Told damage leaves less to gain, so it weighs more.
+FIRST_MIX = {
+    examples.told_white: (0.23, 1.6),
+    examples.photographed: (0.25, 1.2),
+    examples.compressed: (0.12, 1.6),
+    examples.measured: (0.21, 1.0),
+    examples.undamaged: (0.07, 0.7),
+    examples.noisy_scene: (0.12, 1.0),
 }
-_WAITING = 16  # runs of rounds take turns, so that the steps in a row do not see one patch
+WIDER_MIX = {
+    examples.told_white: (0.22, 1.6),
+    examples.photographed: (0.17, 1.2),
+    examples.compressed: (0.12, 1.6),
+    examples.measured: (0.18, 1.0),
+    examples.processed: (0.10, 1.2),
+    examples.undamaged: (0.06, 0.7),
+    examples.enlarged: (0.035, 1.0),
+    examples.noisy_scene: (0.10, 1.0),
+    examples.starlit: (0.015, 1.0),
+}
+CLEANER_MIX = WIDER_MIX | {
+    examples.photographed: (0.16, 1.2),
+    examples.undamaged: (0.075, 1.0),
+    examples.starlit: (0.01, 1.0),
+}
+CROWDED_MIX = CLEANER_MIX | {
+    examples.measured: (0.17, 1.0),
+    examples.enlarged: (0.025, 1.0),
+    examples.processed: (0.09, 1.2),
+    examples.crowded: (0.03, 1.0),
+}
+STAGES = {0: FIRST_MIX, 8000: WIDER_MIX, 18600: CLEANER_MIX, 22400: CROWDED_MIX}  # by the last step before each
+SHAPES = ((10, 64), (10, 64), (5, 96))  # patches and their side, by turns
 
 
-class Batches:
-    """Call `draw`, and then `answer` with what the network made of that batch."""
+def draw(pictures: Pictures, random: Generator, step: int) -> list[NDArray[np.float32]]:
+    """Damaged and clean patches, what is told, and the floors and weights of the loss.
 
-    def __init__(self) -> None:
-        self._waiting: deque[tuple[rounds.Rounds, Example]] = deque()
-        self._asked: dict[int, rounds.Rounds] = {}
-
-    def draw(self, pictures: Pictures, random: Generator, count: int) -> list[Example]:
-        """The kinds come in nearly their exact shares, which steadies the gradient."""
-        places = np.searchsorted(np.cumsum(list(SHARES.values()))[:-1], (np.arange(count) + random.random()) / count)
-        batch, self._asked = [], {}
-        for index, kind in enumerate(list(SHARES)[place] for place in places):
-            if kind is not rounds.enlarging:
-                example = kind(pictures, random)
-            elif len(self._waiting) >= _WAITING:
-                self._asked[index], example = self._waiting.popleft()
-            else:
-                self._asked[index] = kind(pictures, random)
-                example = next(self._asked[index])
-            batch.append(example)
-        return batch
-
-    def answer(self, restored: NDArray[np.float32]) -> None:
-        for index, run in self._asked.items():
-            with suppress(StopIteration):
-                self._waiting.append((run, run.send(restored[index].clip(0, 1))))
+    The kinds come in nearly their exact shares, which steadies the gradient.
+    """
+    count, side = SHAPES[step % len(SHAPES)]
+    mix = STAGES[max(start for start in STAGES if start < step)]
+    edges = np.cumsum([share for share, _ in mix.values()])[:-1]
+    damaged, clean = np.empty((2, count, side, side, 3), np.float32)
+    told, (floors, weights) = np.empty((count, 3), np.float32), np.empty((2, count), np.float32)
+    for index, place in enumerate(np.searchsorted(edges, (np.arange(count) + random.random()) / count)):
+        kind = list(mix)[place]
+        example = kind(pictures, random, side)
+        if kind is not examples.compressed:
+            example = examples.blemished(example, random)
+        damaged[index], clean[index], floors[index] = example.damaged, example.clean, example.floor
+        told[index], weights[index] = (example.sigma, example.blocks, example.clean.shape[2] == 3), mix[kind][1]
+    return [damaged, clean, told, floors, weights]

@@ -7,17 +7,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
-from training.pictures import SIZE, Patch
+from training.fields import bell, filtered, frequencies, log_uniform, white
+from training.pictures import Patch
 
 FROM_OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(np.float32)
-_ROWS, _COLUMNS = 2 * np.pi * fft.fftfreq(SIZE)[:, None], 2 * np.pi * fft.rfftfreq(SIZE)
-_RADIUS2 = (_ROWS**2 + _COLUMNS**2).astype(np.float32)
-_TENT = ((1 + np.cos(_ROWS)) * (1 + np.cos(_COLUMNS))).astype(np.float32)
-_BAYER = np.tile(np.eye(3, dtype=np.float32)[[[0, 1], [1, 2]]], (SIZE // 2, SIZE // 2, 1))
-
-
-def log_uniform(random: Generator, low: float, high: float) -> float:
-    return float(low * (high / low) ** random.random())
+_BAYER = np.eye(3, dtype=np.float32)[[[0, 1], [1, 2]]]
 
 
 def sensor_noise(clean: Patch, random: Generator) -> Patch:
@@ -33,9 +27,9 @@ def sensor_noise(clean: Patch, random: Generator) -> Patch:
     raw = linear @ to_sensor
     shot = log_uniform(random, 1e-4, 1.5e-2)
     read = shot * log_uniform(random, 3e-4, 3e-2)
-    noise = np.sqrt(shot * raw + read) * random.standard_normal((SIZE, SIZE, 1), np.float32)
+    noise = np.sqrt(shot * raw + read) * white(random, (*clean.shape[:2], 1))
     if random.random() < 0.3:
-        lines = (SIZE, 1, 1) if random.random() < 0.5 else (1, SIZE, 1)
+        lines = (len(clean), 1, 1) if random.random() < 0.5 else (1, len(clean), 1)
         noise += random.uniform(0, 0.2) * read**0.5 * random.standard_normal(lines, np.float32)
     if random.random() < 0.7:
         noise = np.maximum(noise, -raw)
@@ -45,8 +39,8 @@ def sensor_noise(clean: Patch, random: Generator) -> Patch:
 
 def _demosaic(noise: Patch, random: Generator) -> Patch:
     """Green first, along rows, columns or both, then the colour differences: the family of Hamilton and Adams."""
-    sites = np.roll(_BAYER, random.integers(2, size=2), (0, 1))
-    mosaic = (noise * sites).sum(-1)
+    sites = np.tile(np.roll(_BAYER, random.integers(2, size=2), (0, 1)), (len(noise) // 2, len(noise) // 2, 1))
+    mosaic = np.einsum("ijc,ijc->ij", noise, sites)
     estimates = []
     correction = random.uniform(0.1, 0.25) if random.random() < 0.3 else 0.25
     for axis in (0, 1):
@@ -58,34 +52,60 @@ def _demosaic(noise: Patch, random: Generator) -> Patch:
     guess = np.where(rough_down < rough_across, down, across) if random.random() < 0.6 else (down + across) / 2
     green = np.where(sites[..., 1] > 0, mosaic, guess)
     differences = np.stack([(mosaic - green) * sites[..., channel] for channel in (0, 2)])
-    red, blue = green + fft.irfft2(fft.rfft2(differences) * _TENT)
+    rows, columns = frequencies(len(noise))
+    red, blue = green + fft.irfft2(fft.rfft2(differences) * (1 + np.cos(rows)) * (1 + np.cos(columns)))
     return np.stack([red, green, blue], axis=-1)
 
 
-def grain(clean: Patch, random: Generator, *, colour: bool) -> Patch:
+def grain(clean: Patch, random: Generator) -> Patch:
     """Noise with its own spectrum in luma and in chroma, and a level that follows brightness and edges."""
-    width = random.uniform(0.45, 0.95) if random.random() < 0.8 else random.uniform(0, 1.4)
-    luma = _bell(width) * (1 + random.uniform(0, 1) ** 2 * 2 * (1 - _bell(1.2)))
-    luma = luma + random.uniform(0, 1) ** 2 * 1.2 * _bell(random.uniform(1.2, 3.5))
-    chroma = _bell(log_uniform(random, 1, 3.5)) + 0.25 * random.random() ** 2 * _bell(random.uniform(0.5, 1.2))
-    white = random.standard_normal((3, SIZE, SIZE), np.float32)
-    fields = fft.irfft2(fft.rfft2(white) * np.stack([luma, chroma, chroma]))
-    fields /= fields.std((1, 2), keepdims=True)
+    side, stretch = len(clean), log_uniform(random, 0.75, 1.33) if random.random() < 0.4 else 1
+    width = random.uniform(0.45, 0.95) if random.random() < 0.75 else random.uniform(0, 1.9)
+    luma = bell(side, width, stretch) * (1 + random.uniform(0, 1) ** 2 * 2 * (1 - bell(side, 1.2)))
+    luma = luma + random.uniform(0, 1) ** 2 * 1.2 * bell(side, random.uniform(1.2, 3.5))
+    chroma = bell(side, log_uniform(random, 0.9, 4.5)) + 0.25 * random.random() ** 2 * bell(
+        side, random.uniform(0.5, 1.2)
+    )
+    noise = filtered(white(random, clean.shape), np.stack([luma, chroma, chroma][: clean.shape[2]], axis=-1))
     if random.random() < 0.3:  # a camera's own denoiser leaves specks: heavier tails
-        fields[0] *= 0.5 + 0.4 * np.abs(fields[0])
-    level = (log_uniform(random, 3.5, 16) if random.random() < 0.8 else log_uniform(random, 10, 45)) / 255
-    share = random.uniform(0.25, 0.85) * random.uniform(0.75, 1.25, 2) * colour
-    noise = (fields.transpose(1, 2, 0) * np.array([1, *share], np.float32)) @ FROM_OPPONENT
-
-    brightness = clean.mean(-1, keepdims=True)
-    tone = brightness + random.uniform(0, 1) * (clean - brightness)
+        noise[..., 0] *= 0.5 + 0.4 * np.abs(noise[..., 0])
+    level = (log_uniform(random, 2.2, 15) if random.random() < 0.8 else log_uniform(random, 10, 45)) / 255
+    brightness = tone = clean
+    if clean.shape[2] == 3:
+        share = random.uniform(0.25, 1.1) if random.random() < 0.85 else random.uniform(0, 0.2)  # or a toned print
+        noise = noise @ (np.array([1, *share * random.uniform(0.75, 1.25, 2)], np.float32)[:, None] * FROM_OPPONENT)
+        brightness = clean @ np.full((3, 1), 1 / 3, np.float32)
+        tone = brightness + random.uniform(0, 1) * (clean - brightness)
+    else:
+        level *= 0.75
     knots = np.exp(random.normal(0, 0.18, 5)) * [random.uniform(0.4, 1.2), 1.1, 1, 0.8, random.uniform(0.3, 1)]
-    noise *= level * np.interp(tone, [0, 0.15, 0.4, 0.7, 1], knots).astype(np.float32)
+    curve = level * np.interp(np.arange(256) / 255, [0, 0.15, 0.4, 0.7, 1], knots).astype(np.float32)
+    noise *= curve.take((255 * tone.clip(0, 1)).astype(np.uint8))
     if random.random() < 0.3:  # and it spares the noise along edges
         slope = np.hypot(*np.gradient(brightness[..., 0]))[..., None]
         noise *= 0.8 + slope / (slope + 0.03)
     return (clean + noise).clip(0, 1)
 
 
-def _bell(width: float) -> Patch:
-    return np.exp(-0.5 * width**2 * _RADIUS2)
+def mottle(clean: Patch, random: Generator) -> Patch:
+    """Weak noise whose power falls as a power of frequency, in luma and in chroma."""
+    side, stretch = len(clean), log_uniform(random, 0.7, 1.43) if random.random() < 0.4 else 1
+    down, across = frequencies(side)
+    squared = (stretch * down) ** 2 + (across / stretch) ** 2
+    luma = (1 + log_uniform(random, 0.7, 4) ** 2 * squared) ** -random.uniform(0.15, 0.7)
+    chroma = (1 + log_uniform(random, 1.5, 6) ** 2 * squared) ** -random.uniform(0.5, 1.5)
+    lens = bell(side, random.uniform(0.2, 0.9), stretch)
+    noise = filtered(
+        white(random, clean.shape), np.stack([luma * lens, chroma * lens, chroma * lens][: clean.shape[2]], -1)
+    )
+    if random.random() < 0.4:
+        noise[..., 0] *= 0.5 + 0.4 * np.abs(noise[..., 0])
+    level = log_uniform(random, 2, 11) / 255
+    if clean.shape[2] == 3:
+        share = random.uniform(0.3, 1.3) if random.random() < 0.85 else random.uniform(0, 0.2)
+        noise = noise @ (np.array([1, *share * random.uniform(0.6, 1.3, 2)], np.float32)[:, None] * FROM_OPPONENT)
+    noise *= level * np.exp(random.uniform(-1.2, 0.5) * (clean - 0.4))
+    if random.random() < 0.4:
+        slope = np.hypot(*np.gradient(clean[..., clean.shape[2] // 2]))[..., None]
+        noise *= 0.8 + slope / (slope + 0.04)
+    return (clean + noise).clip(0, 1)

@@ -1,111 +1,205 @@
-"""Training examples: a clean patch, its damaged copy, and the levels that the network is told."""
+"""Training examples: a clean patch, its damaged copy, and what the estimator is told. Grey has one channel here."""
 
 import io
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 from numpy.random import Generator
 from PIL import Image
 
-from training.camera import grain, log_uniform, sensor_noise
-from training.pictures import Patch, Pictures, grey
-
-CAMERA = 0.05  # the camera switch when it is on: about the size of the other levels
-
-
-class Levels(NamedTuple):
-    """The network's second input."""
-
-    luma: float = 0
-    chroma: float = 0
-    blocks: float = 0
-    camera: float = 0
-    aliasing: float = 0
-
-    @classmethod
-    def white(cls, sigma: float, colour: bool) -> "Levels":
-        """Grey is three equal channels: all of the noise is in luma, √3 times as strong."""
-        return cls(sigma, sigma) if colour else cls(3**0.5 * sigma)
+from training import camera, instrument, scenes
+from training.fields import blur, log_uniform, swell, white
+from training.pictures import Patch, Pictures
 
 
 class Example(NamedTuple):
     damaged: Patch
     clean: Patch
-    levels: Levels
     floor: float  # the loss is log(squared error + floor): about a whole picture's error, so easy patches do not rule
+    sigma: float = 0.0
+    blocks: float = 0.0
 
 
-def white_colour(pictures: Pictures, random: Generator) -> Example:
-    clean, sigma = pictures.sharp_patch(random), _sigma(random)
-    noisy = clean + sigma * random.standard_normal(clean.shape, np.float32)
-    return Example(noisy, clean, Levels.white(sigma, colour=True), 3e-5 + 0.010 * sigma**1.2)
-
-
-def white_grey(pictures: Pictures, random: Generator) -> Example:
-    clean, sigma = grey(pictures.sharp_patch(random)), _sigma(random)
-    noisy = clean + sigma * random.standard_normal((*clean.shape[:2], 1), np.float32)
-    return Example(noisy, clean, Levels.white(sigma, colour=False), 5e-5 + 0.016 * sigma**1.2)
-
-
-def compressed(pictures: Pictures, random: Generator) -> Example:
-    clean = pictures.sharp_patch(random)
-    if random.random() < 0.15:
-        clean = grey(clean)
-    quality = log_uniform(random, 7, 50) if random.random() < 0.7 else random.uniform(50, 98)
-    damaged, level = jpeg(clean, quality, subsampled=random.random() < 0.8)
-    return Example(damaged, clean, Levels(blocks=level), 5e-5 + 0.005 * level)
-
-
-def photograph(pictures: Pictures, random: Generator) -> Example:
-    """Camera noise of a level that the network is not told. Full-size photographs are softer than reduced ones."""
-    zoom = log_uniform(random, 1.25, 3.2) if random.random() < 0.85 else 1
-    clean = pictures.patch(random, zoom, tries=random.integers(1, 3))
-    clean += random.uniform(0, 0.5) * (grey(clean) - clean)  # the photographs are more vivid than most
-    kind = random.random()
-    if kind < 0.3:
-        clean = clean * random.uniform(0.25, 1)
-        noisy = sensor_noise(clean, random)
-    elif kind < 0.84:
-        clean = clean * min(1.0, random.uniform(0.4, 1.5))
-        noisy = grain(clean, random, colour=True)
-    elif kind < 0.93:
-        clean = grey(clean)
-        noisy = grain(clean, random, colour=False)
+def told_white(pictures: Pictures, random: Generator, side: int) -> Example:
+    colour, sigma = random.random() < 0.5, random.triangular(1.5**0.5, 20**0.5, 75**0.5) ** 2 / 255
+    if not colour and random.random() < 0.12:
+        clean, sigma = scenes.specimen(pictures, random, side), sigma * log_uniform(random, 0.5, 2)
     else:
-        noisy = (clean + log_uniform(random, 0.01, 0.25) * random.standard_normal(clean.shape, np.float32)).clip(0, 1)
-    level = 0.0
-    if random.random() < (0.2 if kind < 0.3 else 0.5):
-        told = random.random() < 0.6
-        shift = random.integers(8, size=2) * (not told)  # once saved in another format, its blocks may lie anywhere
-        quality = 100 - 50 * random.random() ** 2.5
-        noisy, level = jpeg(np.roll(noisy, shift, (0, 1)), quality, subsampled=random.random() < 0.5)
-        noisy, level = np.roll(noisy, -shift, (0, 1)), level * told
-    noisy = np.round(noisy * 255) / 255
-    return Example(
-        noisy, clean, Levels(blocks=level, camera=CAMERA), 7e-5 + 0.02 * float(np.mean((noisy - clean) ** 2))
+        clean = scenes.sharp(pictures, random, side, colour=colour)
+    floor = 3e-5 + 0.010 * sigma**1.2 if colour else 5e-5 + 0.016 * sigma**1.2
+    return Example(clean + sigma * white(random, clean.shape), clean, floor, sigma)
+
+
+def compressed(pictures: Pictures, random: Generator, side: int) -> Example:
+    clean = scenes.sharp(pictures, random, side, colour=random.random() < 0.8)
+    quality = log_uniform(random, 8, 50) if random.random() < 0.7 else random.uniform(50, 98)
+    damaged, level = jpeg(clean, quality, subsampled=random.random() < 0.8)
+    return Example(damaged, clean, 5e-5 + 0.005 * level, blocks=level)
+
+
+def photographed(pictures: Pictures, random: Generator, side: int) -> Example:
+    """A camera's noise or a film's grain."""
+    clean = scenes.soft(pictures, random, side)
+    burnt = random.uniform(1.02, 1.4) / (clean.max() + 0.05) if random.random() < 0.2 else 0
+    if (kind := random.random()) < 0.33:
+        clean = clean * (burnt or random.uniform(0.2, 1))
+        noisy = camera.sensor_noise(clean, random)
+        if random.random() < 0.12:
+            noisy, clean = scenes.luma(noisy), scenes.luma(clean)
+    else:
+        clean = (clean if kind < 0.85 else scenes.luma(clean)) * (burnt or min(1.0, random.uniform(0.4, 1.5)))
+        noisy = camera.grain(clean, random)
+    (noisy, level), clean = _saved(noisy, random, 0.2 if kind < 0.33 else 0.55), clean.clip(0, 1)
+    return Example(noisy, clean, 2e-5 + 0.03 * _power(noisy - clean), blocks=level)
+
+
+def processed(pictures: Pictures, random: Generator, side: int) -> Example:
+    """The faint blotches that a camera's own denoiser leaves, or the mottle of a scanned print."""
+    clean = scenes.photograph(pictures, random, side, log_uniform(random, 1, 2.6), tries=random.integers(1, 3))
+    clean = scenes.retouched(clean + random.uniform(0, 0.5) * (scenes.luma(clean) - clean), random)
+    clean = (scenes.luma(clean) if random.random() < 0.13 else clean) * min(1.0, random.uniform(0.4, 1.5))
+    noisy, level = _saved(camera.mottle(clean, random), random, 0.7, least=65)
+    return Example(noisy, clean, 1.5e-5 + 0.03 * _power(noisy - clean), blocks=level)
+
+
+def enlarged(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Noise that was enlarged with its picture, often by repeating pixels, and cropped anywhere."""
+    repeated = random.random() < 0.55
+    zoom = float(random.choice([2, 2, 2, 3])) if repeated else random.uniform(1.2, 3)
+    kind = (measured, measured, photographed, noisy_scene, undamaged)[random.integers(5)]
+    small = kind(pictures, random, 2 * int((side + 4) / zoom / 2 + 1))
+    how = cv2.INTER_NEAREST if repeated else (cv2.INTER_LINEAR, cv2.INTER_CUBIC)[random.integers(2)]
+    top, left = random.integers(4, size=2)
+    damaged, clean = (
+        np.atleast_3d(cv2.resize(part.astype(np.float32), None, fx=zoom, fy=zoom, interpolation=how))
+        for part in (small.damaged, small.clean)
     )
+    box = np.s_[top : top + side, left : left + side]
+    return Example(damaged[box], clean[box], small.floor)
 
 
-def undamaged(pictures: Pictures, random: Generator) -> Example:
-    """Texture with no noise, which the camera mode must leave alone."""
-    clean = pictures.sharp_patch(random)
-    if random.random() < 0.3:
-        clean = grey(clean)
-    if random.random() < 0.75:
-        return Example(clean, clean, Levels(camera=CAMERA), 2e-4)
-    damaged, level = jpeg(clean, 98 - 48 * random.random() ** 2, subsampled=random.random() < 0.7)
-    return Example(damaged, clean, Levels(blocks=level, camera=CAMERA), 2e-4)
+def starlit(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Lone spots that are surely detected. Among fainter ones they would be taken for lucky, and lose flux."""
+    width, count = log_uniform(random, 0.8, 3), random.integers(1, side**2 // 500)
+    down, across = np.exp(-0.5 * ((np.arange(side) - random.uniform(0, side, (2, count, 1))) / width) ** 2)
+    peaks = log_uniform(random, 5, 30) / width * (1 + random.random() * random.uniform(0, 3, count))
+    clean = (0.02 * (down.T * peaks) @ across).astype(np.float32)[..., None]
+    return Example(clean + 0.02 * white(random, clean.shape), clean, 0.02**2 * 0.02)
 
 
-def _sigma(random: Generator) -> float:
-    return random.triangular(1.5**0.5, 22**0.5, 75**0.5) ** 2 / 255
+def crowded(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Crowded spots or a blurred texture, which look like correlated noise. The white noise on top shows otherwise."""
+    width, shape = log_uniform(random, 0.9, 3), (side, side, 1)
+    if random.random() < 0.7:
+        spots = random.random(shape, np.float32) < log_uniform(random, 0.01, 0.8) / width**2 / 4
+        light = blur(spots * np.exp(random.uniform(0, 1) * white(random, shape)), width)
+    else:
+        light = blur(scenes.luma(scenes.photograph(pictures, random, side, tries=4)), width)
+    clean = light = light / (light.max() + 1e-6)
+    if random.random() < 0.4:  # the difference between neighbouring slices, whose noise is that of their sum
+        clean = log_uniform(random, 0.1, 1) * light * np.tanh(swell(random, side, side // 6))
+    level = log_uniform(random, 0.004, 0.15)
+    spread = level * (np.sqrt(light + log_uniform(random, 0.01, 1)) if random.random() < 0.6 else 1)
+    noise = spread * white(random, shape)
+    return Example(clean + noise, clean, 1e-7 + 0.06 * _power(noise))
 
 
-def jpeg(patch: Patch, quality: float, *, subsampled: bool) -> tuple[Patch, float]:
-    """The patch after JPEG, and its level: half the mean of the 4×4 lowest steps of the luma table."""
+def noisy_scene(pictures: Pictures, random: Generator, side: int) -> Example:
+    """A sharp photograph or a drawing under an instrument's noise, most often white."""
+    clean = scenes.sharp(pictures, random, side, colour=random.random() < 0.45)
+    level, least = log_uniform(random, 0.015, 0.25), 4e-5
+    if random.random() < 0.12:
+        clean, level, least = scenes.shaken(clean, random), log_uniform(random, 0.003, 0.05), 3e-6
+    if (kind := random.random()) < 0.4:
+        noisy = clean + level * white(random, clean.shape)
+        noisy = noisy.clip(0, 1) if random.random() < 0.3 and level < 0.1 else noisy
+    else:
+        law = instrument.additive if kind < 0.75 else instrument.photons if kind < 0.93 else instrument.speckle
+        noisy, clean = law(clean, random, level)
+    noisy, blocks = _saved(noisy.clip(0, 1), random, 1) if random.random() < 0.08 and level < 0.1 else (noisy, 0.0)
+    return Example(noisy, clean, least + 0.06 * _power(noisy - clean), blocks=blocks)
+
+
+def measured(pictures: Pictures, random: Generator, side: int) -> Example:
+    """A specimen under an instrument's noise. A few have three stains."""
+    clean = scenes.specimen(pictures, random, side)
+    level = log_uniform(random, 0.02, 0.4) if random.random() < 0.7 else log_uniform(random, 0.003, 0.03)
+    laws = [instrument.additive, instrument.photons, instrument.speckle, instrument.magnitude]
+    law = laws[np.searchsorted([0.42, 0.8, 0.94], random.random())]
+    if random.random() < 0.07:
+        clean = np.dstack([clean, *(scenes.specimen(pictures, random, side) * random.random() for _ in range(2))])
+        clean, law = clean[..., random.permutation(3)], laws[random.integers(2)]
+    noisy, clean = law(clean, random, level)
+    power = _power(noisy - clean)
+    if random.random() < 0.2:
+        step = power**0.5 * log_uniform(random, 0.1, 1.2)
+        noisy = step * np.round(noisy / step) if law is not instrument.photons else noisy
+    elif random.random() < 0.06 and level > 0.02:
+        low, span = noisy.min(), np.ptp(noisy) * random.uniform(1, 2) + 1e-3
+        noisy, blocks = _saved((noisy - low) / span, random, 1)
+        return Example(noisy, (clean - low) / span, 1e-5 + 0.03 * power / span**2, blocks=blocks)
+    return Example(noisy, clean, 1e-7 + 0.025 * power)
+
+
+def undamaged(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Texture with no noise, which must be left alone."""
+    if random.random() < 0.1:
+        clean = scenes.specimen(pictures, random, side)
+        return Example(clean, clean, 2e-5)
+    clean = scenes.sharp(pictures, random, side, colour=random.random() < 0.5)
+    clean = _saved(clean, random, 0.2, least=75)[0]
+    return Example(clean, clean, 6e-5)
+
+
+def blemished(example: Example, random: Generator) -> Example:
+    """Now and then a place with little noise, hot pixels or a constant border. The last two are no noise, and stay."""
+    damaged, clean, side = example.damaged, example.clean, len(example.clean)
+    if not example.sigma and not example.blocks and random.random() < 0.1:
+        quiet = (random.uniform(1, 6) * (swell(random, side, random.integers(3, 6)) - random.uniform(0.3, 1.3))).clip(
+            0, 1
+        )
+        noise, top = damaged - clean, float(clean.max() if random.random() < 0.6 else clean.min())
+        clean = clean + random.uniform(0.7, 1) * quiet * (top - clean)
+        damaged = clean + noise * (1 - quiet * (1 - log_uniform(random, 0.005, 0.3)))
+    if random.random() < 0.04:
+        hot = np.zeros_like(damaged)
+        heights = _power(damaged - clean) ** 0.5 * 12 * 100 ** random.random(count := random.integers(1, 5))
+        hot[tuple(random.integers(0, hot.shape, (count, 3)).T)] = heights * random.choice([1, 1, -1])
+        damaged, clean = damaged + hot, clean + hot
+    if random.random() < 0.05:
+        angle = random.integers(4) * np.pi / 2 if random.random() < 0.5 else random.uniform(0, 2 * np.pi)
+        rows, columns = np.ogrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
+        border = (rows * np.cos(angle) + columns * np.sin(angle) > random.uniform(-0.2, 0.9))[..., None]
+        value = (0.0, 0.0, 1.0, float(damaged.min()), -1.0)[random.integers(5)]
+        damaged, clean = np.where(border, value, damaged), np.where(border, value, clean)
+    return example._replace(damaged=damaged, clean=clean)
+
+
+def _power(noise: Patch) -> float:
+    return float(np.vdot(noise, noise)) / noise.size
+
+
+def _saved(patch: Patch, random: Generator, chance: float, least: float = 50) -> tuple[Patch, float]:
+    """In 8 bits, and by `chance` as a JPEG. Once saved again in another format, its table and its grid are lost."""
+    if random.random() >= chance:
+        return np.round(patch * 255) / 255, 0.0
+    told = random.random() < 0.6
+    shift = random.integers(8, size=2) * (not told)
+    quality = 100 - (100 - least) * random.random() ** 2.5
+    padded = np.pad(patch, ((shift[0], 0), (shift[1], 0), (0, 0)), "edge")
+    saved, level = jpeg(padded, quality, subsampled=random.integers(3))
+    return saved[shift[0] :, shift[1] :], level * told
+
+
+def jpeg(patch: Patch, quality: float, *, subsampled: int) -> tuple[Patch, float]:
+    """The patch after JPEG, and its level: half the mean of the 4×4 lowest steps of the luma table.
+
+    Chroma is whole if `subsampled` is 0, halved both ways if it is 1, and halved across if it is 2.
+    """
     file = io.BytesIO()
-    picture = Image.fromarray(np.round(patch * 255).astype(np.uint8))
-    picture.save(file, "JPEG", quality=round(quality), subsampling=2 * subsampled)
+    picture = Image.fromarray(np.round(patch * 255).astype(np.uint8).squeeze())
+    picture.save(file, "JPEG", quality=round(quality), subsampling=("4:4:4", "4:2:0", "4:2:2")[int(subsampled)])
     decoded = Image.open(file, formats=["JPEG"])
     level = np.reshape(decoded.quantization[0], (8, 8))[:4, :4].mean() / 510
-    return np.asarray(decoded, np.float32) / 255, float(level)
+    return np.asarray(decoded, np.float32).reshape(patch.shape) / 255, float(level)

@@ -1,9 +1,10 @@
-"""Between PyTorch and ONNX. python -m training.export CHECKPOINT FILE.onnx writes the weights of a run so far."""
+"""Between PyTorch and ONNX. python -m training.export CHECKPOINT FOLDER writes the weights of a run so far."""
 
 import argparse
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import onnx
@@ -11,11 +12,24 @@ import torch
 from onnx import helper, numpy_helper
 
 from training.kinds import KINDS, Trainable
+from training.model import Estimator
 
 _HALF = ".half"
+_MAPS = {"image", "evidence"}
 
 
-def export(network: Trainable, path: Path) -> None:
+def files_of(network: Trainable, folder: Path) -> dict[Path, Any]:
+    """The ONNX files of a network, with the module in each. The estimator has two."""
+    parts = dict(network.named_children()) if isinstance(network, Estimator) else {network.kind: network}
+    return {folder / f"{name}.onnx": part for name, part in parts.items()}
+
+
+def export(network: Trainable, folder: Path) -> None:
+    for path, part in files_of(network, folder).items():
+        _write(part, path)
+
+
+def _write(network: Any, path: Path) -> None:
     """Write ONNX with the weights under their own names, in half precision. They are widened when it is loaded."""
     file, inputs = io.BytesIO(), {name: torch.zeros(shape) for name, shape in network.inputs.items()}
     with warnings.catch_warnings():
@@ -25,8 +39,8 @@ def export(network: Trainable, path: Path) -> None:
             tuple(inputs.values()),
             file,
             input_names=list(inputs),
-            output_names=[network.output],
-            dynamic_axes={"image": {2: "rows", 3: "columns"}},
+            output_names=list(getattr(network, "outputs", None) or [network.output]),
+            dynamic_axes={name: {2: f"{name} rows", 3: f"{name} columns"} for name in inputs.keys() & _MAPS},
             opset_version=17,
             do_constant_folding=False,
             dynamo=False,
@@ -42,21 +56,22 @@ def export(network: Trainable, path: Path) -> None:
     onnx.save(model, path)
 
 
-def load_weights(network: Trainable, path: Path) -> None:
-    """Take the weights of a file that `export` wrote."""
-    stored = {weight.name.removesuffix(_HALF): weight for weight in onnx.load(path).graph.initializer}
-    network.load_state_dict({name: torch.tensor(numpy_helper.to_array(weight)) for name, weight in stored.items()})
+def load_weights(network: Trainable, folder: Path) -> None:
+    """Take the weights of the files that `export` wrote."""
+    for path, part in files_of(network, folder).items():
+        stored = {weight.name.removesuffix(_HALF): weight for weight in onnx.load(path).graph.initializer}
+        part.load_state_dict({name: torch.tensor(numpy_helper.to_array(weight)) for name, weight in stored.items()})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkpoint", type=Path)
-    parser.add_argument("file", type=Path)
+    parser.add_argument("folder", type=Path)
     arguments = parser.parse_args()
     saved = torch.load(arguments.checkpoint)
     network, average = KINDS[saved["kind"]](), saved["average"]
     network.load_state_dict({name: average[f"module.{name}"] for name in network.state_dict()})
-    export(network, arguments.file)
+    export(network, arguments.folder)
 
 
 if __name__ == "__main__":

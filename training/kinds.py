@@ -2,7 +2,7 @@
 
 from training.enlarger import Enlarger
 from training.judge import Judge
-from training.model import Network
+from training.model import Estimator
 
-Trainable = Network | Enlarger | Judge
-KINDS = {network.kind: network for network in (Network, Enlarger, Judge)}
+Trainable = Estimator | Enlarger | Judge
+KINDS = {network.kind: network for network in (Estimator, Enlarger, Judge)}

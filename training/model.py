@@ -1,23 +1,43 @@
-"""The network: a small U-Net with no biases, whose thresholds are proportional to the levels of damage.
+"""The estimator: a survey that judges the noise, and a U-Net that removes it.
 
-It maps an RGB picture (N, 3, H, W), with sides that are multiples of 8, and its `examples.Levels` to the restored one.
-With the camera switch off, scaling the picture and its levels scales the result (Mohan et al. 2020), and an offset
-passes through.
+Both see a picture only through filters that sum to zero, and the U-Net works in units of the surveyed noise level. So
+scaling the picture scales the result, and an offset passes through. Pictures are (N, 3, H, W), with sides that are
+multiples of 8. Grey is three equal channels.
+
+The survey gives weighted evidence for each cell of 8 × 8 pixels. Training averages it over the patch, and the product
+over a sliding window.
 """
 
-import numpy as np
+from collections.abc import Callable
+from functools import cache
+
 import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from training.batches import Batches
+from training import batches
 from training.pictures import Pictures
 
-WIDTHS = (48, 80, 112)  # at 1/2, 1/4 and 1/8 of the size: about 40,000 multiplications a pixel
-LEVELS, BATCH = 5, 8
+WIDTHS = (48, 80, 112)  # at 1/2, 1/4 and 1/8 of the size: about 45,000 multiplications a pixel
 OPPONENT = torch.tensor([[1.0, 1.0, 1.0], [1.0, 0.0, -1.0], [1.0, -2.0, 1.0]])
 OPPONENT /= OPPONENT.norm(dim=1, keepdim=True)
+QUIET = (0.0, 0.0, 1.0, 2.0)  # each head weighs a cell by its contrast to minus this power, so some seek flat places
+HEADS, TRAITS = len(QUIET), 13
+EVIDENCE = HEADS * (TRAITS + 3)  # for each head: the weight, and its products with level, brightness and traits
+CONTEXT = 64
+SATURATION = 40.0  # in noise levels. Greater contrast looks alike, so a hot pixel cannot spoil its surroundings
+CONSTANT = 1e-6  # a cell with less contrast says nothing of the noise
+HALF_PRECISION = torch.cpu._is_avx512_bf16_supported()
+
+
+def opponent(image: Tensor) -> Tensor:
+    return functional.conv2d(image, OPPONENT[:, :, None, None])
+
+
+def pointwise(*widths: int) -> nn.Sequential:
+    first, hidden, last = widths
+    return nn.Sequential(nn.Conv2d(first, hidden, 1), nn.ReLU(), nn.Conv2d(hidden, last, 1))
 
 
 class Detail(nn.Conv2d):
@@ -26,64 +46,163 @@ class Detail(nn.Conv2d):
     def __init__(self, width: int, size: int) -> None:
         super().__init__(3, width, size, stride=2, bias=False)
         self.margin = size // 2 - 1
-        nn.init.normal_(self.weight, std=1 / (size * 3**0.5))
+        nn.init.normal_(self.weight, std=0.5 / (size * 3**0.5))
 
     def forward(self, picture: Tensor) -> Tensor:
-        padded = functional.pad(picture, [self.margin] * 4, mode="replicate")
+        padded = functional.pad(picture, [self.margin] * 4, mode="reflect")
         return functional.conv2d(padded, self.weight - self.weight.mean((2, 3), keepdim=True), stride=2)
+
+    def start_as_cosines(self, luma: list[tuple[int, int]], chroma: list[tuple[int, int]]) -> "Detail":
+        size = self.kernel_size[0]
+        waves = torch.cos(torch.outer(torch.arange(size), torch.arange(size) + 0.5) * torch.pi / size)
+        waves /= waves.norm(dim=1, keepdim=True)
+        self.weight.data *= 0.02
+        for index, (down, across) in enumerate(luma + chroma):
+            self.weight.data[index, 0 if index < len(luma) else 1 + index % 2] += waves[down].outer(waves[across])
+        return self
+
+
+class Survey(nn.Module):
+    """What each cell says of the noise, and how far it is to be believed."""
+
+    inputs, outputs = {"image": (1, 3, 16, 16)}, ("evidence",)
+
+    def __init__(self) -> None:
+        super().__init__()
+        bands = [(0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (2, 2), (0, 3), (3, 0), (1, 3), (3, 1), (3, 3)]
+        self.fine = Detail(16, 4).start_as_cosines(bands, [(0, 1), (1, 0), (2, 2), (2, 2), (3, 3)])
+        self.coarse = Detail(16, 4).start_as_cosines(bands, [(0, 1), (1, 0), (1, 1), (2, 2), (3, 3)])
+        self.judge = pointwise(48, 64, HEADS * (TRAITS + 2))
+
+    def forward(self, image: Tensor) -> Tensor:
+        full = opponent(image)
+        fine, coarse = self.fine(full).abs(), self.coarse(functional.avg_pool2d(full, 2)).abs()
+        typical = functional.avg_pool2d(fine, 4)
+        contrast = typical.mean(1, keepdim=True)
+        sizes = torch.cat([typical, functional.max_pool2d(fine, 4) / 2, functional.avg_pool2d(coarse, 2) * 2], 1)
+        shape = torch.log(sizes / (contrast + CONSTANT) + 0.01).clamp(max=5)
+        trust, correction, traits = self.judge(shape).split([HEADS, HEADS, HEADS * TRAITS], 1)
+        level = torch.log(contrast + CONSTANT)
+        weight = torch.exp(6 * torch.tanh(trust / 3) - torch.tensor(QUIET)[:, None, None] * (level + 4))
+        weight = weight * (contrast > CONSTANT)
+        brightness = functional.avg_pool2d(full[:, :1], 8)
+        values = torch.cat([level + correction, brightness.expand(-1, HEADS, -1, -1), traits], 1)
+        return torch.cat([weight, weight.repeat(1, TRAITS + 2, 1, 1) * values], 1)
 
 
 class Block(nn.Module):
-    """x + B relu(A x + T levels): a learned shrinkage."""
+    """x + B relu(A x + T context): a learned shrinkage."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
         self.analyse = nn.Conv2d(width, width, 3, padding=1, bias=False)
-        self.threshold = nn.Linear(LEVELS, width, bias=False)
+        self.threshold = nn.Conv2d(CONTEXT, width, 1)
         self.combine = nn.Conv2d(width, width, 3, padding=1, bias=False)
         self.analyse.weight.data *= 1.7
         self.combine.weight.data *= 0.5
 
-    def forward(self, features: Tensor, levels: Tensor) -> Tensor:
-        hidden = self.analyse(features).add_(self.threshold(levels)[:, :, None, None]).relu_()
+    def forward(self, features: Tensor, context: Tensor, cell: int) -> Tensor:
+        hidden = self.analyse(features).add_(spread(self.threshold(context), cell)).relu_()
         return self.combine(hidden).add_(features)
 
 
-class Network(nn.Module):
-    kind, steps, output = "network", 35_000, "restored"
-    inputs = {"image": (1, 3, 16, 16), "levels": (1, LEVELS)}  # noqa: RUF012
+def spread(cells: Tensor, side: int) -> Tensor:
+    """From one value a cell to `side` × `side`. In training one value serves the whole patch, and broadcasts."""
+    return functional.interpolate(cells, scale_factor=side) if side > 1 and torch.jit.is_tracing() else cells
+
+
+class Remover(nn.Module):
+    """The restored picture, and at half its size the expected error and the noise of luma and of chroma.
+
+    `told` is the level of white noise, or 0 to go by the evidence; a JPEG's coarseness, or 0; and 1 for colour or 0.
+    """
+
+    inputs = {"image": (1, 3, 16, 16), "evidence": (1, EVIDENCE, 2, 2), "told": (1, 3, 1, 1)}  # noqa: RUF012
+    outputs = ("restored", "spreads", "level")
 
     def __init__(self) -> None:
         super().__init__()
         fine, middle, coarse = WIDTHS
+        self.interpret = pointwise(HEADS * (TRAITS + 2) + 4, 96, CONTEXT + 1)
         self.details = nn.ModuleList([Detail(fine, 6), Detail(middle, 4), Detail(coarse, 4)])
-        self.brightness = nn.Conv2d(3, middle, 1, bias=False)
+        self.gains = nn.ModuleList(nn.Conv2d(CONTEXT, width, 1) for width in (*WIDTHS, fine))
+        self.brightness = nn.Conv2d(HEADS, coarse, 1, bias=False)
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2, bias=False) for a, b in [WIDTHS[:2], WIDTHS[1:]])
         self.up = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, stride=2, bias=False) for a, b in [WIDTHS[:2], WIDTHS[1:]])
         self.blocks = nn.ModuleList(Block(width) for width in (fine, middle, coarse, coarse, middle, fine))
-        self.tail = nn.Conv2d(fine, 12, 3, padding=1, bias=False)
-        self.tail.weight.data *= 0.1
-        self._batches = Batches()
+        self.tail = nn.Conv2d(fine, 15, 3, padding=1, bias=False)
+        for layer in (self.tail, self.brightness, self.interpret[2], *self.gains):
+            layer.weight.data *= 0.1
 
-    def forward(self, image: Tensor, levels: Tensor) -> Tensor:
-        full = functional.conv2d(image, OPPONENT[:, :, None, None])
+    def _judge(self, evidence: Tensor, told: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The noise level, what else is known of the noise, and the brightness at which each head found it."""
+        weight, sums = evidence.split([HEADS, EVIDENCE - HEADS], 1)
+        means = sums / (weight.repeat(1, TRAITS + 2, 1, 1) + 1e-20)
+        levels, brightness, traits = means.split([HEADS, HEADS, HEADS * TRAITS], 1)
+        sigma, blocks, colour = told.split(1, 1)
+        blind, base = (sigma == 0).float(), levels.mean(1, keepdim=True)
+        slopes = torch.tanh((brightness - brightness[:, :1]) / (8 * base.exp()))
+        found = torch.cat([levels - base, 2 * slopes, traits, torch.log1p(4 * blocks / base.exp())], 1) * blind
+        flags = torch.cat([1 - blind, (blocks > 0).float(), colour], 1) + torch.zeros_like(base)
+        correction, context = self.interpret(torch.cat([found, flags], 1)).split([1, CONTEXT], 1)
+        level = blind * (base + 4 * torch.tanh(correction / 4)).exp() + sigma * (1 + (3**0.5 - 1) * (1 - colour))
+        return level, context, brightness
+
+    def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        level, context, brightness = self._judge(evidence, told)
+        full = opponent(image)
         half = functional.avg_pool2d(full, 2)
         quarter = functional.avg_pool2d(half, 2)
-        # A camera's noise depends on brightness and is clipped at black, so that mode alone sees the brightness.
-        brightness = self.brightness(quarter * levels[:, 3:4, None, None])
+        # Photon noise follows brightness, which is seen against that of the surveyed places.
+        lighter = torch.tanh((functional.avg_pool2d(quarter[:, :1], 2) - brightness) / (16 * level))
+        lighter = 4 * lighter * (told[:, :1] == 0)
+        seen = [
+            detail(picture) * spread((1 + gain(context)) / (SATURATION * level), cell)
+            for detail, gain, picture, cell in zip(self.details, self.gains, (full, half, quarter), (4, 2, 1))  # noqa: B905
+        ]
+        with torch.autocast("cpu", enabled=self.training and HALF_PRECISION):
+            if self.training and HALF_PRECISION:
+                seen = [features.bfloat16() for features in seen]
+            fine, middle, coarse = (SATURATION * torch.tanh(features) for features in seen)
+            fine = self.blocks[0](fine, context, 4)
+            middle = self.blocks[1](self.down[0](fine) + middle, context, 2)
+            coarse = self.blocks[2](self.down[1](middle) + coarse + self.brightness(lighter), context, 1)
+            coarse = self.blocks[3](coarse, context, 1)
+            middle = self.blocks[4](self.up[1](coarse) + middle, context, 2)
+            fine = self.blocks[5](self.up[0](middle) + fine, context, 4)
+            change, spreads = self.tail(fine * spread(1 + self.gains[3](context), 4)).float().split([12, 3], 1)
+        unit = spread(level, 4)
+        change = functional.conv2d(functional.pixel_shuffle(change * unit, 2), OPPONENT.T[:, :, None, None])
+        return image + change, unit * torch.exp(5 * torch.tanh(spreads / 5) - 1), level
 
-        fine = self.blocks[0](self.details[0](full), levels)
-        middle = self.blocks[1](self.down[0](fine) + self.details[1](half) + brightness, levels)
-        coarse = self.blocks[2](self.down[1](middle) + self.details[2](quarter), levels)
-        coarse = self.blocks[3](coarse, levels)
-        middle = self.blocks[4](self.up[1](coarse) + middle, levels)
-        fine = self.blocks[5](self.up[0](middle) + fine, levels)
-        change = functional.pixel_shuffle(self.tail(fine), 2)
-        return image + functional.conv2d(change, OPPONENT.T[:, :, None, None])
 
-    def loss(self, pictures: Pictures, random: Generator) -> Tensor:
-        parts = zip(*self._batches.draw(pictures, random, BATCH), strict=True)
-        damaged, clean, levels, floor = (torch.from_numpy(np.array(part, np.float32, order="C")) for part in parts)
-        restored = self(damaged.permute(0, 3, 1, 2), levels).permute(0, 2, 3, 1)
-        self._batches.answer(restored.detach().numpy())
-        return torch.log1p((restored - clean).square().mean((1, 2, 3)) / floor).mean()
+class Estimator(nn.Module):
+    kind, steps, rate, steady = "estimator", 58_000, 0.003, 0.35
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.survey, self.remover = Survey(), Remover()
+
+    def loss(self, pictures: Pictures, random: Generator, step: int) -> Tensor:
+        return _compiled_loss()(self, *map(torch.from_numpy, batches.draw(pictures, random, step)))
+
+    def batch_loss(self, damaged: Tensor, clean: Tensor, told: Tensor, floor: Tensor, weight: Tensor) -> Tensor:
+        """The logarithm of each patch's squared error. Laplace likelihoods teach the level and the spreads."""
+        damaged, clean, told = damaged.permute(0, 3, 1, 2), clean.permute(0, 3, 1, 2), told[:, :, None, None]
+        restored, spreads, level = self.remover(damaged, self.survey(damaged).mean((2, 3), keepdim=True), told)
+        squares = (restored - clean).square().mean(1, keepdim=True)
+        fidelity = (weight * torch.log1p(squares.mean((1, 2, 3)) / floor)).mean()
+        with torch.no_grad():
+            noise = opponent(damaged - clean).square()
+            powers = torch.cat([squares, noise[:, :1], noise[:, 1:].mean(1, keepdim=True)], 1)
+            sizes = (functional.avg_pool2d(powers, 2) + 0.003 * floor[:, None, None, None]).sqrt()
+            whole = (noise[:, 0].mean((1, 2)) + 0.1 * floor).sqrt()
+        ratios = sizes / spreads
+        calibration = (ratios.clamp(max=8) + 8 * torch.log(ratios.clamp(min=8) / 8) - torch.log(ratios) - 1).mean()
+        judgement = functional.smooth_l1_loss(level.flatten().log(), whole.log(), beta=0.5)
+        return fidelity + 0.05 * calibration + 0.03 * judgement
+
+
+@cache
+def _compiled_loss() -> Callable[..., Tensor]:
+    return torch.compile(Estimator.batch_loss, dynamic=False)

@@ -2,24 +2,29 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 QUINTIC = (3.4445, -4.7750, 2.0315)  # Jordan's Newton-Schulz coefficients
 
 
-def orthogonalise(matrix: Tensor) -> Tensor:
-    """Push every singular value towards 1. The iteration runs on the Gram matrix, which is far smaller."""
+def orthogonalise(matrix: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Push every singular value towards 1. The iteration runs on the Gram matrix, which is far smaller.
+
+    NumPy multiplies such matrices about twice as fast as PyTorch does on AMD's processors.
+    """
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalise(matrix.T).T
     gram = matrix @ matrix.T
-    size = gram.norm() + 1e-30
+    size = float(np.linalg.norm(gram)) + 1e-30
     gram /= size
-    identity = torch.eye(len(gram))
-    total = identity / size.sqrt()
+    identity = np.eye(len(gram), dtype=np.float32)
+    total = identity / size**0.5
     a, b, c = QUINTIC
     for remaining in reversed(range(4)):
-        factor = torch.addmm(gram, gram, gram, beta=b, alpha=c).add_(identity, alpha=a)
+        factor = a * identity + b * gram + c * (gram @ gram)
         total = factor @ total
         if remaining:
             gram = factor @ gram @ factor
@@ -41,5 +46,5 @@ class Muon(torch.optim.Optimizer):
                 if not self.state[weight]:
                     self.state[weight]["velocity"] = torch.zeros_like(rows)
                 velocity = self.state[weight]["velocity"].lerp_(gradient, 1 - group["momentum"])
-                direction = orthogonalise(gradient.lerp(velocity, group["momentum"]))
+                direction = torch.from_numpy(orthogonalise(gradient.lerp(velocity, group["momentum"]).numpy()))
                 rows.mul_(1 - group["lr"] * group["decay"]).sub_(direction, alpha=group["lr"])

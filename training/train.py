@@ -1,6 +1,6 @@
-"""Train a network: python -m training.train PICTURES RUN_FOLDER [--kind KIND] [--steps N] [--start WEIGHTS.onnx].
+"""Train a network: python -m training.train PICTURES RUN_FOLDER [--kind KIND] [--steps N] [--start FOLDER].
 
-A run saves a checkpoint as it goes, and the same command carries on from it. Its result is RUN_FOLDER/KIND.onnx.
+A run saves a checkpoint as it goes, and the same command carries on from it. It ends by writing its ONNX files there.
 """
 
 import argparse
@@ -14,6 +14,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from training.export import export, load_weights
 from training.kinds import KINDS, Trainable
+from training.model import Estimator
 from training.muon import Muon
 from training.pictures import Pictures
 
@@ -34,7 +35,7 @@ def optimisers_of(network: nn.Module) -> tuple[Muon, torch.optim.Adam]:
 
 def train(pictures: Pictures, network: Trainable, checkpoint: Path, *, seed: int, steps: int, rate: float) -> Trainable:
     """Return the running average of the weights, which is usable at any checkpoint."""
-    average = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(0.98))
+    average = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(0.99))
     muon, adam = optimisers_of(network)
     parts = {"network": network, "average": average, "muon": muon, "adam": adam}
     done, seconds = 0, 0.0
@@ -46,10 +47,13 @@ def train(pictures: Pictures, network: Trainable, checkpoint: Path, *, seed: int
 
     began, losses = time.process_time() - seconds, []
     for step in range(done + 1, steps + 1):
-        schedule = min(step / WARM_UP, (steps + 1 - step) / steps)
+        schedule = min(step / WARM_UP, 1, (steps + 1 - step) / (steps * (1 - getattr(network, "steady", 0))))
         for group in muon.param_groups + adam.param_groups:
             group["lr"] = rate * schedule * group.get("share", 1)
-        loss = network.loss(pictures, np.random.default_rng([seed, step]))
+        random = np.random.default_rng([seed, step])
+        loss = (
+            network.loss(pictures, random, step) if isinstance(network, Estimator) else network.loss(pictures, random)
+        )
         network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True, foreach=True)
@@ -74,11 +78,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", type=Path, help="a folder of clean photographs")
     parser.add_argument("run", type=Path, help="the folder for the checkpoint and the result")
-    parser.add_argument("--kind", choices=KINDS, default="network", help="which of the bundled networks to train")
+    parser.add_argument("--kind", choices=KINDS, default="estimator", help="which of the bundled networks to train")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--steps", type=int, help="by default, as many as the bundled one had")
-    parser.add_argument("--rate", type=float, default=RATE, help="the first learning rate; it falls to zero")
-    parser.add_argument("--start", type=Path, help="an ONNX file to carry on from, such as the bundled one")
+    parser.add_argument("--rate", type=float, help="the first learning rate; it falls to zero")
+    parser.add_argument("--start", type=Path, help="the folder of ONNX files to carry on from")
     arguments = parser.parse_args()
 
     torch.manual_seed(arguments.seed)
@@ -86,12 +90,19 @@ def main() -> None:
     pictures = Pictures(arguments.pictures)
     network = KINDS[arguments.kind]().to(memory_format=torch.channels_last)
     if arguments.start:
-        load_weights(network, arguments.start)
+        load_weights(network, arguments.start if arguments.start.is_dir() else arguments.start.parent)
     arguments.run.mkdir(parents=True, exist_ok=True)
     checkpoint = arguments.run / f"{network.kind}.pt"
     steps = arguments.steps or network.steps
-    trained = train(pictures, network, checkpoint, seed=arguments.seed, steps=steps, rate=arguments.rate)
-    export(trained, arguments.run / f"{network.kind}.onnx")
+    trained = train(
+        pictures,
+        network,
+        checkpoint,
+        seed=arguments.seed,
+        steps=steps,
+        rate=arguments.rate or getattr(network, "rate", RATE),
+    )
+    export(trained, arguments.run)
 
 
 if __name__ == "__main__":

@@ -115,11 +115,14 @@ def run_options(images: bool = True) -> Decorator:
     )
 
 
-def by_product_options(removed: bool, psf: bool) -> Decorator:
-    """`--removed` and `--psf-out`. Where one does not apply it is hidden, and refused with the reason."""
+def by_product_options(removed: bool, psf: bool, uncertainty: bool) -> Decorator:
+    """`--removed`, `--uncertainty` and `--psf-out`. One that does not apply is hidden, and refused with the reason."""
     many = "For many inputs, a folder."
     return stacked(
         path_option("--removed", hidden=not removed, help=f"Write the input minus the result, as floats. {many}"),
+        path_option(
+            "--uncertainty", hidden=not uncertainty, help=f"Write the expected error of each value, as floats. {many}"
+        ),
         path_option("--psf-out", hidden=not psf, help=f"Write the PSF that was used. {many}"),
     )
 

@@ -116,7 +116,9 @@ def image_command(problem: str) -> click.Command:
         output_option("The file to write; its extension names the format. For many inputs, a folder."),
         key_options(options_of(problem).values(), forward.needs),
         report_option,
-        by_product_options(removed=keeps_size(forward), psf=problem in KEYS["psf"].problems),
+        by_product_options(
+            removed=keeps_size(forward), psf=problem in KEYS["psf"].problems, uncertainty=problem == "denoise"
+        ),
         run_options(),
         batch_options,
     )

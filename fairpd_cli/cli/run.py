@@ -17,7 +17,7 @@ from fairpd_cli.config import load_config
 @output_option("The folder to write.  [default: results/CONFIG]", required=False, metavar="DIR")
 @option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key. May be repeated.")
 @option("--report", is_flag=True, help="Also write report.html, with the scores, curves and pictures.")
-@by_product_options(removed=True, psf=True)
+@by_product_options(removed=True, psf=True, uncertainty=True)
 @run_options()
 @batch_options
 def run(config: str, output: str | None, assignments: tuple[str, ...], **flags: Any) -> None:

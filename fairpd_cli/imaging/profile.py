@@ -62,8 +62,8 @@ class Profile:
     """One for each channel or opponent colour, or one for all."""
     opponent: bool = False
     """Whether the components are those of `OPPONENT`. Their brightness is then the mean of the channels."""
-    doubtful: bool = False
-    """Whether what was measured may as well be texture."""
+    stated: bool = False
+    """Whether the user gave this white noise as `sigma`, so that the estimator is told it."""
     depth_correlation: float = 0.0
     """Between neighbouring slices of a volume."""
     gain: float | None = None
@@ -77,10 +77,10 @@ class Profile:
     """For impulses, the share of values that stand out. `sigma` is then that of the others."""
     least: float = 0.0
     """Nearly the least value of the picture, if it has photon noise or negative values."""
+    doubtful: bool = False
     detail: float = 0.5
-    """The frequency, in cycles per pixel, up to which the picture is stronger than its noise."""
     soft: bool = False
-    """Whether the picture is smooth or made of spots, so that it has no sharp edges to keep."""
+    """These three are no longer measured or used. Stored profiles may have them."""
 
     @classmethod
     def white(cls, sigma: float) -> Profile:

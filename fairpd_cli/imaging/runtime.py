@@ -1,7 +1,7 @@
 """Open a network with ONNX Runtime, which is imported only then."""
 
 import os
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,12 @@ from fairpd_cli.errors import FairpdError, InputError
 
 def session(path: Path) -> Any:
     """A session for the file as it is now, on the threads that are allowed now."""
-    return _opened(path, path.stat().st_mtime_ns, get_threads())
+    return _opened(path, path.stat().st_mtime_ns, get_threads(), os.getpid())
 
 
-@lru_cache(maxsize=4)
-def _opened(path: Path, version: int, threads: int) -> Any:
+# A forked worker has none of the threads of its parent's sessions, and would wait for them if it used or closed one.
+@cache
+def _opened(path: Path, version: int, threads: int, process: int) -> Any:
     try:
         import onnxruntime
     except ImportError as error:

@@ -40,6 +40,17 @@ class Origin(NamedTuple):
     series: bool = False
     """Its channels are the frames of a series, which were put together for a prior that works across them."""
 
+    def jpeg_blocks(self, channels: int) -> tuple[float, tuple[int, ...]]:
+        """How coarse a grey or YCbCr JPEG is, or 0, and the corner as seen from where its blocks start.
+
+        The coarseness is half the mean of the 4 × 4 lowest steps of the luma table, on the working scale.
+        """
+        stored, (front, top, left) = self.quantisation, self.corner
+        if stored is None or stored.colour not in ("grey", "YCbCr") or len(stored.tables) != channels:
+            return 0.0, self.corner
+        steps = sum(int(step) for row in stored.tables[0][:4] for step in row[:4])
+        return steps / 16 / 510, (front, top - stored.offset[0], left - stored.offset[1])
+
 
 class Halo(NamedTuple):
     """How far a prior carries the effect of a tile's edge, in pixels, and its stiffness when taken as a quadratic.

@@ -18,10 +18,6 @@ _RANK_FORCE, _LARGEST_LOW_RANK = 0.2, 1 << 21
 # Texture that passes for noise, as a share of the contrast, and the share of an estimate that is kept in any case. They
 # halve the loss on Set12 at σ = 0.01 and 0.02.
 _TEXTURE, _LEAST_KEPT = 0.1, 0.75
-# These lose the least against the best weight on the tuning halves of the camera and CT sets: 0.1 dB in the mean.
-_CORRELATED_GAIN, _CORRELATED_POWER = 1.45, 0.15
-# Likewise on those of the fluorescence sets, where the noise is strongest in the few bright parts.
-_UNEVEN_GAIN, _UNEVEN_POWER, _UNEVEN_MOST = 0.95, 0.6, 1.4
 _BLOCK = 8
 # Pure noise shows about this much contrast, as a share of its level, after its variance is taken off.
 _LEAST_CONTRAST = 0.25
@@ -63,24 +59,6 @@ def gaussian_weight(sample: Task, sigma: float) -> float:
         return channels * sigma * min(_GAIN * math.sqrt(sigma / spread), most)
     sigma = max(sigma, _LEAST_NOISE * spread)
     return _GAIN * channels * sigma * math.sqrt(sigma / spread) * sample.forward.sensitivity(sample)
-
-
-def correlated_weight(sample: Task, sigma: float) -> float:
-    """For denoising where neighbours share their noise: 1.45 · σ · (σ/contrast)^0.15 · √channels."""
-    if not sigma:
-        return 0.0
-    most = _MOST_FOR_VOLUME / _MOST if sample.observed.shape[1] > 1 else 1.0
-    spread = (sigma / contrast(sample, sigma)) ** _CORRELATED_POWER
-    return float(most * _CORRELATED_GAIN * math.sqrt(len(sample.observed)) * sigma * spread)
-
-
-def uneven_weight(sample: Task, sigma: float) -> float:
-    """For denoising where white noise follows brightness: σ · min(0.95 · (σ/contrast)^0.6, 1.4) · √channels."""
-    if not sigma:
-        return 0.0
-    most = _MOST_FOR_VOLUME / _MOST if sample.observed.shape[1] > 1 else 1.0
-    factor = min(_UNEVEN_GAIN * (sigma / contrast(sample, sigma)) ** _UNEVEN_POWER, _UNEVEN_MOST * most)
-    return float(math.sqrt(len(sample.observed)) * sigma * factor)
 
 
 def rank_weight(task: Task) -> float:

@@ -1,5 +1,6 @@
 """What a run gives back, and who follows it meanwhile."""
 
+import math
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -60,6 +61,8 @@ class Outcome:
     """Empty unless the run was logged."""
     config: Config
     """With the automatic choices filled in, so that it repeats the run."""
+    error: Sequence[Array] = ()
+    """The expected RMS error of each plane of `x`, if one is claimed."""
 
 
 def settings_of(config: Config, start: Array | None = None, **changes: Any) -> Settings:
@@ -106,11 +109,18 @@ def describe(solution: Solution, **model: Any) -> dict[str, Any]:
         "gap": gap,
         "relative_gap": relative_gap(gap, solution.objective),
         **model,
+        "estimated_error": None,
         "seconds": solution.seconds,
         "applications": solution.applications,
         "precision": settings.precision,
         "details": dict(solution.details),
     }
+
+
+def joint_error(parts: Sequence[Mapping[str, Any]]) -> float | None:
+    """The `estimated_error` of planes or tiles of about one size, if they all claim one."""
+    errors = [part["estimated_error"] for part in parts if part.get("estimated_error") is not None]
+    return math.hypot(*errors) / math.sqrt(len(errors)) if errors and len(errors) == len(parts) else None
 
 
 def relative_gap(gap: float | None, objective: float) -> float | None:

@@ -17,7 +17,7 @@ from fairpd_cli.pipeline.load.loaders import loader_of
 from fairpd_cli.pipeline.load.sources import Sources
 from fairpd_cli.pipeline.load.stamps import Stamps
 from fairpd_cli.pipeline.outcome import Follower, Outcome, timed, warn_if_unfinished
-from fairpd_cli.pipeline.restore.images import observed_image, restore_image, restored_image
+from fairpd_cli.pipeline.restore.images import observed_image, restore_image, restored_errors, restored_image
 from fairpd_cli.pipeline.restore.lasso import restore_lasso
 from fairpd_cli.pipeline.write import extras as by_products
 from fairpd_cli.pipeline.write import kernels
@@ -114,10 +114,13 @@ def _run(
         io.check_matrix_output(files["restored"])
     else:
         io.check_output(files["restored"], inputs.target)
+        for kind in sorted(files.keys() & by_products.FLOATS):
+            by_products.check_floats(kind, files[kind], inputs.target)
         if "removed" in files:
-            by_products.check_removed(files["removed"], inputs.target)
             original = _original(loader_of(config, given), inputs)
     job = make_job(inputs, config, follower)
+    if "uncertainty" in files:
+        by_products.check_claimed(map(job.task, range(len(job.choices))))
     if "psf" in files and (used := _kernels(job)):
         used.check(files["psf"])
     # Logging slows a solve, so a page has curves only if there is a log anyway, or nothing else to show.
@@ -166,6 +169,9 @@ def _write(files: Files, job: Job, result: Outcome, original: io.Image | None = 
             if original:
                 with by_products.unremarked():
                     io.write_image(paths["removed"], by_products.removed(original, answer, paths["restored"]))
+            if "uncertainty" in paths and (errors := restored_errors(inputs, result)) is not None:
+                with by_products.unremarked():
+                    io.write_image(paths["uncertainty"], by_products.uncertainty(errors, inputs.target))
             if "observed" in paths:
                 io.write_image(paths["observed"], observed_image(inputs))
         for kind in paths.keys() & {"psf", "estimated psf"}:

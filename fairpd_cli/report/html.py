@@ -33,6 +33,8 @@ class Strip:
     cards: Sequence[Card]
     removed: tuple[bytes, float] | None = None
     """The input minus the only answer, and the value that is white in it."""
+    uncertainty: tuple[bytes, float] | None = None
+    """The expected error of the only answer, and the value that is yellow in it."""
 
 
 @dataclass(frozen=True)

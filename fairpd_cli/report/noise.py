@@ -45,7 +45,7 @@ def _noise_text(summary: Mapping[str, Any]) -> str:
     where = f" in plane {summary['plane'] + 1} of {summary['planes']}" if summary["planes"] > 1 else ""
     if not profile.sigma and not profile.share:
         return f"Noise{where}: none that can be measured."
-    parts = [_KINDS[profile.kind] + ", or perhaps fine texture" * profile.doubtful]
+    parts = [_KINDS[profile.kind]]
     if profile.share:
         parts.append(f"{100 * profile.share:.2g} % of the values stand out")
     stored = f" ({profile.sigma * scale:.3g} in stored values)" if scale != 1 else ""

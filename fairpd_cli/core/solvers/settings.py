@@ -79,6 +79,8 @@ class Solution:
     """The settings with automatic choices filled in, as far as a config can hold them; they repeat the run."""
     details: dict[str, Any] = field(default_factory=dict)
     """What else was picked, for the summary: `algorithm`, the steps, and so on. Plain JSON values."""
+    error: Array | None = None
+    """The expected RMS error of each value of `x`, where the model claims one."""
 
     @property
     def converged(self) -> bool:

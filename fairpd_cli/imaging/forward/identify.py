@@ -24,8 +24,6 @@ _LESS_SURE = 1.3
 _BLOCK, _GLANCE = 32, 256
 # Length counts by this much of their unevenness, which is 1.5 for a busy scene and over 10 for one object on a wall.
 _RINGING, _MOST_RINGING = 0.3, 5.0
-# A shrunk picture that shows no noise is enlarged as if it had this share of its standard deviation, at most.
-_SHRUNK_NOISE = 0.015
 _FILTER_SIDE = 384
 # In a stack, the PSF's error counts as this share of the range, up to so many times the noise. Chosen on a hollow bead.
 _STACK_ERROR, _MOST_TIMES_NOISE = 0.005, 10
@@ -108,7 +106,6 @@ def _estimated(task: Task, callbacks: Callbacks) -> Task:
 
 def for_enlarging(task: Task, factor: tuple[int, int, int], callbacks: Callbacks) -> Task:
     """The task with the PSF that the picture was shrunk with: the mean of the usual filters, by their chances."""
-    from fairpd_cli.imaging.estimate.blur.downsampling_filter import classify
     from fairpd_cli.imaging.psf.downsampling import mixed_psf
 
     if not task.model.noise.squared:  # Counts cannot pass through negative lobes.
@@ -119,12 +116,7 @@ def for_enlarging(task: Task, factor: tuple[int, int, int], callbacks: Callbacks
     is_own = model.prior.convex if model.prior else model.weight is not None or asked.named_method or asked.wants_gap
     if getattr(task.forward, "fallback", None) == "auto" and not is_own:
         task = task.with_forward(fallback="bicubic")
-    if model.sigma is not None or model.weight is not None or not (verdict := classify(task)):
-        return task
-    # A sharp picture's texture reaches the finest scale, where the usual measure takes it for noise.
-    return task.with_model(
-        sigma=min(task.model.noise.initial_weight(task).sigma, max(verdict.sigma, _SHRUNK_NOISE * _deviation(task)))
-    )
+    return task
 
 
 def _filter_chances(task: Task) -> Array:

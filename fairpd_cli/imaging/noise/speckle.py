@@ -51,10 +51,5 @@ class Speckle(NoiseModel):
             return InitialWeight(0.0, sigma)
         # Near the value `level`, the divergence is the squared error over `level`.
         level = float(values.mean())
-        weigh = (
-            weights.correlated_weight
-            if task.model.profile.is_correlated and task.forward.is_diagonal
-            else weights.gaussian_weight
-        )
         gain = _GAIN * max(task.model.profile.looks or 1, 1) ** _LOOKS_POWER
-        return InitialWeight(gain * weigh(sample, sigma) / level, sigma)
+        return InitialWeight(gain * weights.gaussian_weight(sample, sigma) / level, sigma)

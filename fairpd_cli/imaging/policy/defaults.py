@@ -9,7 +9,7 @@ from fairpd_cli.imaging.estimate.noise import MOST_CHANNELS
 from fairpd_cli.imaging.forward.blur import Blur
 from fairpd_cli.imaging.hsi import WNLRATV
 from fairpd_cli.imaging.priors.base import Prior
-from fairpd_cli.imaging.priors.wiener import has_uneven_noise_or_no_edges
+from fairpd_cli.imaging.priors.wiener import bounds_cut
 from fairpd_cli.imaging.task import Task
 
 
@@ -37,10 +37,8 @@ def _has_trained_factor(task: Task) -> bool:
     return down == across <= 4
 
 
-def _has_camera_noise(task: Task) -> bool:
-    from fairpd_cli.imaging.priors.learned.levels import is_camera_or_jpeg
-
-    return is_camera_or_jpeg(task)
+def _is_jpeg(task: Task) -> bool:
+    return bool(task.measured.origin.jpeg_blocks(len(task.observed))[0])
 
 
 def _has_real_blur(task: Task) -> bool:
@@ -58,7 +56,6 @@ def _was_shrunk_sharply(task: Task) -> bool:
 
 
 PHOTOGRAPH = When("a photograph", _is_photograph)
-COLOUR = When("in colour", lambda task: len(task.observed) == 3)
 FEW_CHANNELS = When(f"up to {MOST_CHANNELS} channels", lambda task: len(task.observed) <= MOST_CHANNELS)
 # With fewer, frames of unlike contrast may leave no component to the noise.
 SERIES = When("a series of 5 frames or more", lambda task: len(task.observed) >= 5)
@@ -74,23 +71,25 @@ IMPULSES = When("impulse noise", lambda task: task.model.noise.finds_holes)
 LEAST_SQUARES = When("Gaussian noise", lambda task: task.model.noise.squared)
 NOISE_FREE = When("no noise is stated", lambda task: task.is_noise_free)
 ONLY_IMPULSES = When("salt and pepper alone", lambda task: not task.model.noise.initial_weight(task).weight, True)
-CAMERA_NOISE = When("camera noise or JPEG blocks", _has_camera_noise, True)
-UNEVEN_NOISE = When("noise that is not white, or no sharp edges", has_uneven_noise_or_no_edges, True)
+JPEG = When("a JPEG", _is_jpeg)
+COLOUR_OR_JPEG = When("in colour or a JPEG", lambda task: len(task.observed) == 3 or _is_jpeg(task))
+WIDE = When("16 pixels a side or more", lambda task: min(task.observed.shape[2:]) >= 16)
+WITHIN_BOUNDS = When("no value past the bounds", lambda task: not bounds_cut(task), True)
 REAL_BLUR = When("a real blur or camera noise", _has_real_blur, True)
 SHARP = When("no PSF is given, or --psf sharp", _was_shrunk_sharply, True)
 
 _PRIORS = {
     "denoise": (
         Default("lowrank", SERIES, NO_IMPULSES),
-        Default("learned", PHOTOGRAPH, NO_SIGMA, CAMERA_NOISE),
+        Default("learned", PHOTOGRAPH, JPEG, NO_SIGMA),
         Default("guided", IMPULSES, ONLY_IMPULSES),
-        Default("wiener", FEW_CHANNELS, MEASURED, UNEVEN_NOISE),
+        Default("wiener", FEW_CHANNELS, WIDE, MEASURED, WITHIN_BOUNDS),
         Default("tv"),
     ),
     "inpaint": (Default("guided", NOISE_FREE), Default("guided", IMPULSES, ONLY_IMPULSES), Default("tv")),
     "deblur": (Default("learned", PHOTOGRAPH, SMALL, NO_SIGMA, NOT_SIMULATED, REAL_BLUR), Default("tv")),
     "upscale": (
-        Default("learned", PHOTOGRAPH, COLOUR, TRAINED_FACTOR, NO_SIGMA, NOT_SIMULATED),
+        Default("learned", PHOTOGRAPH, COLOUR_OR_JPEG, TRAINED_FACTOR, NO_SIGMA, NOT_SIMULATED),
         Default("guided", LEAST_SQUARES, NO_METHOD, NOT_SIMULATED, SHARP),
         Default("tgv", LEAST_SQUARES),
         Default("tv"),

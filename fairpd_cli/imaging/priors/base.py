@@ -28,6 +28,10 @@ class Prior(ABC):
         """The task with its automatic weights. Those that the prior only finds as it runs stay `None`."""
         return task
 
+    def claims_error(self, task: Task) -> bool:
+        """Whether its solution of a decided task has an `error`."""
+        return False
+
     def halo(self, task: Task, spread: float) -> Halo:
         """That of a tile, in an image whose values have this range."""
         return Halo()

@@ -1,7 +1,7 @@
-"""What was removed, and the report, from a tiled result that is still on disk."""
+"""What was removed, the uncertainty and the report, from a tiled result that is still on disk."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,25 +13,42 @@ from fairpd_cli import io
 from fairpd_cli._types import Array
 from fairpd_cli.io import Image, registry, windows
 from fairpd_cli.io.image import full_scale, requantised, rescaled
+from fairpd_cli.parallel.tiles.choices import Terms
 from fairpd_cli.parallel.tiles.geometry import Region, plain
 from fairpd_cli.parallel.tiles.scene import Scene, box_of
-from fairpd_cli.parallel.tiles.solving import Tiling, storing
+from fairpd_cli.parallel.tiles.solving import Tiling, errors_of_tile, storing
 from fairpd_cli.parallel.workers import Workers
 from fairpd_cli.pipeline import Outcome
 from fairpd_cli.pipeline.load.images import as_configured
 from fairpd_cli.pipeline.load.pixels import planes_of
-from fairpd_cli.pipeline.write.extras import removed, removed_like, unremarked
+from fairpd_cli.pipeline.write.extras import removed, removed_like, uncertainty, unremarked
 from fairpd_cli.pipeline.write.kernels import Kernels
+
+_Values = Callable[[int, Any], Array]
+"""Those of a tile, from its number and its box in the file."""
 
 
 def write_removed(path: Path, scratch: Path, tiling: Tiling, whole: Scene, workers: Workers, needs: int) -> None:
     """Write the input minus the result, a tile at a time. `whole` is the scene with all its metadata."""
-    sides = dict(zip("ZYX", tiling.grid.sides, strict=True))
-    file = workers.call(partial(_open, path, scratch, sides), whole)
     scaling = whole.target.meta.get("scaling")
     keeps = getattr(registry.by_suffix(Path(tiling.output.name)), "name", "") in ("NIfTI", whole.target.format)
     scaling = scaling if scaling and keeps and scaling[0].kind != "f" else None
-    workers.gather(partial(_subtract, tiling, file, scaling), range(len(tiling.grid)), needs)
+    _write_floats(path, scratch, tiling, partial(_removed, tiling, scaling), whole, workers, needs)
+
+
+def write_uncertainty(
+    path: Path, scratch: Path, tiling: Tiling, choices: Sequence[Terms], whole: Scene, workers: Workers, needs: int
+) -> None:
+    """Write the expected errors, a tile at a time."""
+    _write_floats(path, scratch, tiling, partial(_uncertainty, tiling, choices), whole, workers, needs)
+
+
+def _write_floats(
+    path: Path, scratch: Path, tiling: Tiling, values: _Values, whole: Scene, workers: Workers, needs: int
+) -> None:
+    sides = dict(zip("ZYX", tiling.grid.sides, strict=True))
+    file = workers.call(partial(_open, path, scratch, sides), whole)
+    workers.gather(partial(_store, tiling, values, file), range(len(tiling.grid)), needs)
     workers.call(partial(_finish, path, scratch, file), whole)
 
 
@@ -40,14 +57,24 @@ def _open(path: Path, scratch: Path, sides: dict[str, int], scene: Scene) -> win
         return windows.open_output(scratch, path, removed_like(scene.target), sides, True).slim()
 
 
-def _subtract(tiling: Tiling, file: windows.Windowed, scaling: Any, tile: int) -> None:
+def _removed(tiling: Tiling, scaling: Any, tile: int, box: Any) -> Array:
     scene = tiling.scene
-    box = box_of(scene.layout, tiling.grid.plane(tile), tiling.grid.core(tile))
     original = as_configured(scene.source.read(box), scene.layout, scene.config)
     answer = tiling.output.read(box)
     if scaling and (stored := requantised(answer.data, *scaling)) is not None:  # As the file will hold it.
         answer = replace(answer, data=rescaled(stored, *scaling[1:]))
-    data = removed(original, answer).data
+    return removed(original, answer).data
+
+
+def _uncertainty(tiling: Tiling, choices: Sequence[Terms], tile: int, box: Any) -> Array:
+    errors = errors_of_tile(tiling, tile, choices[tiling.grid.plane(tile)])
+    assert errors is not None
+    return uncertainty(errors, tiling.scene.target).data
+
+
+def _store(tiling: Tiling, values: _Values, file: windows.Windowed, tile: int) -> None:
+    box = box_of(tiling.scene.layout, tiling.grid.plane(tile), tiling.grid.core(tile))
+    data = values(tile, box)
     with storing(file.name):
         file.write(box, data, None)
 

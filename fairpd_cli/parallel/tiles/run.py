@@ -24,7 +24,7 @@ from fairpd_cli.parallel.records import Journal
 from fairpd_cli.parallel.replies import Reply
 from fairpd_cli.parallel.tiles import room
 from fairpd_cli.parallel.tiles.choices import Terms, choose, tile_sides, window_shape
-from fairpd_cli.parallel.tiles.extras import write_page, write_removed
+from fairpd_cli.parallel.tiles.extras import write_page, write_removed, write_uncertainty
 from fairpd_cli.parallel.tiles.geometry import Grid
 from fairpd_cli.parallel.tiles.resizing import Resizing, resize_tile
 from fairpd_cli.parallel.tiles.sanity import check_samples
@@ -42,7 +42,7 @@ from fairpd_cli.pipeline.load.loaders import loader_of
 from fairpd_cli.pipeline.load.scans import ScanLoader
 from fairpd_cli.pipeline.outcome import warn_if_unfinished
 from fairpd_cli.pipeline.tasks import choice_of
-from fairpd_cli.pipeline.write.extras import check_removed, removed_like
+from fairpd_cli.pipeline.write.extras import check_claimed, check_floats, removed_like
 from fairpd_cli.pipeline.write.kernels import Kernels, is_estimated, kernels_of
 from fairpd_cli.pipeline.write.outputs import check_outputs
 from fairpd_cli.pipeline.write.provenance import with_provenance
@@ -129,6 +129,7 @@ class _Run:
             size = f"{self._needs / 1e6:,.0f} MB"
             warnings.warn(f"One tile of {scene.name} needs {size}, which is more than --memory.", FairpdWarning, 2)
         tasks = [scene.outline(terms.model, plane) for plane, terms in enumerate(self.choices)]
+        check_claimed(tasks if spec.extras.uncertainty else ())
         grid = Grid(planes, scene.shape, sides)
         fading = grid.per_plane > 1 and not all(task.model.prior and task.model.prior.is_local(task) for task in tasks)
         self._require_disk(fading, warn=True)
@@ -153,7 +154,7 @@ class _Run:
         spec, target, scratch = self._spec, self._whole.target, self._scratch
         packed = room.on_disk(io.companions(self._whole.name)) / room.bytes_of(self._whole.source.image)
         sizes = [room.output_bytes(spec.output, target, packed)]
-        if removed := spec.extras.removed:
+        for removed in spec.extras.floats.values():
             folder = next(parent for parent in removed.absolute().parents if parent.exists())
             own = room.output_bytes(removed, removed_like(target), 1)
             room.require_disk(removed, folder, own[0])
@@ -216,6 +217,12 @@ class _Run:
             with workspace(extras.removed) as folder:  # Its own, since it may be bound for another disk.
                 clear(folder)
                 write_removed(extras.removed, folder, self._tiling, self._whole, self._workers, self._needs)
+        if extras.uncertainty:
+            with workspace(extras.uncertainty) as folder:
+                clear(folder)
+                write_uncertainty(
+                    extras.uncertainty, folder, self._tiling, self.choices, self._whole, self._workers, self._needs
+                )
         if extras.psf and self._kernels:
             self._kernels.write(extras.psf)
         if extras.report:
@@ -250,8 +257,8 @@ class _Run:
 def _checked_scene(scratch: Path, spec: JobSpec) -> Scene:
     scene = open_scene(spec, scratch)
     io.check_output(spec.output, scene.resized or scene.target)
-    if spec.extras.removed:
-        check_removed(spec.extras.removed, scene.target)
+    for kind, path in spec.extras.floats.items():
+        check_floats(kind, path, scene.target)
     source = scene.source.sketch
     marks = (scene.mask, source.alpha, source.nodata, spec.config.nodata)
     loader_of(spec.config).check_marked(source.data.dtype.kind == "f" or any(mark is not None for mark in marks))

@@ -23,7 +23,7 @@ from fairpd_cli.parallel.tiles.geometry import Grid, Region, Window, extent, pla
 from fairpd_cli.parallel.tiles.scene import Scene, box_of
 from fairpd_cli.pipeline import ImageInputs, Outcome
 from fairpd_cli.pipeline.load.loaders import loader_of
-from fairpd_cli.pipeline.restore.images import restored_image
+from fairpd_cli.pipeline.restore.images import restored_errors, restored_image
 
 _HOLE_DEPTHS = 3
 """A hole's filling is settled by the known pixels within a few times its depth."""
@@ -73,6 +73,15 @@ def solve_tile(tiling: Tiling, work: tuple[int, Terms]) -> Summary:
     else:
         _store(tiling, tile, x[within(window, core, scene.factor)])
     return {name: value for name, value in summary.items() if not isinstance(value, dict | list)} | {"missing": missing}
+
+
+def errors_of_tile(tiling: Tiling, tile: int, terms: Terms) -> Array | None:
+    """A denoised tile's expected errors with the file's axes. It is solved again, so that no run need keep them."""
+    scene, plane, core = tiling.scene, tiling.grid.plane(tile), tiling.grid.core(tile)
+    window, inputs = _window(tiling, plane, core, terms.overlap)
+    result = pipeline.restore_job(pipeline.Job(scene.config, inputs, [terms.model]), follower=Relay(part=True))
+    errors = np.stack(result.error)[within(window, core)]
+    return restored_errors(scene.load(plane, plain(core)), replace(result, error=list(errors)))
 
 
 def fade_tile(tiling: Tiling, work: tuple[int, Terms]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fairpd_cli.parallel.options import Summary
 from fairpd_cli.parallel.tiles.choices import Terms, median
 from fairpd_cli.parallel.tiles.solving import Tiling
-from fairpd_cli.pipeline.outcome import headed, relative_gap, unfinished
+from fairpd_cli.pipeline.outcome import headed, joint_error, relative_gap, unfinished
 from fairpd_cli.pipeline.tasks import NUMBERS, model_of
 
 _AS_FIRST = ("method", "algorithm", "converged", "stop_reason", "stop", "tol", "precision")
@@ -29,6 +29,7 @@ def combined(tiling: Tiling, choices: Sequence[Terms], parts: Sequence[Summary])
     body |= model_of(choices[0].model) | {"strength": config.model.strength}
     body |= {name: median([one.model[name] for one in choices]) for name in NUMBERS}
     body |= {name: median([part[name] for part in solved]) for name in NUMBERS if body[name] is None}
+    body |= {"estimated_error": joint_error(solved)}
     body |= {"details": {}, "shape": scene.layout.scaled(scene.factor).shape, "axes": scene.layout.axes}
     if (missing := sum(part["missing"] for part in parts)) or scene.mask:
         body["missing"] = missing / grid.planes / math.prod(grid.shape)

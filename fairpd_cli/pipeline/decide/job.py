@@ -45,6 +45,8 @@ class Job:
         """One plane on the grid of its files, with every choice open."""
         inputs, bounds = self.planes, self.config.model.bounds
         observed, mask = inputs.observed[plane], plane_of(inputs.mask, plane)
+        if mask is not None and mask.all():  # A lost frame is restored as a blank one, and marked as no-data again.
+            observed, mask = np.zeros_like(observed), None
         if mask is not None:
             mask = np.array(np.broadcast_to(mask, (len(mask), *observed.shape[1:])), order="C")
             mask = mask[:1] if (mask == mask[:1]).all() else mask

@@ -225,7 +225,11 @@ def read_noise_weights(sources: Sources, layout: Layout, dtype: DTypeLike) -> Ar
 
 
 def _check_mask(inputs: ImageInputs, config: Config) -> None:
-    if inputs.mask is not None and inputs.mask.all(axis=(1, 2, 3, 4)).any():
+    if inputs.mask is None:
+        return
+    lost = inputs.mask.all(axis=(1, 2, 3, 4))
+    # A frame with no data at all stays so, but a hole cannot be filled from nothing.
+    if lost.all() or (lost.any() and inputs.nodata is None):
         cause = f"The mask {config.mask} covers" if config.mask else "The missing values cover"
         raise InputError(
             f"{cause} all of {inputs.name}, so nothing is known. In a mask, non-zero marks a pixel to fill."

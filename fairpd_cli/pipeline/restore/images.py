@@ -1,5 +1,7 @@
 """Restore the planes of an image one by one, and put the answers together."""
 
+import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.errors import FairpdWarning
 from fairpd_cli.imaging import restoring
 from fairpd_cli.imaging.crops import known_glance
 from fairpd_cli.io import Image
+from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline import outcome
 from fairpd_cli.pipeline.decide.job import Job, plane_of, written
 from fairpd_cli.pipeline.load.inputs import ImageInputs
@@ -23,6 +27,7 @@ from fairpd_cli.report.log import Row, recorder, strict
 # A root-mean-square change of under half a level in 255, as a share of the range; it is judged from so many values.
 _NEXT_TO_NOTHING, _GLANCED_VALUES = 0.002, 50_000
 _BULK = (0.01, 0.99)  # The range leaves out a few bright stars or vessels.
+_MOST_ROUNDED = 0.02  # of the flux
 
 
 def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
@@ -41,7 +46,7 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
         size = " × ".join(str(inputs.layout.size(axis)) for axis in inputs.layout.spatial)
         follower.reading(f"{inputs.name} is read as a series of {shape[1]} frames of {size} pixels.")
     history: list[Row] = []
-    parts, settings = [], []
+    parts, settings, errors = [], [], []
     x = np.zeros(shape if count > 1 else 0, inputs.observed.dtype)
     for plane in range(count):
         follower.plane(plane, count)
@@ -65,6 +70,9 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
         model = model_of(job.choices[plane])
         shown = {name: solution.details.get(name) if value is None else value for name, value in model.items()}
         parts.append(outcome.describe(solution, **shown))
+        if solution.error is not None:
+            errors.append(solution.error)
+            parts[-1]["estimated_error"] = _known_rms(solution.error, task.mask)
         settings.append(outcome.solver_choices(solution))
 
     body = parts[0] if count == 1 else _combined(parts)
@@ -81,15 +89,15 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
             body |= {f"observed_{name}": value for name, value in reference.score(inputs.observed).items()}
     if config.forward.is_identity and _is_unchanged(inputs, x, body["sigma"]):
         knob = "strength" if config.model.weight == "auto" else "weight"
-        fix = f"raise --{knob}" if body["weight"] else "give --sigma"
+        found_noise = body["weight"] and not (knob == "strength" and config.model.strength >= 1)
+        fix = f"raise --{knob}" if found_noise else "give --sigma"
         follower.note(f"{inputs.name} is all but unchanged. If it looks noisy, {fix}.")
     if inputs.may_overflow:
         warn_of_overflow(x, inputs.observed, task.model.bounds, inputs.target, inputs.name)
     summary = strict(outcome.headed(config.problem, inputs.name, body))
     x = inputs.layout.regrouped(x, job.inputs.layout)
-    return Outcome(
-        x, summary, history, outcome.filled(written(config, job.choices, bounds=task.model.bounds or "none"), settings)
-    )
+    repeating = outcome.filled(written(config, job.choices, bounds=task.model.bounds or "none"), settings)
+    return Outcome(x, summary, history, repeating, errors if len(errors) == count else ())
 
 
 def _score(reference: Reference, answer: Callable[[Array], Array], plane: int, x: Array) -> dict[str, float]:
@@ -103,7 +111,19 @@ def restored_image(inputs: ImageInputs, result: Outcome) -> Image:
     image = as_image(result.x, inputs.target, layout, nodata)
     if inputs.exact is not None and inputs.exact.dtype == image.data.dtype:
         _put_back(inputs.exact, image.data, inputs, result)
+    if result.config.forward.is_identity and image.data.dtype.kind in "iu":
+        _warn_of_rounding(result.x, inputs)
     return image
+
+
+def restored_errors(inputs: ImageInputs, result: Outcome) -> Array | None:
+    """The expected RMS errors on the working scale with the input's axes, and NaN where a value was missing."""
+    if not result.error:
+        return None
+    planes = np.stack(result.error)
+    if inputs.mask is not None:
+        np.copyto(planes, np.nan, where=inputs.mask)
+    return np.ascontiguousarray(inputs.restored_layout.to_file(planes))
 
 
 def restored_floats(inputs: ImageInputs, result: Outcome) -> Array:
@@ -121,6 +141,24 @@ def restored_floats(inputs: ImageInputs, result: Outcome) -> Array:
 def observed_image(inputs: ImageInputs) -> Image:
     """The observation as an image, with missing pixels at zero."""
     return inputs.raw or as_image(inputs.observed, inputs.source, inputs.layout, inputs.nodata)
+
+
+def _known_rms(error: Array, mask: Array | None) -> float:
+    known = np.broadcast_to(True if mask is None else ~mask, error.shape)
+    squares = (np.square(error[at], dtype=np.float64).sum(where=known[at]) for at in np.ndindex(error.shape[:2]))
+    return math.sqrt(sum(squares) / max(np.count_nonzero(known), 1))
+
+
+def _warn_of_rounding(x: Array, inputs: ImageInputs) -> None:
+    """A smooth picture of a few counts loses or gains light when it is rounded, which noise had prevented."""
+    stored = full_scale(inputs.target.data.dtype) * known_glance(x, inputs.mask, _GLANCED_VALUES).astype(np.float64)
+    if abs(np.sum(stored.round() - stored)) > _MOST_ROUNDED * np.abs(stored).sum():
+        warnings.warn(
+            f"{inputs.name} has so few counts that rounding the result changes its mean by over "
+            f"{100 * _MOST_ROUNDED:g} %. Give --dtype float32 to keep it.",
+            FairpdWarning,
+            2,
+        )
 
 
 def _is_unchanged(inputs: ImageInputs, x: Array, sigma: float | None) -> bool:
@@ -147,4 +185,5 @@ def _combined(parts: list[dict[str, Any]]) -> dict[str, Any]:
         values = [part[name] for part in parts]
         whole[name] = None if None in values else float(np.median(values)) if name in NUMBERS else sum(values)
     whole["relative_gap"] = outcome.relative_gap(whole["gap"], whole["objective"])
+    whole["estimated_error"] = outcome.joint_error(parts)
     return {**whole, "planes": parts}

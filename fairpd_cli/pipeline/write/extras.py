@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -14,20 +14,29 @@ from fairpd_cli._types import Array
 from fairpd_cli.config import KEYS, Config
 from fairpd_cli.config.schema import keeps_size
 from fairpd_cli.errors import FairpdWarning, InputError
+from fairpd_cli.imaging.task import Task
 from fairpd_cli.io import Image, registry
 from fairpd_cli.io.differences import as_difference
 from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline.load.pixels import blank
 
+FLOATS = ("removed", "uncertainty")
+
 
 @dataclass(frozen=True, slots=True)
 class Extras:
-    """Where each goes, or `None`. For many inputs, `removed` and `psf` are folders and `report` is a contact sheet."""
+    """Where each goes, or `None`. For many inputs, all but `report` are folders, which is a contact sheet."""
 
     log: Path | None = None
     removed: Path | None = None
     psf: Path | None = None
     report: Path | None = None
+    uncertainty: Path | None = None
+
+    @property
+    def floats(self) -> dict[str, Path]:
+        """Those that are asked for, of the pictures of floats on the answer's grid."""
+        return {kind: path for kind, path in self.files.items() if kind in FLOATS}
 
     @property
     def files(self) -> dict[str, Path]:
@@ -44,6 +53,10 @@ class Extras:
             raise InputError(f"--report takes a file that ends in .html, not {self.report}.")
         if self.psf and config.problem not in KEYS["psf"].problems:
             raise InputError(f"{config.problem} uses no PSF, so --psf-out has nothing to write. Leave it out.")
+        if self.uncertainty and config.problem != "denoise":
+            raise InputError(
+                f"--uncertainty goes only with denoise: {config.problem} estimates no error. Leave it out."
+            )
         if self.removed and not (config.is_image and keeps_size(config.forward)):
             raise InputError(
                 f"--removed is the input minus the result, and for {config.problem} they differ in size. Leave it out."
@@ -63,11 +76,28 @@ def removed_like(target: Image) -> Image:
     return blank(replace(as_difference(target), nodata=nodata), dtype=dtype)
 
 
-def check_removed(path: Path, target: Image) -> None:
-    """Raise InputError if what is removed cannot be written there."""
+def check_floats(kind: str, path: Path, target: Image) -> None:
+    """Raise InputError if what is `removed`, or the `uncertainty`, cannot be written there."""
     if not holds_floats(path):
-        raise InputError(f"--removed writes floats of either sign, which {path} cannot hold. Use .tif or .npy.")
+        what = "floats of either sign" if kind == "removed" else "floats"
+        raise InputError(f"--{kind} writes {what}, which {path} cannot hold. Use .tif or .npy.")
     io.check_output(path, removed_like(target))
+
+
+def check_claimed(tasks: Iterable[Task]) -> None:
+    """Raise InputError if a plane's prior states no error."""
+    for task in tasks:
+        if (prior := task.model.prior) and not prior.claims_error(task):
+            raise InputError(
+                f"--uncertainty has nothing to write, since the {prior.name} prior estimates no error here. "
+                "Give --prior wiener, or leave it out."
+            )
+
+
+def uncertainty(errors: Array, target: Image) -> Image:
+    """Errors on the working scale as an image in the answer's units."""
+    like = removed_like(target)
+    return replace(like, data=(errors * full_scale(target.data.dtype)).astype(like.data.dtype, copy=False))
 
 
 def removed(original: Image, answer: Image, file: Path | None = None) -> Image:

@@ -83,6 +83,7 @@ class Gallery:
         self._side, self._alone = side, alone
         self._views: list[pictures.View] = []
         self._answers: list[tuple[str, str, list[Array]]] = []
+        self._expected: list[Array] = []
         if subject is None:
             return
         shape, self._enlarged = subject.layout.planes_shape[1:], subject.factor != (1, 1, 1)
@@ -101,6 +102,10 @@ class Gallery:
         psnr, ssim = map(summary.get, ("psnr", "ssim"))
         scores = "" if psnr is None or ssim is None else f"PSNR {psnr:.2f} dB, SSIM {ssim:.3f}"
         self._answers.append((title, scores, self._cut(np.abs(x) if np.iscomplexobj(x) else x)))
+
+    def add_uncertainty(self, error: Plane) -> None:
+        """Keep the views of the expected error of the only answer."""
+        self._expected = [view.mean(-1) for view in self._cut(error)]
 
     def strips(self) -> list[Strip]:
         """Each view, with the answers side by side on one scale."""
@@ -137,6 +142,9 @@ class Gallery:
         strip = Strip(view.title, view.aspect, pictures.picture_png(self._before[index], *levels), truth, high, cards)
         if not self._alone or self._enlarged:
             return strip
+        if self._expected:
+            high = pictures.error_range([self._expected[index]])
+            strip = replace(strip, uncertainty=(pictures.error_png(self._expected[index], high), high))
         removed = np.where(self._known[index], self._before[index] - self._answers[0][2][index], 0)
         reach = pictures.error_range([np.abs(removed)])
         return replace(strip, removed=(pictures.picture_png(removed, -reach, reach), reach)) if removed.any() else strip
@@ -164,6 +172,8 @@ def write_run_page(path: PathLike, subject: Subject | None, x: Plane, result: Ou
     if summary["stop_reason"] in (*PLANNED, "tiles"):
         row["converged"] = None
     gallery.add(summary["method"], x, summary)
+    if result.error:
+        gallery.add_uncertainty(result.error[0])
     curves = []
     if result.history:
         from fairpd_cli.report import plots

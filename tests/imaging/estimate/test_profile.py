@@ -30,7 +30,7 @@ def smooth_noise(random, shape, sigma, width=0.8):
 def test_white_noise(random, clean, sigma, clipped):
     noisy = clean + random.normal(0, sigma, clean.shape)
     profile = measure(noisy.clip(0, 1) if clipped else noisy)
-    assert profile.kind == "white" and not profile.soft
+    assert profile.kind == "white"
     assert profile.sigma == pytest.approx(sigma, rel=0.15)
 
 
@@ -53,7 +53,7 @@ def test_noise_that_is_correlated_along_rows_only(random):
 def test_channels_that_share_their_noise(random):
     noise = smooth_noise(random, GREY.shape, 0.04) + smooth_noise(random, COLOUR.shape, 0.03, 1.2)
     profile = measure(COLOUR + noise)
-    assert profile.kind == "camera" and profile.opponent and not profile.doubtful
+    assert profile.kind == "camera" and profile.opponent
     luma, red, _ = (np.median(part.level) for part in profile.components)
     assert (luma, red) == pytest.approx((np.sqrt(3 * 0.04**2 + 0.03**2), 0.03), rel=0.25)
 
@@ -85,7 +85,9 @@ def test_impulses(random, share, extremes):
 
 @pytest.mark.parametrize("name", ["grass", "gravel", "brick", "text", "page", "horse", "checkerboard"])
 def test_texture_and_print_are_not_noise(name):
-    assert measure(getattr(data, name)()[None, None].astype(np.float32)).kind == "white"
+    picture = getattr(data, name)()[None, None].astype(np.float32)
+    profile = measure(picture)
+    assert profile.kind in ("white", "camera") and profile.sigma < 0.02 * np.ptp(picture)
 
 
 def test_padding_masks_and_highlights_do_not_count(random):
@@ -128,6 +130,11 @@ def test_a_record_gives_the_profile_back(random):
     assert from_record(json.loads(json.dumps(to_record(profile)), parse_float=str)) == profile
 
 
+def test_a_record_with_fields_that_are_no_longer_measured_opens_whole():
+    record = to_record(Profile.white(0.1)) | {"doubtful": True, "detail": 0.2, "soft": True}
+    assert to_record(from_record(record)) == record
+
+
 @pytest.mark.parametrize(
     "change",
     [{"kind": "pink"}, {"sigma": "nan"}, {"components": []}, {"components": "ab"}, {"opponent": True}, {"other": 1}],
@@ -135,12 +142,6 @@ def test_a_record_gives_the_profile_back(random):
 def test_a_damaged_record_is_refused(change):
     with pytest.raises((ValueError, TypeError)):
         from_record(to_record(Profile.white(0.1)) | change)
-
-
-def test_a_large_field_with_few_stars_is_soft(random):
-    field = random.standard_normal((1, 1, 1200, 1200), np.float32)
-    field[..., 600:602, 600:602] += 20
-    assert measure(field).soft
 
 
 def test_a_small_blurred_picture_keeps_its_noise_level(random):

@@ -10,8 +10,7 @@ from skimage import data
 
 import fairpd_cli
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.priors.wiener.local_spectra import Grids, Noise, removed
-from fairpd_cli.imaging.profile import Profile
+from fairpd_cli.imaging.priors.wiener import model
 
 CAMERA = data.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3)) / 255
 
@@ -32,27 +31,47 @@ def fibres(random):
     return 2 + 40 * ndimage.gaussian_filter((np.abs(field) < 0.003) * 1.0, 1.5)
 
 
-def test_the_closed_form_minimises_the_stated_objective(random):
-    """Against a dense solve. The picture of 4 × 4 pixels has a margin of 2, and two grids of 2 × 2 blocks."""
-    b = random.standard_normal((1, 1, 8, 8))
-    grids = Grids((1, 4, 4), (0, 0, 0), [(1, 2, 2)], 2)
-    taken, energy = removed(
-        b, b, grids, Noise(Profile.white(1.0), 0.0, 1.0, 1.0, False), lambda power: 1 / (1 + power), lambda: None
-    )
-    frames, penalties = [], []
-    for first, last in ((2, 6), (1, 7)):
-        frame, free = np.eye(64).reshape(64, 8, 8), np.ones((8, 8), bool)
+def test_the_closed_form_minimises_the_stated_objective(random, monkeypatch):
+    """Against a dense solve. The picture of 4 × 4 pixels has a margin of 1, and two grids of 2 × 2 blocks."""
+    monkeypatch.setattr(model, "_PICTURE_GRIDS", [((1, 2, 2), (0, 0, 0)), ((1, 2, 2), (0, 4, 4))])
+    picture, noise = random.standard_normal((2, 1, 1, 4, 4))
+    found = model.minimise(picture, noise, noise, (0, 0, 0), lambda share: None)
+    b, noise = (np.pad(part[0, 0], 1, "symmetric").ravel() for part in (picture, noise))
+    frames, penalties, centres = [], [], []
+    for first, last in ((1, 5), (0, 6)):
+        frame, free = np.eye(36).reshape(36, 6, 6), np.ones((6, 6), bool)
         for row in range(first, last, 2):
             for column in range(first, last, 2):
                 block = np.s_[..., row : row + 2, column : column + 2]
                 frame[block], free[block] = dctn(frame[block], axes=(1, 2), norm="ortho"), [[1, 0], [0, 0]]
-        frames.append(frame.reshape(64, 64).T)
-        penalties.append(np.where(free.ravel(), 0, (frames[-1] @ b.ravel()) ** -2.0))
+        frames.append(frame := frame.reshape(36, 36).T)
+        gain = 1 - frame @ noise / (frame @ b + 1e-30)
+        centres.append(3 * (gain > 1) * (frame @ b) / np.sqrt(2))
+        share = np.clip(np.where(gain > 1, (gain - 1) / 2, 1 - gain), 1e-6, 1 - 1e-6)
+        penalties.append(np.where(free.ravel(), 0, share / (1 - share)))
     a, penalty = np.concatenate(frames) / np.sqrt(2), np.concatenate(penalties)
-    system = np.concatenate([a.T, np.eye(128) - a @ a.T, np.diag(np.sqrt(penalty))])
-    c, squares, *_ = np.linalg.lstsq(system, np.concatenate([b.ravel(), np.zeros(256)]))
-    np.testing.assert_allclose(a.T @ c, (b - taken).ravel(), atol=1e-9)
-    assert energy == pytest.approx(squares[0])
+    system = np.concatenate([a.T, np.eye(72) - a @ a.T, np.diag(np.sqrt(penalty))])
+    c, squares, *_ = np.linalg.lstsq(
+        system, np.concatenate([b, np.zeros(72), np.sqrt(penalty) * np.concatenate(centres)])
+    )
+    np.testing.assert_allclose((a.T @ c).reshape(6, 6)[1:5, 1:5], (picture - found.removed)[0, 0], atol=1e-8)
+    assert (found.objective, found.bound) == pytest.approx((squares[0] / 2, squares[0] / 2))
+
+
+def test_the_gap_shows_a_wrong_picture(random):
+    problem = model.Problem(*random.standard_normal((3, 3, 1, 40, 50)), (0, 0, 0))
+    removed = problem.removed(lambda share: None)
+    objective, bound = problem.certificate(removed, lambda share: None)
+    assert objective == pytest.approx(bound, rel=1e-9)
+    objective, same = problem.certificate(1.1 * removed, lambda share: None)
+    assert same == bound and objective > 1.001 * bound
+
+
+def test_no_pilot_can_add_what_the_data_lack(random):
+    """The gains are at most 3, however much the pilot has made up."""
+    b = 0.01 * random.standard_normal((1, 1, 64, 64))
+    x = b - model.minimise(b, b - CAMERA[:64, 100:164], b, (0, 0, 0), lambda share: None).removed
+    assert np.linalg.norm(x) < 3 * np.linalg.norm(b)
 
 
 def test_a_micrograph_beats_the_best_gaussian_blur(random, fibres):
@@ -91,8 +110,11 @@ def test_what_named_tv_and_least_squares_still_does(random, fibres, options):
     assert (summary["prior"], summary["noise_model"]) == ("tv", "gaussian")
 
 
-def test_white_noise_on_an_ordinary_picture_keeps_tv(random):
-    assert fairpd_cli.denoise(CAMERA + random.normal(0, 0.05, CAMERA.shape)).summary["prior"] == "tv"
+def test_on_white_noise_the_default_beats_tv_and_is_certified(random):
+    noisy = CAMERA + random.normal(0, 0.05, CAMERA.shape)
+    result = fairpd_cli.denoise(noisy)
+    assert result.summary["prior"] == "wiener" and 0 <= result.summary["relative_gap"] < 1e-5
+    assert psnr(result.x, CAMERA) > psnr(fairpd_cli.denoise(noisy, prior="tv").x, CAMERA) + 0.5
 
 
 @pytest.mark.parametrize("prior", ["auto", "tv"])

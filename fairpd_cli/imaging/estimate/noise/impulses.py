@@ -3,7 +3,9 @@
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.estimate.noise.blocks import Blocks
+from fairpd_cli.imaging.crops import blocks
+from fairpd_cli.imaging.estimate.noise.residual import Crop
+from fairpd_cli.imaging.estimate.pilot.taming import tame
 
 _SIDE, _BLOCKS = 8, 768
 # An impulse is this far from its block's median, as a share of the range and in standard deviations of the rest.
@@ -19,10 +21,12 @@ _DOWNWARDS, _HIGH, _HIGH_SHARE = 0.1, 0.7, 0.25
 _FEW_COUNTS = 12
 
 
-def impulses(blocks: Blocks) -> tuple[float, float] | None:
+def impulses(crops: list[Crop]) -> tuple[float, float] | None:
     """The share of impulses and the standard deviation of the other noise, or `None` if there are next to none."""
-    squares = blocks.pixels[..., :_SIDE, :_SIDE].reshape(-1, _SIDE**2)
-    squares = squares[:: -(-len(squares) // _BLOCKS)]
+    found = _squares(crops)
+    if found is None:
+        return None
+    squares, span = found
     # Dense salt and pepper would hide itself, so the extremes have no say, unless they are nearly all that there is.
     inner = (squares > 0) & (squares < squares.max())
     inner |= inner.sum(axis=1, keepdims=True) < _SIDE
@@ -36,7 +40,7 @@ def impulses(blocks: Blocks) -> tuple[float, float] | None:
     counts = far.sum(axis=(1, 2))
     even = counts <= 2 * np.median(counts) + 3  # The others hold an edge as well.
     share = float(far[even].mean())
-    if share < _LEAST_SHARE or counts[even].sum() < 8 * blocks.overlap:
+    if share < _LEAST_SHARE or counts[even].sum() < _SIDE:
         return None
     pairs = (far[even, 1:] & far[even, :-1], far[even, :, 1:] & far[even, :, :-1])
     if max(abs(pair.mean() - share**2) for pair in pairs) > _INDEPENDENT * share * (1 - share):
@@ -47,7 +51,22 @@ def impulses(blocks: Blocks) -> tuple[float, float] | None:
     two_sided = np.mean(residuals[far] < 0) > _DOWNWARDS
     if not two_sided and np.mean(squares[far] > _HIGH) < _HIGH_SHARE:
         return None
-    return share, blocks.span * deviation
+    return share, span * deviation
+
+
+def _squares(crops: list[Crop]) -> tuple[Array, float] | None:
+    """Squares that vary and lack no value, one to a row and from 0 to 1, and the range that this stands for."""
+    parts = [np.empty((0, _SIDE**2))]
+    for values, missing, _ in crops:
+        tamed = tame(values, missing)
+        if tamed and min(values.shape[2:]) >= _SIDE:
+            unknown = tamed.wild if missing is None else tamed.wild | missing
+            squares, spoilt = (blocks(part, _SIDE).reshape(-1, _SIDE**2) for part in (values, unknown))
+            parts.append(squares[~spoilt.any(axis=1) & (squares != squares[:, :1]).any(axis=1)])
+    squares = np.concatenate(parts)
+    if len(squares) < _SIDE or not np.isfinite(span := float(squares.max()) - float(squares.min())):
+        return None
+    return (squares[:: -(-len(squares) // _BLOCKS)] - squares.min()) / span, span
 
 
 def _quantile(rows: Array, counted: Array, share: float) -> Array:

@@ -1,4 +1,4 @@
-"""Measure the noise profile of a picture, and tell its kind. docs/noise.md has the method and its limits."""
+"""The noise profile of a picture, from what the estimator takes out of a few crops. docs/noise.md has the method."""
 
 import math
 from dataclasses import replace
@@ -7,36 +7,67 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.crops import known_glance
-from fairpd_cli.imaging.estimate.noise import MOST_CHANNELS, detail, texture
-from fairpd_cli.imaging.estimate.noise.blocks import Blocks, mean_in, sample, transform, unspoilt
-from fairpd_cli.imaging.estimate.noise.channels import by_channel, flats_of, in_colour
+from fairpd_cli.imaging.estimate.noise import MOST_CHANNELS, level_function, spectrum
 from fairpd_cli.imaging.estimate.noise.impulses import impulses
+from fairpd_cli.imaging.estimate.noise.residual import Residual, crops_of, residual
 from fairpd_cli.imaging.estimate.noise.white import estimate_sigma, estimate_speckle
-from fairpd_cli.imaging.profile import Profile, rounded
+from fairpd_cli.imaging.estimate.pilot import is_grey
+from fairpd_cli.imaging.profile import OPPONENT, Component, Profile, rounded
 
-# With these few independent blocks, chance passes for a spectrum or a law.
-_FEWEST = 12
 _VALUES = 30_000
-# Less correlation between slices than the first is that of the picture, and so is more than the second. It is measured
-# from this frequency on, in 32nds of a cycle per pixel.
-_DEPTH_CORRELATIONS, _FINE = (0.2, 0.8), 7
+# Noise is shared, between neighbours, colours or slices, from this correlation on.
+_SHARED = 0.2
+# If under this share of the variance is taken out in nine blocks of ten, the noise is too faint to describe.
+_FAINT = 0.3
 
 
-def measure(image: Array, mask: Array | None = None) -> Profile:
-    """The profile of a (channel, depth, row, column) image, from a fixed sample. `mask` is true at missing values."""
-    everywhere = sample(image, mask)
-    blocks = everywhere and unspoilt(everywhere)
-    if blocks and blocks.count < _FEWEST * blocks.overlap:
-        blocks = None
-    profile = (everywhere and _impulses(everywhere)) or (blocks and _unless_white(blocks))
-    if not profile:
-        share = texture.share_of_noise(flats_of(blocks)) if blocks and len(image) == 1 else 1.0
-        profile = Profile.white(*rounded([share * estimate_sigma(image, mask)], 7))
+def measure(image: Array, mask: Array | None = None, *, frames: bool = False, blocks: float = 0.0) -> Profile:
+    """The profile of a (channel, depth, row, column) image. `mask` is true at missing values.
+
+    Channels that are `frames` have one noise. `blocks` is the coarseness of a JPEG.
+    """
+    grey = len(image) == 3 and is_grey(image)
+    pooled = frames or grey or len(image) > MOST_CHANNELS
+    crops = crops_of(image, mask, pooled=pooled)
+    if found := impulses(crops):
+        share, sigma = rounded(found, 3)
+        profile = replace(Profile.white(sigma), kind="impulse", share=share)
+    elif removed := residual(crops, blocks):
+        profile = _described(removed)
+    else:
+        profile = Profile.white(math.inf)
+    if profile.kind == "white":
+        # Texture only adds to the floor of a spectrum, so that bounds white noise. Under a blur the bound is tight.
+        floor = rounded([estimate_sigma(image, mask)], 7)[0]
+        if floor < profile.sigma and (floor or math.isinf(profile.sigma)):
+            profile = replace(Profile.white(floor), depth_correlation=profile.depth_correlation)
     least = _least(image, mask)
-    profile = replace(profile, least=least if least < 0 or profile.gain else 0.0)
-    if everywhere is None or profile.kind == "impulse":
-        return profile
-    return replace(profile, detail=detail.finest(everywhere, profile), soft=detail.is_soft(everywhere, profile))
+    return replace(profile, least=least if least < 0 or profile.gain else 0.0)
+
+
+def _described(removed: Residual) -> Profile:
+    flat = removed.flattest(removed.noise)
+    opponent = len(flat) == 3 and abs(np.mean([_correlation(flat[n], flat[n - 1]) for n in range(3)])) > _SHARED
+    correlated = any(abs(_correlation(one[..., 1:], one[..., :-1])) > _SHARED for one in (flat, flat.swapaxes(2, 3)))
+    parts = removed.turned(OPPONENT) if opponent else removed
+    levels = [level_function.measured(parts, index) for index in range(len(flat))]
+    sigma = rounded([math.hypot(*np.concatenate([at.level * np.sqrt(at.share / len(levels)) for at in levels]))], 7)[0]
+    if np.quantile(removed.taken, 0.9) < _FAINT:
+        return Profile.white(sigma)
+    profile = None if correlated or opponent else level_function.law(levels, sigma)
+    if profile is None:
+        spectra = [spectrum.of(part) if correlated else () for part in parts.flattest(parts.noise)]
+        components = (
+            Component(rounded(at.brightness, 7), rounded(at.level), *shape)
+            for at, shape in zip(levels, spectra, strict=True)
+        )
+        profile = Profile("camera", sigma, tuple(components), bool(opponent))
+    between_slices = 0.0 if removed.behind is None else _correlation(flat, removed.flattest(removed.behind))
+    return replace(profile, depth_correlation=round(min(between_slices, 0.99), 2) * (between_slices > _SHARED) + 0.0)
+
+
+def _correlation(one: Array, other: Array) -> float:
+    return float(np.sum(one * other) / (math.sqrt(np.sum(one**2) * np.sum(other**2)) or 1))
 
 
 def taken_for_speckle(profile: Profile, image: Array, mask: Array | None) -> Profile:
@@ -51,7 +82,7 @@ def taken_for_speckle(profile: Profile, image: Array, mask: Array | None) -> Pro
     brightness = np.geomspace(values.max() / 1000, values.max(), 16)
     part = replace(profile.components[0], brightness=rounded(brightness, 7), level=rounded(ratio * brightness))
     sigma, looks = rounded([ratio * strength / math.hypot(1, ratio), ratio**-2])
-    return Profile("speckle", sigma, (part,), looks=looks, detail=profile.detail)
+    return Profile("speckle", sigma, (part,), looks=looks)
 
 
 def _some_values(image: Array, mask: Array | None) -> Array:
@@ -62,48 +93,3 @@ def _least(image: Array, mask: Array | None) -> float:
     """A low quantile, which a few dead pixels do not move."""
     values = _some_values(image, mask)
     return rounded([np.partition(values, values.size // 1000)[values.size // 1000]], 7)[0] if values.size else 0.0
-
-
-def _impulses(blocks: Blocks) -> Profile | None:
-    if found := impulses(blocks):
-        share, sigma = rounded(found, 3)
-        return replace(Profile.white(sigma), kind="impulse", share=share)
-    return None
-
-
-def _unless_white(blocks: Blocks) -> Profile | None:
-    """The profile, or `None` if the noise is white and of one level, or too faint to tell otherwise."""
-    channels = len(blocks.pixels)
-    if channels == 3 and not (blocks.pixels == blocks.pixels[0]).all():
-        profile = in_colour(blocks)
-    elif channels > MOST_CHANNELS or (blocks.pixels == blocks.pixels[0]).all():
-        profile = by_channel([_pooled(blocks) if channels > MOST_CHANNELS else blocks.channel(0)])
-        if profile and channels == 3:
-            profile = _grey_in_colour(profile)
-    else:
-        profile = by_channel([blocks.channel(index) for index in range(channels)])
-    return profile and replace(profile, depth_correlation=_depth_correlation(blocks))
-
-
-def _pooled(blocks: Blocks) -> Blocks:
-    pixels = blocks.pixels.reshape(1, -1, *blocks.pixels.shape[2:])
-    return replace(blocks, pixels=np.ascontiguousarray(pixels[:, :: math.isqrt(len(blocks.pixels))]), behind=None)
-
-
-def _grey_in_colour(profile: Profile) -> Profile:
-    """The profile of three equal channels, whose noise is all in the luma."""
-    grey = profile.components[0]
-    luma = replace(grey, level=rounded(math.sqrt(3) * np.array(grey.level)))
-    return replace(profile, components=(luma, *Profile.white(0.0).components * 2), opponent=True)
-
-
-def _depth_correlation(blocks: Blocks) -> float:
-    """The correlation between slices of the fine detail of the flatter blocks."""
-    if blocks.behind is None:
-        return 0.0
-    here, behind = blocks.coefficients[0], transform(blocks.behind[0])
-    fine, coarse = blocks.band(_FINE), blocks.band(1, _FINE)
-    power = mean_in(here**2 + behind**2, fine) / 2 + 1e-14
-    flat = np.argsort(mean_in(here**2 + behind**2, coarse))[: blocks.count // 4]
-    correlation = float(np.median((mean_in(here * behind, fine) / power)[flat]))
-    return 0.0 if correlation < _DEPTH_CORRELATIONS[0] else round(min(correlation, _DEPTH_CORRELATIONS[1]), 2)

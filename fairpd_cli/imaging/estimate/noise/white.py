@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.estimate.noise.blocks import cosines
+from fairpd_cli.imaging.estimate.pilot.cosines import cosines
 
 _SIDE = 7
 _PATCHES = 6000  # The estimate then varies by under 1 % between noise draws.

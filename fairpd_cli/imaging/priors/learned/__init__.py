@@ -4,12 +4,15 @@ from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.imaging.priors.base import Prior
 from fairpd_cli.imaging.task import Halo, Task
 
-_COPIES_TO_DENOISE = 5
-_REACH = 40  # the bundled network's margin
+_COPIES_TO_DENOISE = 6
+# Of the remover alone, and with the survey of the noise around.
+_HALO_TOLD, _HALO_BLIND = 40, 160
+# As a share of the range. No PSF is exact and most files are rounded, so blur is never undone as if there were less.
+_LEAST_NOISE = 0.002
 
 
 class Learned(Prior):
-    """Its weight is the level of white noise that it removes. With none, it judges a photograph's noise itself."""
+    """Its weight is the level of white noise that it removes. With none, it judges the noise itself."""
 
     name, summary, convex, takes_network = "learned", "photographs; a neural network", False, True
 
@@ -23,34 +26,51 @@ class Learned(Prior):
         return super().refusal(task)
 
     def tuned(self, task: Task) -> Task:
-        from fairpd_cli.imaging.priors.learned.levels import with_level
+        from fairpd_cli.imaging.priors.learned.network import load
+        from fairpd_cli.imaging.priors.learned.windows import range_of
 
-        return with_level(task)
+        model, forward = task.model, task.forward
+        if task.asked.network:
+            load(task.asked.network)
+        if model.weight is not None:
+            return task
+        if model.sigma is not None or not forward.measures_noise:
+            return task.with_model(weight=model.sigma or 0.0)
+        if not task.asked.network and (forward.is_identity or (forward.decimation and not task.asked.simulated)):
+            return task
+        sigma = model.noise.initial_weight(task).sigma
+        least = 0.0 if forward.is_diagonal else _LEAST_NOISE * range_of(task.observed).span
+        return task.with_model(sigma=sigma, weight=max(sigma, least))
+
+    def claims_error(self, task: Task) -> bool:
+        return task.forward.is_identity and not task.asked.network and task.model.weight != 0
 
     def halo(self, task: Task, spread: float) -> Halo:
-        return Halo(_REACH)
+        return Halo(_HALO_BLIND if task.model.weight is None else _HALO_TOLD)
 
     def is_local(self, task: Task) -> bool:
-        return task.forward.is_identity and task.model.weight is not None and len(task.observed) == 3
+        return task.forward.is_identity and not task.is_volume
 
     def copies(self, task: Task) -> int:
         return _COPIES_TO_DENOISE if task.forward.is_identity else super().copies(task)
 
     def restore(self, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
-        from fairpd_cli.imaging.priors.learned.network import load
-
         if task.forward.is_identity:
             from fairpd_cli.imaging.priors.learned import denoising
 
-            return denoising.restore(load(task.asked.network), task, settings, callbacks)
+            return denoising.restore(task, settings, callbacks)
         if task.forward.is_mosaic:
             from fairpd_cli.imaging.priors.learned import mosaics
+            from fairpd_cli.imaging.priors.learned.network import load
 
             return mosaics.restore(load(task.asked.network), task, settings, callbacks)
         from fairpd_cli.imaging.priors.learned import enlarging
 
+        if task.model.weight is None:
+            task = enlarging.cleaned(task, callbacks)
         if enlarger := enlarging.Enlarger.of(task):
             return enlarging.restore(enlarger, task, settings, callbacks)
         from fairpd_cli.imaging.priors.learned import splitting
+        from fairpd_cli.imaging.priors.learned.network import load
 
         return splitting.restore(load(task.asked.network), task, settings, callbacks)

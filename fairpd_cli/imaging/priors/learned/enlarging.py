@@ -2,14 +2,15 @@
 
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
-from fairpd_cli.imaging.priors.learned.jpeg import blocks_of
-from fairpd_cli.imaging.priors.learned.network import BUNDLED, Damage, Network
+from fairpd_cli.imaging.priors.learned.network import Damage, Network
 from fairpd_cli.imaging.priors.learned.windows import apply, range_of
+from fairpd_cli.imaging.priors.piloted import pilot_of
 from fairpd_cli.imaging.priors.running import clip, data_term, one_pass, without_holes
 from fairpd_cli.imaging.psf.downsampling import FACTORS, shares_of
 from fairpd_cli.imaging.runtime import session
@@ -21,10 +22,10 @@ _MOST_NOISE = 0.08  # as in training
 class Enlarger(Network):
     """`training/enlarger.py` at one factor, for one mix of `shrinking.filters`."""
 
-    multiple, margin, longest, judges = 1, 13, 512, False
+    multiple, margin, longest = 1, 13, 512
 
     def __init__(self, factor: int, shares: Array) -> None:
-        self.factor, self._shares, self._session = factor, shares, session(BUNDLED.with_name("enlarger.onnx"))
+        self.factor, self._shares, self._session = factor, shares, session(Path(__file__).with_name("enlarger.onnx"))
 
     @classmethod
     def of(cls, task: Task) -> "Enlarger | None":
@@ -58,10 +59,18 @@ class Enlarger(Network):
         return np.asarray(outputs[0][0, first : first + 3 * self.factor**2])
 
 
+def cleaned(task: Task, callbacks: Callbacks) -> Task:
+    """The task without its noise and its JPEG blocks, whatever they are like, so that they are not enlarged."""
+    observed = without_holes(task)
+    found = pilot_of(task, observed, 0.0, task.asked.strength, callbacks)
+    values, origin = found.taken_from(observed) if found else observed, task.measured.origin
+    return task.with_data(values=values, origin=origin._replace(quantisation=None)).with_model(weight=0.0)
+
+
 def restore(enlarger: Enlarger, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
     """Enlarge a decided task. Its weight is the level of white noise."""
-    began, observed, blocks = time.perf_counter(), without_holes(task), blocks_of(task)
-    damage = Damage(task.model.weight or 0.0, blocks.level if blocks else 0.0)
+    began, observed = time.perf_counter(), without_holes(task)
+    damage = Damage(task.model.weight or 0.0, task.measured.origin.jpeg_blocks(len(observed))[0])
     x = apply(enlarger, observed, damage, range_of(observed), partial(callbacks.stage, "enlarging"))
     clip(x, task)
     return one_pass(x, data_term(task).value(x), began, settings, callbacks, algorithm="network")

@@ -2,19 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.kernels.threads import get_threads
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.estimate.pilot.planes import CELL, Told, estimate_plane
 from fairpd_cli.imaging.runtime import reason, session
 
-BUNDLED = Path(__file__).with_name("network.onnx")
-_CAMERA_SWITCH = 0.05  # as in training
 _FLOATS = {"tensor(float)": np.float32, "tensor(float16)": np.float16, "tensor(double)": np.float64}
 
 
@@ -25,11 +22,7 @@ class Damage:
     sigma: float = 0.0
     """White noise in each channel."""
     blocks: float = 0.0
-    """JPEG's quantisation, as `jpeg.Blocks.level` measures it."""
-    camera: bool = False
-    """A camera's noise, whose level and grain the network judges for itself."""
-    aliasing: bool = False
-    """Whether `sigma` stands for the error in a round of enlarging."""
+    """JPEG's quantisation, as `Origin.jpeg_blocks` measures it."""
 
 
 class Network(ABC):
@@ -43,36 +36,24 @@ class Network(ABC):
     """The longest side of a window without its margins. It then takes about 300 MB."""
     factor = 1
     """How many times as large each side comes back."""
-    judges: bool
-    """Whether it knows camera noise and JPEG's blocks, and not only white noise."""
 
     @abstractmethod
     def __call__(self, window: Array, damage: Damage) -> Array: ...
 
 
 class Bundled(Network):
-    """The network that `training/` makes. It sees grey as three equal channels, whose noise is all in luma."""
+    """The estimator, told the level of white noise."""
 
-    multiple, judges = 8, True
-    margin = 40  # it reaches 64 pixels, but past 40 a pixel moves by under a tenth of an 8-bit level
-
-    def __init__(self, session: Any) -> None:
-        self._session = session
+    multiple, margin, longest = CELL, 40, 432  # with its margins, a window is then one of the estimator's
 
     def __call__(self, window: Array, damage: Damage) -> Array:
-        grey = len(window) == 1
-        white = (3**0.5 * damage.sigma, 0.0) if grey else (damage.sigma, damage.sigma)
-        others = (damage.blocks, _CAMERA_SWITCH * damage.camera, damage.sigma * damage.aliasing)
-        levels = np.array([[*white, *others]], np.float32)
-        image = window.repeat(3, axis=0) if grey else window
-        restored: Array = self._session.run(None, {"image": image[None], "levels": levels})[0][0]
-        return restored.mean(axis=0, keepdims=True) if grey else restored
+        return np.asarray(window - estimate_plane(window, Told(damage.sigma), None, (0, 0), lambda share: None)[0])
 
 
 class Own(Network):
     """A user's denoiser of white noise. docs/learned.md gives the inputs and outputs that it may have."""
 
-    multiple, margin, judges = 64, 64, False
+    multiple, margin = 64, 64
 
     def __init__(self, session: Any, path: Path) -> None:
         self._session, self._path = session, path
@@ -134,14 +115,9 @@ class Own(Network):
 
 def load(path: Path | str | None = None) -> Network:
     """The user's network at `path`, checked by a trial run, or else the bundled one."""
-    file = BUNDLED if path is None else Path(path)
+    if path is None:
+        return Bundled()
+    file = Path(path)
     if not file.is_file():
         raise InputError(f"{file}: no such file. A network is one ONNX file.")
-    return _load(file, file.stat().st_mtime_ns, get_threads())
-
-
-@lru_cache(maxsize=2)
-def _load(path: Path, version: int, threads: int) -> Network:
-    opened = session(path)
-    is_ours = [tensor.name for tensor in opened.get_inputs()] == ["image", "levels"]
-    return Bundled(opened) if is_ours and opened.get_inputs()[1].shape == [1, 5] else Own(opened, path)
+    return Own(session(file), file)

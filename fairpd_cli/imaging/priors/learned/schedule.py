@@ -1,4 +1,4 @@
-"""The rounds of plug-and-play. The bundled network was trained within those of `enlarging`, as they stand.
+"""The rounds of plug-and-play.
 
 Levels are shares of the range from black to white.
 """
@@ -32,8 +32,8 @@ def deblurring(sigma: float) -> Schedule:
 
 
 def enlarging(sigma: float) -> Schedule:
-    """For decimated data. The rounds are few, since each runs on the large picture."""
-    return Schedule(3, max(0.08, 3 * sigma), max(0.03, 1.2 * sigma))
+    """For decimated data."""
+    return Schedule(8, max(0.08, 3 * sigma), max(0.03, 1.2 * sigma))
 
 
 def filling(sigma: float) -> Schedule:

@@ -32,8 +32,6 @@ _ROUGH_STEPS, _ROUGH_GAP = 100, 0.01
 _REFIT_ROUNDS = (2, 3, 4)
 # Holes move this share further than the network takes them, but for the last rounds. 1 is unstable.
 _OVERSHOOT = 0.8
-# A user's network was not trained within the rounds of enlarging, and needs more of them.
-_MORE_ROUNDS = 5
 
 
 def restore(network: Network, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
@@ -63,8 +61,6 @@ class _Run:
         self._sigma = float(np.clip((task.model.weight or 0.0) / scale.span, _LEAST_NOISE, 1e3))
         plan = schedule.filling if forward.is_diagonal else schedule.enlarging if forward.decimation else None
         self.schedule = (plan or schedule.deblurring)(self._sigma / self._gain)
-        if forward.decimation and not network.judges:
-            self.schedule = self.schedule._replace(rounds=self.schedule.rounds + _MORE_ROUNDS)
 
     def start_from_tv(self) -> None:
         """TV, cut short, settles what the data leave open, such as the shading around the frame."""
@@ -97,7 +93,7 @@ class _Run:
         flips = tuple(axis for axis, flipped in ((2, turn & 2), (3, turn & 4)) if flipped)
         order = (0, 1, 3, 2) if turn & 1 else (0, 1, 2, 3)
         turned = np.flip(x, flips).transpose(order)
-        damage = Damage(self.schedule.level(turn), aliasing=bool(self._task.forward.decimation))
+        damage = Damage(self.schedule.level(turn))
         z = apply(self._network, turned, damage, Range(), progress)
         return self._clipped(np.ascontiguousarray(np.flip(z.transpose(order), flips)))
 

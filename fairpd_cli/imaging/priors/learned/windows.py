@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.estimate.pilot import is_grey
 from fairpd_cli.imaging.priors.learned.network import Damage, Network
 
 Progress = Callable[[int, int], None]
@@ -68,11 +69,6 @@ def apply(
         if progress:
             progress(done, len(windows))
     return restored
-
-
-def is_grey(image: Array) -> bool:
-    """Whether every channel is the same, as in a grey picture that was saved as colour."""
-    return all(np.array_equal(part[0], plane) for part in (image[:, :, ::64], image) for plane in part[1:])
 
 
 class _Cut(NamedTuple):

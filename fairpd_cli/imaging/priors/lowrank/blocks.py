@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.estimate.noise.blocks import cosines
+from fairpd_cli.imaging.estimate.pilot.cosines import cosines
 
 
 class Blocks:

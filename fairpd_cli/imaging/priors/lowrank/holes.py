@@ -26,7 +26,9 @@ def filled(task: Task) -> Array:
     mean = fill_holes(mean[None], (counts == 0)[None])[0]
     x = np.where(holes, mean, task.observed)
     for frame, own in zip(x, holes, strict=True):
-        if (passing := own & ~lasting).any() and not own.all():
+        if own.all():  # A lost frame is left blank, and so has no part in the others.
+            frame[...] = mean.flat[0]
+        elif (passing := own & ~lasting).any():
             frame[passing] += fill_holes((frame - mean)[None], own[None])[0][passing]
     return x
 

@@ -77,7 +77,7 @@ def _denoised(series: Array, live: Array, task: Task, progress: Callable[[float]
         task.model.profile,
     )
     single = None
-    if profile and not still and profile.is_correlated and not (profile.doubtful or profile.opponent):
+    if profile and not still and profile.is_correlated and not profile.opponent:
         single = replace(profile, sigma=profile.sigma / spread)
     origin = None
     if sigma is None and single is None and not task.model.noise.has_floor:

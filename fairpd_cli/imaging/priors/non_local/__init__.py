@@ -29,7 +29,7 @@ class NonLocal(Prior):
         if not is_open:
             return task
         profile = task.model.profile
-        if profile is None or profile.kind in ("white", "impulse") or profile.doubtful:
+        if profile is None or profile.kind in ("white", "impulse"):
             return task.with_model(sigma=estimate_sigma(task.observed, task.mask))
         if not task.forward.is_diagonal:
             return task.with_model(sigma=effective_sigma(profile, task.forward.kernel))

@@ -62,6 +62,15 @@ def weighted(task: Task) -> Task:
     moved, _ = task.model.noise.moved(sample := crops.sample(task))
     moved = task if moved is sample else moved  # Moving the whole would copy it.
     first = task.model.noise.initial_weight(moved)
+    profile = task.model.profile
+    if (
+        task.forward.is_diagonal
+        and profile
+        and (profile.kind != "white" if task.model.noise.squared else profile.is_correlated)
+    ):
+        from fairpd_cli.imaging.priors.tv.sure import nearest_to_pilot
+
+        return task.with_model(weight=nearest_to_pilot(moved, first), sigma=first.sigma)
     if not task.forward.is_diagonal or first.level is None:
         return task.with_model(weight=first.weight, sigma=first.sigma)
     from fairpd_cli.imaging.priors.tv.sure import refine

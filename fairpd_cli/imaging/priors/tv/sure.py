@@ -65,6 +65,29 @@ def refine(task: Task, first: InitialWeight) -> float:
     return float(weight * _RATIO ** _lowest(risk))
 
 
+def nearest_to_pilot(task: Task, first: InitialWeight) -> float:
+    """For noise that no probe imitates: the weight with the least risk, whose result is nearest the pilot."""
+    from fairpd_cli.imaging.estimate.pilot import estimate
+    from fairpd_cli.imaging.priors.running import without_holes
+
+    sample = crops.sample(task)
+    if not (first.weight and first.sigma and (found := estimate(filled := without_holes(sample), sample.mask))):
+        return first.weight
+    squared = sample.model.noise.squared
+    centre = crops.known_values(sample).mean() * squared
+    b, pilot = (((image - centre) / first.sigma).astype(np.float32) for image in (filled, found.taken_from(filled)))
+    plain = Task(Identity(), replace(sample.measured, values=b), task.asked, Model(task.model.noise))
+    model, known = task.model.noise.prepared(plain), True if sample.mask is None else ~sample.mask
+
+    @cache
+    def risk(step: int) -> float:
+        weight = first.weight * _RATIO**step / (first.sigma if squared else 1)
+        error = (_denoised(model.with_model(weight=weight)) - pilot) * known
+        return dot(error, error)
+
+    return float(first.weight * _RATIO ** _lowest(risk, 2 * _MOST_STEPS))
+
+
 def _unit_noise(shape: tuple[int, ...], correlation: float) -> Array:
     signs = 2 * np.random.default_rng(0).integers(2, size=(shape[0] + 1, *shape[1:]), dtype=np.int8) - 1
     return np.asarray(math.sqrt(1 - correlation) * signs[:-1] + math.sqrt(correlation) * signs[-1])
@@ -91,13 +114,13 @@ def _denoised(task: Task) -> Array:
     return iteration.answer()
 
 
-def _lowest(risk: Callable[[int], float]) -> float:
+def _lowest(risk: Callable[[int], float], most: int = _MOST_STEPS) -> float:
     """Walk downhill from 0, and return the vertex of the parabola through the lowest point and its neighbours."""
     way = 1 if risk(1) < risk(0) else -1
     best = 0
     while risk(best + way) < risk(best):
         best += way
-        if abs(best) == _MOST_STEPS:
+        if abs(best) == most:
             return best
     bend = risk(best - 1) - 2 * risk(best) + risk(best + 1)
     return best + (risk(best - 1) - risk(best + 1)) / (2 * bend) if bend > 0 else best

@@ -5,18 +5,16 @@ import math
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.priors.base import Prior
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.task import Halo, Task
 
-_COPIES = (7, 10)
-# In white noise of this share of the range, TV leaves blotches of colour even at its best weight.
-_HEAVY = 0.15
+_COPIES = (9, 10)
+_HALO = 160  # what lies further off has next to no say in the survey of the noise
 
 
 class Wiener(Prior):
-    """Its weight is the level of noise that it removes. It is the default for noise that is not white and of one
-    level, and for pictures that have no sharp edges."""
+    """Its weight is the level of noise that it removes."""
 
-    name, summary, profiled = "wiener", "micrographs and scans; denoise only", True
+    name, summary, profiled = "wiener", "any noise in any picture; denoise only", True
 
     def refusal(self, task: Task) -> str | None:
         if not task.forward.is_identity:
@@ -34,6 +32,12 @@ class Wiener(Prior):
             weight=sigma if task.model.weight is None else task.model.weight, rank_weight=0.0, sigma=sigma
         )
 
+    def claims_error(self, task: Task) -> bool:
+        return True
+
+    def halo(self, task: Task, spread: float) -> Halo:
+        return Halo(_HALO)
+
     def is_local(self, task: Task) -> bool:
         return not task.is_volume
 
@@ -41,29 +45,15 @@ class Wiener(Prior):
         return _COPIES[task.is_volume]
 
     def restore(self, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
-        from fairpd_cli.imaging.priors.wiener import model
+        from fairpd_cli.imaging.priors.wiener import denoising
 
-        is_cut = _is_cut(task)
+        is_cut = bounds_cut(task)
         if is_cut and settings.stop == "gap":
             raise InputError("solver.stop: the wiener prior has no gap within bounds that cut the image. Use tv.")
-        if (
-            task.model.profile and task.model.profile.least >= 0
-        ):  # Clipping around a subtracted background would raise its mean.
-            task = task.model.noise.prepared(task)
-        return model.restore(task, settings, callbacks, certified=not is_cut)
+        return denoising.restore(task, settings, callbacks, certified=not is_cut)
 
 
-def has_uneven_noise_or_no_edges(task: Task) -> bool:
-    """Whether the measured profile is one in which it does better than TV."""
-    profile, bounds = task.model.profile, task.model.bounds
-    if profile is None or not profile.sigma or profile.doubtful or _is_cut(task):
-        return False
-    span = bounds[1] - bounds[0] if bounds else math.inf
-    blotchy = task.measured.origin.photograph and len(task.observed) == 3 and profile.sigma > _HEAVY * span
-    return profile.soft or (blotchy and profile.kind == "white") or profile.kind not in ("white", "impulse")
-
-
-def _is_cut(task: Task) -> bool:
+def bounds_cut(task: Task) -> bool:
     """Whether the bounds shut out known values. Clipping then changes the model, and is not just a file's range."""
     if not task.model.bounds:
         return False

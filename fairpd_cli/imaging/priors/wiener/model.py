@@ -2,115 +2,191 @@
 
 With A the tight frame of all the blocks' DCTs, the unknown is a set of coefficients c, the picture is x = Aᵀc, and
 
-    F(c) = ½‖Aᵀc − b‖² + ½‖c − AAᵀc‖² + ½ Σ λ c²,    λ = 1/(0.7ρ + 0.25ρ²),
+    F(c) = ½‖Aᵀc − b‖² + ½‖c − AAᵀc‖² + ½ Σ λ (c − m)².
 
-where ρ is the pilot's power over the noise's variance. This is the balanced form of Cai, Chan and Shen (2008). Once the
-pilot is fixed it is strictly convex, and since its first two terms add up to ½‖c − Ab‖², its minimiser is Ab/(1 + λ).
-Past its frame the picture is taken to be its reflection. Bounds are no part of F: they clip the picture afterwards.
+This is the balanced form of Cai, Chan and Shen (2008). Once the pilot has fixed λ > 0 it is strictly convex, and since
+its first two terms add up to ½‖c − Ab‖², its minimiser is (Ab + λm)/(1 + λ). The centre m is 0, or 3Ab where the pilot
+finds that noise has weakened a coefficient: with shrinking alone, a faint star loses a tenth of its flux. So the result
+is the data's own coefficients, each times a gain from 0 to 3. Past its frame the picture is taken to be its reflection.
 """
 
 import itertools
-import time
-from dataclasses import replace
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.solvers.iteration import ratio
-from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution, Step
-from fairpd_cli.core.solvers.stopping import DEFAULT_TOLERANCES
-from fairpd_cli.imaging.priors.running import clip, without_holes
-from fairpd_cli.imaging.priors.wiener.local_spectra import Grids, Noise, Shape, removed, smoothed
-from fairpd_cli.imaging.profile import OPPONENT, Profile
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.core.kernels import threads
+from fairpd_cli.imaging.estimate.pilot.cosines import in_blocks
+from fairpd_cli.imaging.profile import OPPONENT
 
-# All constants were chosen on the tuning halves of the fluorescence and CT sets.
-# The sides of the blocks: small ones where the picture has detail up to this frequency, and large ones elsewhere.
-_SMALL, _LARGE, _SHARP_FROM = (4, 8), (8, 16), 0.3
-# Half as many shifts lose 0.15 dB, and twice as many gain 0.05 dB.
-_SHIFTS = 8
-# The pilot drops whatever has less than this many times the power of the noise, over neighbouring frequencies.
-_THRESHOLD = 2.3
-# Wiener's own λ is 1/ρ, which takes 5 % of the flux of a narrow star ten times as bright as the noise. The square
-# spares what is surely signal, at a cost of under 0.1 dB. Its limit keeps it within single precision.
-_LINEAR, _SQUARE, _CERTAIN = 0.7, 0.25, 1e8
-# Three channels are turned into opponent colours unless their noise differs by more than this factor.
-_ALIKE = 2.0
-_ROUNDING_ERRORS, _TOLERANCE = 8, DEFAULT_TOLERANCES["gap"]
+Shape = tuple[int, ...]
+Piece = tuple[slice, ...]
+
+# Each grid's block, and its shift in eighths of that. A block's mean is never changed, so flux is kept, and with it
+# 1/32 of the noise of a picture. More shifts gain under 0.03 dB.
+_PICTURE_GRIDS = [((1, 32, 32), shift) for shift in ((0, 0, 0), (0, 4, 4))]
+_VOLUME_GRIDS = [((4, 4, 4), (5 * n, n, 3 * n)) for n in (0, 2, 4, 6)] + [
+    ((8, 8, 8), (5 * n, n, 3 * n)) for n in range(8)
+]
+_PIECE = 1 << 16  # the values in one piece of work, which then stays in the processor's cache
+_PASSES = 4  # over the picture: the cost of one grid
+_LEAST = 1e-6  # of λ/(1 + λ) and of 1/(1 + λ), so that λ is positive and finite
+_MOST_GAIN = 3.0
+_TINY = 1e-30
 
 
-def restore(task: Task, settings: Settings, callbacks: Callbacks, certified: bool = True) -> Solution:
-    """Minimise F. The task's weight is the level of noise to remove, where the profile's own is its `sigma`."""
-    began, profile = time.perf_counter(), task.model.profile
-    assert profile
-    b = without_holes(task)
-    x, objective, gap = b.copy(), 0.0, 0.0
-    if task.model.weight and b.max() > b.min():
-        x, objective, gap = _minimise(
-            b, profile if profile.sigma else Profile.white(task.model.weight), task, callbacks
+class Minimum(NamedTuple):
+    """b − x, F there, and a lower bound on F."""
+
+    removed: Array
+    objective: float
+    bound: float
+
+
+def minimise(b: Array, noise: Array, error: Array, corner: Shape, progress: Callable[[float], None]) -> Minimum:
+    """Solve for (channel, depth, row, column) data whose pilot is b − `noise`, with this RMS `error`.
+
+    Tiles share their grids by their `corner`.
+    """
+    problem = Problem(b, noise, error, corner)
+    removed = problem.removed(lambda share: progress(share / 2))
+    objective, bound = problem.certificate(removed, lambda share: progress((1 + share) / 2))
+    return Minimum(removed[problem.inside], objective, bound)
+
+
+class Problem:
+    """F for a picture within margins of its reflection."""
+
+    def __init__(self, b: Array, noise: Array, error: Array, corner: Shape) -> None:
+        sizes = b.shape[1:]
+        # Powers of two keep the grids of neighbouring tiles in step.
+        grids = [
+            (tuple(min(side, 1 << size.bit_length() - 1) for side, size in zip(block, sizes, strict=True)), shift)
+            for block, shift in (_VOLUME_GRIDS if sizes[0] > 1 else _PICTURE_GRIDS)
+        ]
+        margins = [side - 1 for side in grids[-1][0]]
+        self.inside = (
+            slice(None),
+            *(slice(margin, margin + size) for margin, size in zip(margins, sizes, strict=True)),
         )
-    clip(x, task)
-    seconds = time.perf_counter() - began
-    if callbacks.log:
-        callbacks.log(Step(1, seconds, objective, 0.0, gap if certified else None, x))
-    details = {"algorithm": "closed form"}
-    if not certified:
-        return Solution(x, 1, None, "closed_form", objective, None, seconds, 2, settings, details)
-    settings = replace(settings, stop=settings.stop or "gap", tol=_TOLERANCE if settings.tol is None else settings.tol)
-    measure = ratio(gap, objective) if settings.stop == "gap" else None
-    reason = "gap" if measure is not None and measure <= (settings.tol or 0) else "closed_form"
-    return Solution(x, 1, measure, reason, objective, gap, seconds, 2, settings, details)
+        self._places = [
+            np.pad(np.arange(size), margin, "symmetric") for margin, size in zip(margins, sizes, strict=True)
+        ]
+        self._b, self._noise, self._error, self._shape = b, noise, error, (len(b), *map(len, self._places))
+        self._turn = OPPONENT.astype(b.dtype) if len(b) == 3 else None
+        self._grids = []
+        for block, shift in grids:
+            leads = [eighths * side // 8 + start for eighths, side, start in zip(shift, block, corner, strict=True)]
+            self._grids.append((block, list(_pieces(self._shape, margins, block, leads))))
+
+    def removed(self, progress: Callable[[float], None]) -> Array:
+        """b − x at the minimiser."""
+        total = np.zeros(self._shape, self._b.dtype)
+
+        def add(piece: Piece, block: Shape) -> tuple[float, float]:
+            data, share = self._shares(piece, block)
+            taken = in_blocks(share * data, block, inverse=True)
+            total[piece] += taken if self._turn is None else np.tensordot(self._turn.T, taken, 1)
+            return 0.0, 0.0
+
+        self._mean_over_grids(add, progress)
+        total /= len(self._grids)
+        return total
+
+    def certificate(self, removed: Array, progress: Callable[[float], None]) -> tuple[float, float]:
+        """F term by term with b − `removed` as the picture Aᵀc, and a bound on its minimum that does not use that.
+
+        Any y gives the bound ⟨y, Ab − m⟩ − ½ Σ (1 + 1/λ) y². It is taken at y = Ab − c.
+        """
+
+        def terms(piece: Piece, block: Shape) -> tuple[float, float]:
+            data, share = self._shares(piece, block)
+            y = share * data
+            off_centre, unbalanced = data - y, self._coefficients(removed[piece], block) - y
+            # Where a grid leaves the margins uncovered, c − Ax is `removed` itself. That is added for all places below.
+            balance = _dot(unbalanced, unbalanced) - _dot(removed[piece], removed[piece])
+            return (balance + _dot(share / (1 - share) * off_centre, off_centre)) / 2, _dot(y, data) - _dot(
+                y, y / share
+            ) / 2
+
+        objective, bound = self._mean_over_grids(terms, progress)
+        return objective + sum(
+            _dot(line, line) for plane in removed for line in np.array_split(plane, 64, axis=1)
+        ), bound
+
+    def _mean_over_grids(
+        self, work: Callable[[Piece, Shape], tuple[float, float]], progress: Callable[[float], None]
+    ) -> list[float]:
+        def some(first: int, last: int, block: Shape, pieces: list[Piece], sums: Array) -> None:
+            for index in range(first, last):
+                sums[index] = work(pieces[index], block)
+
+        total = np.zeros(2)
+        for done, (block, pieces) in enumerate(self._grids, 1):
+            threads.spread(some, len(pieces), _PASSES * self._b.size, block, pieces, sums := np.zeros((len(pieces), 2)))
+            total += sums.sum(axis=0) / len(self._grids)
+            progress(done / len(self._grids))
+        return [float(part) for part in total]
+
+    def _shares(self, piece: Piece, block: Shape) -> tuple[Array, Array]:
+        """Ab − m, without the blocks' means, which have no penalty, and λ/(1 + λ)."""
+        data, noise = (self._coefficients(self._cut(part, piece), block) for part in (self._b, self._noise))
+        if self._b.shape[1] > 1:
+            share = _by_power(data, noise, np.square(self._cut(self._error, piece)), block)
+        else:
+            share = _nearest(data, noise)
+        side = 1 - np.float32(_MOST_GAIN) * (share < 0)
+        data *= side
+        share = (share / side).clip(_LEAST, 1 - _LEAST)
+        data[:, :: block[0], :: block[1], :: block[2]] = 0
+        return data, share
+
+    def _cut(self, image: Array, piece: Piece) -> Array:
+        depths, rows, columns = (places[part] for places, part in zip(self._places, piece[1:], strict=True))
+        return image[:, depths[:, None], rows].take(columns, axis=3)
+
+    def _coefficients(self, values: Array, block: Shape) -> Array:
+        return in_blocks(values if self._turn is None else np.tensordot(self._turn, values, 1), block)
 
 
-def blocks_of(sizes: Shape, profile: Profile) -> list[Shape]:
-    """The shapes of the blocks. In a volume they are half as deep as they are wide, but at least 4."""
-    sides = _SMALL if profile.detail >= _SHARP_FROM else _LARGE
-    wanted = [(max(side // 2, 4), side, side) for side in sides]
-    # Powers of two keep the grids of neighbouring tiles in step.
-    return [
-        tuple(min(side, 1 << size.bit_length() - 1) for side, size in zip(one, sizes, strict=True)) for one in wanted
-    ]
+def _dot(one: Array, other: Array) -> float:
+    return float(np.vdot(one, other))
 
 
-def _minimise(b: Array, profile: Profile, task: Task, callbacks: Callbacks) -> tuple[Array, float, float]:
-    """The picture, F at the minimiser, and the duality gap."""
-    centre, unit = float(b.min()), float(b.max()) - float(b.min())
-    levels = [max(part.level) for part in profile.components]
-    rotated = len(b) == 3 and (profile.opponent or max(levels) <= _ALIKE * min(levels))
-    noise = Noise(profile, centre, unit, (task.model.weight or 0.0) / profile.sigma, rotated)
-    grids = Grids(b.shape[1:], task.measured.origin.corner, blocks_of(b.shape[1:], profile), _SHIFTS)
-    widths = [(0, 0), *((margin, margin) for margin in grids.margins)]
-    inside = tuple(slice(margin, margin + size) for (margin, _), size in zip(widths, b.shape, strict=True))
-    rotation = OPPONENT.astype(b.dtype)
-    padded = (b - centre) / unit
-    padded = np.pad(np.tensordot(rotation, padded, 1) if rotated else padded, widths, "symmetric")
-
-    done = itertools.count()
-
-    def tick() -> None:
-        callbacks.stage("filtering", next(done), 2 * len(grids.blocks) * grids.shifts)
-
-    tick()
-    taken, _ = removed(padded, padded, grids, noise, _pilot_shares, tick)
-    pilot = np.pad(padded[inside] - taken[inside], widths, "symmetric")
-    del taken
-    taken, energy = removed(padded, pilot, grids, noise, _shares, tick)
-    del pilot
-    # The dual point y = Ab − c gives the bound ⟨Aᵀy, b⟩ − ½ Σ (1 + 1/λ) y², in which Aᵀy is what was taken.
-    objective = energy / 2
-    lower = float(np.einsum("ijkl,ijkl->", taken, padded, dtype=np.float64)) - objective
-    gap = abs(objective - lower) + _ROUNDING_ERRORS * float(np.finfo(b.dtype).eps) * objective
-    taken = np.tensordot(rotation.T, taken[inside], 1) if rotated else taken[inside]
-    return np.ascontiguousarray(b - unit * taken), objective * unit**2, gap * unit**2
+def _pieces(shape: Shape, margins: list[int], block: Shape, leads: list[int]) -> Iterator[Piece]:
+    """Boxes of whole blocks that cover the picture within its margins once."""
+    spans = []
+    for size, margin, side, lead in zip(shape[1:], margins, block, leads, strict=True):
+        first = margin - lead % side
+        spans.append((first, first + side * math.ceil((size - margin - first) / side)))
+    (front, back), (top, bottom), (left, right) = spans
+    high = bottom - top if block[0] > 1 else block[1] * max(1, _PIECE // (shape[0] * block[1] * (right - left)))
+    for depth, row in itertools.product(range(front, back, block[0]), range(top, bottom, high)):
+        yield np.s_[:, depth : depth + block[0], row : min(row + high, bottom), left:right]
 
 
-def _pilot_shares(power: Array) -> Array:
-    return np.asarray(_THRESHOLD / np.maximum(smoothed(power), _THRESHOLD))
+def _nearest(data: Array, noise: Array) -> Array:
+    """The share of each coefficient to remove, so that what is left is as near the pilot's as can be."""
+    return np.asarray(noise * data / (np.square(data) + _TINY))
 
 
-def _shares(power: Array) -> Array:
-    """λ/(1 + λ)."""
-    np.minimum(power, _CERTAIN, out=power)
-    power *= _LINEAR + _SQUARE * power
-    power += 1
-    return np.asarray(np.reciprocal(power, out=power))
+def _by_power(data: Array, noise: Array, left: Array, block: Shape) -> Array:
+    """Wiener's own share, with λ the noise's power over the pilot's. It improves on a pilot that saw two slices.
+
+    That power is what the pilot took from the block, spread as in the blocks around, plus what it `left`.
+    """
+    shape = (block[0], data.shape[2] // block[1], block[1], -1, block[2])
+    power = np.square(noise).reshape(len(noise), *shape)
+    level, left = (
+        part.mean(axis=1, keepdims=True).mean(axis=3, keepdims=True).mean(axis=5, keepdims=True)
+        for part in (power, left.reshape(len(left), *shape))
+    )
+    power /= level + _TINY
+    for axis in (2, 4):
+        places = np.arange(power.shape[axis])
+        power = (power + power.take(places - 1, axis, mode="clip") + power.take(places + 1, axis, mode="clip")) / 3
+    power = (power * level + left).reshape(data.shape)
+    return np.asarray(power / (power + np.square(data - noise) + _TINY))

@@ -1,10 +1,13 @@
 """The bundled network on bare arrays."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from skimage import data
 
-from fairpd_cli.imaging.priors.learned.network import BUNDLED, Damage, load
+import fairpd_cli
+from fairpd_cli.imaging.priors.learned.network import Damage, load
 from fairpd_cli.imaging.priors.learned.windows import Range, apply, range_of
 
 
@@ -21,8 +24,8 @@ def photo():
     return with_noise(data.astronaut()[60:210, 150:353].transpose(2, 0, 1)[:, None] / 255)
 
 
-def test_the_weights_are_at_most_3_mb():
-    assert BUNDLED.stat().st_size <= 3_000_000
+def test_the_networks_are_under_10_mb_in_all():
+    assert 0 < sum(path.stat().st_size for path in Path(fairpd_cli.__file__).parent.rglob("*.onnx")) < 10_000_000
 
 
 def test_windows_leave_no_seam_and_report_progress(photo, monkeypatch):
@@ -53,7 +56,7 @@ def test_grey_saved_as_colour_is_grey(photo):
 
 
 @pytest.mark.parametrize("channels", [1, 3])
-@pytest.mark.parametrize("damage", [Damage(0.1), Damage(camera=True)])
+@pytest.mark.parametrize("damage", [Damage(0.1), Damage()])
 def test_flat_noise_comes_back_flat(channels, damage):
     restored = apply(load(), with_noise(np.full((channels, 1, 128, 128), 0.5)), damage, Range())[..., 4:-4, 4:-4]
     assert abs(restored.mean() - 0.5) < 0.005

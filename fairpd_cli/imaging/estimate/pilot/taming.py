@@ -1,0 +1,92 @@
+"""Bring a picture to the scale that the estimator was trained on, without what is no part of its scene or its noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fairpd_cli._types import Array
+
+_STEP = 0.02  # the median difference between neighbours that the estimator is shown
+_SAMPLE = 1 << 17
+# A wild value is three times as far from its neighbours as all but 0.5 % of values are. In white noise that is 12 σ.
+_RARE, _WILD = 0.995, 3.0
+_FURTHEST = 3000  # times that distance. Single precision would lose the noise beside anything further off
+_CANDIDATES = 1 << 16  # at a time
+
+
+class Tamed(NamedTuple):
+    """The picture is `values` · unit + a constant, except where it is `wild`."""
+
+    values: Array
+    unit: float
+    wild: Array
+
+
+def frame_of(image: Array) -> tuple[slice, slice]:
+    """The rows and columns of a (channel, depth, row, column) image that lie within any constant bars."""
+    rows, columns = slice(0, image.shape[2]), slice(0, image.shape[3])
+    for _ in range(2):  # bars on one axis may hide those on the other
+        rows = _within_bars(image[..., columns])
+        columns = _within_bars(image[:, :, rows].swapaxes(2, 3))
+    return rows, columns
+
+
+def _within_bars(image: Array) -> slice:
+    def bar(lines: Array) -> int:
+        return next((n for n in range(lines.shape[2]) if (lines[:, :, n] != lines[:, :, 0, :1]).any()), 0)
+
+    first, last = bar(image), image.shape[2] - bar(image[:, :, ::-1])
+    return slice(first, last) if first < last else slice(0, image.shape[2])
+
+
+def tame(image: Array, missing: Array | None = None) -> Tamed | None:
+    """A (channel, depth, row, column) image in single precision, with hot pixels and fill values levelled.
+
+    It is `None` if no two neighbours differ.
+    """
+    steps, centre = _steps(image, missing)
+    if not steps.size:
+        return None
+    step, rare = np.quantile(steps, (0.5, _RARE), method="lower").tolist()
+    unit, far = step / _STEP, _WILD * min(rare / step, _FURTHEST) * _STEP
+    values, wild = np.empty(image.shape, np.float32), np.zeros(image.shape, bool)
+    for index in np.ndindex(image.shape[:2]):
+        with np.errstate(over="ignore"):
+            values[index] = (image[index] - centre) / unit
+        plane = values[index]
+        wild[index] = np.abs(plane) > _FURTHEST * far
+        np.clip(plane, -_FURTHEST * far, _FURTHEST * far, out=plane)
+        _level_lone_values(plane, wild[index], far)
+    return Tamed(values, unit, wild)
+
+
+def _steps(image: Array, missing: Array | None) -> tuple[Array, float]:
+    """The differences between neighbours that are not 0, and the median value, from evenly spread lines."""
+    known = np.broadcast_to(True if missing is None else ~missing, image.shape)
+    steps, values = [], []
+    for lines, seen in ((image, known), (image.swapaxes(2, 3), known.swapaxes(2, 3))):
+        chosen = np.unravel_index(np.arange(0, lines[..., 0].size, image.size // _SAMPLE | 1), lines.shape[:3])
+        some, seen = lines[chosen].astype(np.float64), seen[chosen]
+        steps.append(np.abs(np.diff(some))[seen[:, 1:] & seen[:, :-1]])
+        values.append(some[seen])
+    found = np.concatenate(steps)
+    found = found[found > 0]
+    return found, float(np.quantile(np.concatenate(values), 0.5, method="lower")) if found.size else 0.0
+
+
+def _level_lone_values(plane: Array, wild: Array, far: float) -> None:
+    """Replace by the median of 5 × 5 what is far from it, both for this picture and for that neighbourhood."""
+    jumps = np.zeros(plane.shape, bool)
+    for lines, marks in ((plane, jumps), (plane.T, jumps.T)):
+        steep = np.abs(np.diff(lines)) > far
+        marks[:, 1:] |= steep
+        marks[:, :-1] |= steep
+    if not jumps.any():
+        return
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(plane, 2, "reflect"), (5, 5))
+    places = np.argwhere(jumps)
+    for first in range(0, len(places), _CANDIDATES):
+        rows, columns = places[first : first + _CANDIDATES].T
+        low, median, high = np.sort(windows[rows, columns].reshape(-1, 25))[:, (4, 12, 20)].T
+        lone = np.abs(plane[rows, columns] - median) > np.maximum(far, 2 * _WILD * (high - low))
+        plane[rows[lone], columns[lone]], wild[rows[lone], columns[lone]] = median[lone], True
