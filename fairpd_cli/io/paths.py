@@ -171,7 +171,8 @@ def companions(path: PathLike) -> list[Path]:
         return []
     file = split_variable(path)[0]
     if file.is_dir() and not registry.is_zarr(file):
-        return [member for member in sorted(file.iterdir()) if is_dicom(member)]
+        members = sorted(file.iterdir())  # A DICOM series, or else the frames of a scan.
+        return list(filter(is_dicom, members)) or list(filter(is_image_file, members))
     if pair := bart_files(file):
         return pair
     if registry.by_suffix(file) in (None, FORMATS["ENVI"]) and (header := header_file(file)):
@@ -189,6 +190,8 @@ def _named_within(file: Path) -> list[Path]:
             return list(FORMATS["NRRD"].module.data_files(file))
         if name.endswith((".ome.tif", ".ome.tiff", ".ome.btf")):
             return list(FORMATS["TIFF"].module.metadata_files(file))
+        if name.endswith((".nxs", ".nx", ".h5", ".hdf", ".hdf5")):
+            return list(FORMATS["HDF5"].module.linked_files(file))
         if name.endswith(".onnx") or (registry.by_suffix(file) is None and registry.head(file).startswith(b"\x08")):
             return external_data.files_of(file)
     return []

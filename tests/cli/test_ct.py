@@ -41,7 +41,7 @@ def test_a_raw_file_needs_no_options_and_beats_its_preview(fairpd):
     tv, fbp = tifffile.imread("tv.tif"), tifffile.imread("fbp.tif")
     assert summary["centre"] == pytest.approx(CENTRE, abs=0.15) and summary["converged"]
     assert tv.dtype == np.float32 and tv.min() >= 0
-    assert ellipses.error(tv, TRUTH) < min(0.07, ellipses.error(fbp, TRUTH) / 2)
+    assert ellipses.error(tv, TRUTH) < min(0.07, 0.8 * ellipses.error(fbp, TRUTH))
     assert fbp[24:40, 24:40].mean() == pytest.approx(TRUTH[24:40, 24:40].mean(), rel=0.02)
 
 

@@ -52,6 +52,21 @@ def read(path: Path, name: str | None) -> Image:
     )
 
 
+def linked_files(path: Path) -> list[Path]:
+    """The files that its links and virtual data sets lead to, such as a detector's beside a NeXus file."""
+    names: set[str] = set()
+    with h5py.File(path, "r", locking=False) as file:
+
+        def note(key: str, link: Any) -> None:
+            if isinstance(link, h5py.ExternalLink):
+                names.add(link.filename)
+            elif isinstance(link, h5py.HardLink) and getattr(node := file[key], "is_virtual", False):
+                names.update(source.file_name for source in node.virtual_sources())
+
+        file.visititems_links(note)
+    return [path.parent / name for name in sorted(names) if (path.parent / name).is_file()]
+
+
 @contextmanager
 def _opened(path: Path, name: str | None) -> Iterator[tuple[Any, list[str]]]:
     """The data set that is meant, and the names of the other images."""

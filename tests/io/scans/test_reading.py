@@ -5,6 +5,7 @@ import scipy.io
 import tifffile
 
 from fairpd_cli.errors import InputError
+from fairpd_cli.io import companions
 from fairpd_cli.io.scans.reading import open_scan
 
 STACK = np.random.default_rng(0).integers(100, 900, (7, 4, 9), np.uint16)
@@ -79,6 +80,10 @@ def test_a_stray_photon_in_one_flat_is_left_out():
     flats = FLATS.copy()
     flats[1, 2, 3] = 60000
     assert (open_scan(STACK, flat=flats).fields(slice(0, 4))[0] == 1000).all()
+
+
+def test_the_detectors_file_counts_as_an_input(tmp_path):
+    assert [file.name for file in companions(nexus(tmp_path))] == ["scan.nxs", "frames.h5"]
 
 
 def test_faults_are_named(tmp_path):
