@@ -30,13 +30,14 @@ class LevelNorm(Proximable):
 class WaveletSparsity(Block):
     """weight · Σⱼ wⱼ‖Wⱼx‖₁ over the levels of the Haar frame: three in a flat picture, and two in a volume.
 
-    wⱼ follows the size of white noise in level j. Their scale makes a straight edge cost its height times its length,
-    as in TV, so that the two priors take like weights. Further levels gain under 0.05 dB on MRI.
+    wⱼ follows the standard deviation of white noise in level j, since aliasing lies at every scale. Where the data are
+    a `picture`, they fix the coarse levels, so wⱼ follows the variance; its colours are also decorrelated. The scale
+    makes a straight edge cost its height times its length, as in TV, so that the two priors take like weights.
     """
 
-    def __init__(self, shape: tuple[int, ...], weight: float, decorrelate: bool = False) -> None:
-        frame = HaarFrame(shape, 2 if min(shape[1:]) > 1 else 3, decorrelate)
+    def __init__(self, shape: tuple[int, ...], weight: float, picture: bool = False) -> None:
+        frame = HaarFrame(shape, 2 if min(shape[1:]) > 1 else 3, picture)
         levels, bands = frame.codomain[:2]
-        noise = (bands + 1) ** (-np.arange(levels) / 2)
+        noise = (bands + 1) ** (-np.arange(levels) * (1.0 if picture else 0.5))
         edge = float(noise @ 2.0 ** np.arange(levels)) / 2
         super().__init__(LevelNorm((weight / edge * noise).tolist()), frame)

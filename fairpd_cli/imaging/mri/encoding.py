@@ -37,6 +37,7 @@ class Encoding:
     as (set, coil, depth, row, column).
 
     The measured samples are put back into the picture, unless it is to `denoise` them. The data are divided by `scale`.
+    The picture has the phase of the coils' sum with the weights `phase_coil`, or else of the strongest virtual coil.
 
     The unknown lies on the grid that was measured, without zero padding. The maps take up its slowly varying phase, so
     it is nearly real, and the prior finds its imaginary part sparse. That is also what fills in partial Fourier.
@@ -51,6 +52,7 @@ class Encoding:
         maps: Array | None = None,
         scale: float = 1.0,
         denoise: bool = False,
+        phase_coil: Array | None = None,
     ) -> None:
         self.field = tuple(field or kspace.shape[1:])
         self._scale, self._denoise = scale, denoise
@@ -67,6 +69,7 @@ class Encoding:
         source = kspace if reference is None else (reference / scale).astype(np.complex64)
         self._region = calibration_region(taken if reference is None else source.any(axis=0), _MOST_CALIBRATION)
         mixing = coils.virtual_coils(source, noise)
+        self._phase_coil = np.eye(1, len(mixing)) if phase_coil is None else phase_coil @ np.linalg.inv(mixing)
         kspace, low = coils.mixed(mixing, kspace), low_resolution(source, self._region)
         plain, low = low, coils.mixed(mixing, low)
         # Whitening shades the picture, and this undoes that.
@@ -149,7 +152,7 @@ class Encoding:
         return resampled(images, self._grid)
 
     def picture(self, x: Array, phase: bool = False) -> Array:
-        """The root sum of squares of the coils, in the data's units, with the strongest virtual coil's phase if asked.
+        """The root sum of squares of the coils, in the data's units, with the phase if asked.
 
         With the user's maps, it is the image that they define.
         """
@@ -159,7 +162,9 @@ class Encoding:
             images = np.vecdot(self._given, images[None], axis=1) / np.where(power > 0, power, 1)
         images = centred(images, self.field)
         magnitude = root_sum_of_squares(images) * self._scale
-        return magnitude * _phase(images[0]) if phase else magnitude
+        if not phase:
+            return magnitude
+        return magnitude * _phase(images[0] if self._given is not None else coils.mixed(self._phase_coil, images)[0])
 
 
 def _narrowed(kspace: Array, axis: int, shape: Sequence[int]) -> Array:

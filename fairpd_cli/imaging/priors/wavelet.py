@@ -21,7 +21,7 @@ _STEPS = (0.1, 0.6)
 # Running on from this residual moves PSNR on crops of photographs by under 0.2 dB, and mostly by under 0.02 dB.
 _RESIDUAL = 0.01
 # On those crops the best weight is near TV's, times the first in denoising, and times the channels to the second.
-_DENOISING, _CHANNEL_POWER = 1.2, -0.25
+_DENOISING, _CHANNEL_POWER = 0.85, -0.25
 
 
 class Wavelet(Prior):
@@ -67,7 +67,7 @@ def build(task: Task, settings: Settings) -> Problem:
     start, bounds = first_iterate(task, settings), task.model.bounds
     guess = start if starts_freely(settings) else first_iterate(task, Settings())
     weight = 1.0 if _is_pinned(task) else task.model.weight or 0.0
-    prior = WaveletSparsity(start.shape, weight, decorrelate=_has_colours(task))
+    prior = WaveletSparsity(start.shape, weight, picture=task.forward.on_grid)
     details = prior.value(guess) / guess.size / weight if weight else 0.0
     step = _STEPS[not task.forward.is_identity] * details / weight if details else 1.0
     box = Box(*bounds) if bounds else None
@@ -84,7 +84,3 @@ def build(task: Task, settings: Settings) -> Problem:
 def _is_pinned(task: Task) -> bool:
     """Whether the known values are exact, and only the holes are free."""
     return task.forward.is_diagonal and task.mask is not None and not task.model.weight
-
-
-def _has_colours(task: Task) -> bool:
-    return task.forward.unknown_type is float and task.shape[0] > 1

@@ -3,12 +3,14 @@
 import math
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fairpd_cli.config import build_config
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.imaging.mri import simulate
+from fairpd_cli.imaging.mri.coils import principal_coils
 from fairpd_cli.imaging.mri.encoding import Encoding
 from fairpd_cli.imaging.mri.kspace import root_sum_of_squares, to_image
 from fairpd_cli.io import Image, kspace
@@ -106,14 +108,15 @@ class KSpaceLoader(ImageLoader):
         places = list(np.ndindex(scan.samples.shape[:2]))
         largest = float(np.abs(scan.samples).max()) or 1.0  # The squares of the data themselves may overflow.
         scale = largest * max(float(root_sum_of_squares(to_image(scan.samples[at] / largest)).max()) for at in places)
+        # One virtual coil gives every slice and frame its phase, so that their differences mean something.
+        phase_coil = principal_coils(scan.samples[0].swapaxes(0, 1))[:1] if config.complex else None
+        shared: dict[str, Any] = {"scale": scale or 1.0, "denoise": config.denoise, "phase_coil": phase_coil}
         encodings = []
         for at in places:
             reference = None if scan.reference is None else scan.reference[at]
             own = None if maps is None else maps[at[1]]
             try:
-                encodings.append(
-                    Encoding(scan.samples[at], scan.field, scan.noise, reference, own, scale or 1.0, config.denoise)
-                )
+                encodings.append(Encoding(scan.samples[at], scan.field, scan.noise, reference, own, **shared))
             except InputError as error:
                 raise InputError(f"{self.name('input')}{f', slice {at[1]}' * (len(places) > 1)}: {error}") from None
         return encodings

@@ -69,6 +69,11 @@ def test_the_phase_is_kept_and_written(fairpd):
     fairpd.refuses("mri k.npy --complex -o x.png", "holds no complex numbers")
 
 
+def test_the_phase_between_slices_is_kept():
+    first, second = mri(np.stack([PART, PART * np.exp(0.8j)]), channel_axis=1, complex=True).x
+    assert np.angle(np.vdot(first, second)) == pytest.approx(0.8, abs=1e-3)
+
+
 def test_a_volume_is_one_problem():
     volume = phantom(28, 24) * np.hanning(16)[:, None, None]
     full = fft(sensitivities((28, 24), 4)[:, None] * volume, (1, 2, 3)) + noise((4, 16, 28, 24), 0.002)
