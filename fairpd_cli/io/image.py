@@ -122,7 +122,9 @@ def native_type(dtype: DTypeLike, name: object) -> np.dtype[Any]:
     """The type that `native` gives."""
     stored = np.dtype(dtype)
     if stored.kind == "c":
-        raise InputError(f"{name} holds complex numbers. Save their magnitude, or one part, as a real array.")
+        raise InputError(
+            f"{name} holds complex numbers. Save their magnitude, or one part, as a real array. For k-space, use mri."
+        )
     if stored.kind not in "biuf":
         raise InputError(f"{name} holds text, records or objects ({stored}), not plain numbers.")
     if stored.itemsize > 8:  # Long doubles differ between machines, and no image format has them.

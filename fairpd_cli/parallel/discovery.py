@@ -72,6 +72,7 @@ def find(inputs: Sequence[str], left_out: Collection[str | Path] = (), raw: bool
         whole = os.path.abspath(name)
         if whole.lower().endswith(registry.FORMATS["ENVI"].suffixes) and (header := paths.header_file(Path(whole))):
             whole = str(header)  # A shell's * names both halves of a pair.
+        whole = whole[: -len(".cfl")] + ".hdr" if whole.endswith(".cfl") else whole
         by_folder[os.path.dirname(whole)].setdefault(whole, name)
     for folder, members in by_folder.items():
         found += _in_folder(list(members.values()), Path(folder), Path(folder).relative_to(top))

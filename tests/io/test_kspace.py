@@ -31,6 +31,8 @@ def test_slices_are_told_from_a_volume_by_where_the_energy_lies():
     assert from_array(slices, 1).samples.shape == (1, 3, 6, 1, 40, 32)
     with pytest.raises(InputError, match=r"axis 0 or 1.*--channel-axis"):
         from_array(slices)
+    with pytest.raises(InputError, match="an axis of k-space"):
+        from_array(PART, 1)
     volume = fft(np.hanning(12)[:, None, None] * np.ones((6, 1, 1, 1)), [1]) * PART[:, None]
     assert from_array(np.moveaxis(volume, 0, -1)).samples.shape == (1, 1, 6, 12, 40, 32)
     assert from_array(volume[0]).samples.shape == (1, 1, 1, 12, 40, 32)

@@ -16,7 +16,9 @@ _DARK = 0.01
 
 def mixed(matrix: Array, values: Array) -> Array:
     """The matrix applied along the first axis."""
-    return (matrix.astype(values.dtype) @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+    return (matrix.astype(values.dtype) @ values.reshape(len(values), values[0].size)).reshape(
+        len(matrix), *values.shape[1:]
+    )
 
 
 def virtual_coils(kspace: Array, noise: Array | None) -> Array:

@@ -22,6 +22,10 @@ def layout(array: Array, coil_axis: int | None, name: object) -> tuple[list[int]
     if len(axes) < 2:
         raise InputError(f"{name} has the shape {array.shape}, but k-space has two or three axes besides the coils.")
     longest = sorted(axes, key=lambda axis: (array.shape[axis], axis))
+    if coils:
+        *others_peak, coils_peak = map(_peaks_at_centre, _profiles(array, axes + coils).values())
+        if coils_peak and array.shape[coils[0]] > 1 and sum(others_peak) < 2:
+            raise InputError(f"channel_axis is {coil_axis}, but in {name} that is an axis of k-space. Leave it out.")
     peaked = _centred_axes(array, longest, name)
     space = [axis for axis in longest if axis in peaked][-3:]
     if len(space) == 3 and coil_axis is None and len(axes) == 3 and array.shape[space[0]] < _LEAST_LINES:
@@ -54,9 +58,7 @@ def check_centre(samples: Array, name: object) -> None:
 
 def _centred_axes(array: Array, axes: list[int], name: object) -> list[int]:
     """Those of the axes along which the energy peaks at the centre. If fewer than two do, the last two."""
-    size = np.abs(array)
-    energy = np.square(size / size.max())
-    profiles = {axis: energy.sum(tuple(other for other in range(array.ndim) if other != axis)) for axis in axes}
+    profiles = _profiles(array, axes)
     peaked = [axis for axis in axes if _peaks_at_centre(profiles[axis])]
     if len(peaked) >= 2:
         return peaked
@@ -69,6 +71,13 @@ def _centred_axes(array: Array, axes: list[int], name: object) -> list[int]:
         raise not_cartesian(name, "lines that all cross the centre of k-space, as radial spokes do")
     guard.warn(f"{name} does not peak at index n // 2, as k-space does. Check that it is not already an image.")
     return axes[-2:]
+
+
+def _profiles(array: Array, axes: list[int]) -> dict[int, Array]:
+    """The energy at each index of each of the axes."""
+    size = np.abs(array)
+    energy = np.square(size / size.max())
+    return {axis: energy.sum(tuple(other for other in range(array.ndim) if other != axis)) for axis in axes}
 
 
 def _peaks_at_centre(profile: Array) -> bool:

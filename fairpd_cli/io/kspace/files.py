@@ -8,7 +8,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.io import guard, limits, paths, registry, variables
+from fairpd_cli.io import guard, limits, paths, registry, samples, variables
 from fairpd_cli.io.formats import cfl, matfile, npy
 from fairpd_cli.io.kspace import arrays, fastmri, ismrmrd
 from fairpd_cli.io.kspace.scan import KSpace, checked, complex_values
@@ -20,6 +20,10 @@ _USUAL_NAMES = {"k-space": ("kspace", "ksp", "kdata", "k"), "coil maps": ("maps"
 
 def read_kspace(path: paths.PathLike, coil_axis: int | str = "auto", variable: str | None = None) -> KSpace:
     """Read a file, or `FILE:NAME` for a variable in it. `coil_axis` is for arrays that do not name their axes."""
+    if samples.is_sample(path):
+        raise InputError(
+            f"{path} is a picture. Make k-space of it with `fairpd degrade {path} --problem mri -o k.npy`."
+        )
     file, suffixed = paths.split_variable(path)
     variable = variable or suffixed
     with guard.reading(file, "k-space"):
@@ -36,9 +40,9 @@ def read_kspace(path: paths.PathLike, coil_axis: int | str = "auto", variable: s
         and coil_axis in ("auto", _BART_COILS)
         and (coil_axis != "auto" or array.shape[_BART_COILS] > 1)
     ):
-        samples = _from_bart(checked(array, file))
-        arrays.check_centre(samples, file)
-        return KSpace(samples)
+        scan = KSpace(_from_bart(checked(array, file)))
+        arrays.check_centre(scan.samples, file)
+        return scan
     return from_array(array, coil_axis, file)
 
 

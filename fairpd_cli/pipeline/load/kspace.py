@@ -13,7 +13,7 @@ from fairpd_cli.imaging.mri import simulate
 from fairpd_cli.imaging.mri.coils import principal_coils
 from fairpd_cli.imaging.mri.encoding import Encoding
 from fairpd_cli.imaging.mri.kspace import root_sum_of_squares, to_image
-from fairpd_cli.io import Image, kspace
+from fairpd_cli.io import Image, companions, kspace
 from fairpd_cli.io.kspace import KSpace
 from fairpd_cli.pipeline.load import memory
 from fairpd_cli.pipeline.load.images import ImageLoader
@@ -31,7 +31,9 @@ class KSpaceLoader(ImageLoader):
     """The working scale puts the peak of the zero-filled picture at 1. The answer is in the data's own units."""
 
     def extent(self) -> tuple[int, int]:
-        return 1, 0 if self.config.simulate else _needed(self._scan())
+        """From the size of the files. `load` checks again, once it knows how many samples they stand for."""
+        files = [file for file in companions(self.name("input")) if file.is_file()]
+        return 1, (_COPIES[0] + 1) * sum(file.stat().st_size for file in files)
 
     def load(self, *, solving: bool = True) -> ImageInputs:
         config, name = self.config, self.name("input")
@@ -150,7 +152,7 @@ def _answer(scan: KSpace) -> tuple[Layout, Image]:
 def _described(name: str, scan: KSpace, encodings: list[Encoding]) -> str:
     frames, slices, coils, *sizes = scan.samples.shape
     counts = [f"{count} {noun}s" for count, noun in ((frames, "frame"), (slices, "slice")) if count > 1]
-    share = float(np.mean([encoding.share for encoding in encodings]))
+    share = float(np.median([encoding.share for encoding in encodings]))
     parts = [
         *counts,
         f"{' × '.join(str(size) for size in sizes if size > 1)} samples",

@@ -55,6 +55,8 @@ def test_the_calibration_region_is_the_fully_sampled_middle():
     assert calibration_region(np.broadcast_to(lines(64, 5, 12), (1, 40, 64)), 32)[1:] == (slice(4, 36), slice(26, 38))
     with pytest.raises(InputError, match=r"no calibration region.*it has 1\. "):
         Encoding((scan(IMAGE) * lines(56, 2, 0))[:, None])
+    with pytest.raises(InputError, match=r"no calibration region.*it has 0\. "):
+        Encoding((scan(IMAGE) * ~lines(56, 2, 0))[:, None])
 
 
 def test_whitening_leaves_equal_and_independent_noise_even_with_a_dead_coil():

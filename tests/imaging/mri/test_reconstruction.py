@@ -119,8 +119,10 @@ def test_a_folder_takes_each_scan_once(fairpd):
     with h5py.File("in/c.h5", "w") as file:
         file["kspace"] = PART[None]
     fairpd("mri in -o out --jobs 1")
-    pictures = [read_image(path).data for path in sorted(Path("out").glob("[abc].*"))]
-    assert len(pictures) == 3 and all(psnr(one.squeeze(), TRUTH) > ZERO_FILLED + 10 for one in pictures)
+    pictures = [read_image(f"out/{name}").data for name in ("a.cfl", "b.npy", "c.nii.gz")]
+    assert len(Path("out/results.csv").read_text().splitlines()) == 4
+    assert all(psnr(one.squeeze(), TRUTH) > ZERO_FILLED + 10 for one in pictures)
+    fairpd("mri in/a.cfl in/a.hdr in/b.npy -o out --jobs 1")
     fairpd.refuses("mri in/a.hdr -o in/a.cfl", "never overwritten")
 
 
