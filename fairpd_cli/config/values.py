@@ -25,6 +25,7 @@ _OPTICS = {
     "step": (0.001, 1000, "µm"),
     "excitation": (100, 3000, "nm"),
     "pinhole": (0.01, 20, "AU"),
+    "photons": (1, 3, ""),
 }
 """The range and unit of each number of a microscope."""
 
@@ -151,7 +152,7 @@ def optics_spec(text: str) -> tuple[str, dict[str, float]] | None:
     if match is None:
         return None
     kind, numbers = match[1].lower().replace("-", ""), {}
-    keys = [key for key in _OPTICS if kind == "confocal" or key not in ("excitation", "pinhole")]
+    keys = [key for key in _OPTICS if kind == "confocal" or key not in ("excitation", "pinhole", "photons")]
     for part in filter(str.strip, re.split(r";|,(?!\d)", match[2] or "")):
         key, _, value = (word.strip().lower() for word in part.partition("="))
         if key not in keys or key in numbers:

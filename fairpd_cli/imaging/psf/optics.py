@@ -30,9 +30,11 @@ class Microscope:
     depth: float = 0.0
     """How far the point lies beyond the cover glass."""
     excitation: float | None = None
-    """With this wavelength the microscope is confocal."""
-    pinhole: float = 1.0
-    """Its diameter, in Airy units of the emission."""
+    """With this wavelength the microscope scans the sample with a focused beam."""
+    pinhole: float | None = 1.0
+    """Its diameter, in Airy units of the emission. Without one, all the emitted light is collected."""
+    photons: int = 1
+    """How many of the beam's photons excite a molecule. Fluorescence goes with this power of the intensity."""
 
     @property
     def depth_of_focus(self) -> float:
@@ -49,13 +51,13 @@ def microscope_psf(microscope: Microscope, voxel: Sequence[float], shape: Sequen
     ends = _DEEPEST * microscope.depth_of_focus, _WIDEST * unit, _WIDEST * unit
     reach = [min((size - 1) // 2, int(end / step)) for size, end, step in zip(shape, ends, voxel, strict=True)]
     heights = _focus(microscope) + voxel[0] * np.arange(-reach[0], reach[0] + 1)
-    step, pinhole = _RADIAL_STEP * unit, _AIRY_UNIT * unit * microscope.pinhole / 2
+    step, pinhole = _RADIAL_STEP * unit, _AIRY_UNIT * unit * (microscope.pinhole or 0) / 2
     corner = min(math.hypot((reach[1] + 0.5) * voxel[1], (reach[2] + 0.5) * voxel[2]), 1.5 * _WIDEST * unit)
     radii = np.arange(0, corner + pinhole + 2 * step, step)
     profiles = intensity(microscope, microscope.emission, radii, heights)
     if microscope.excitation:
-        lit = intensity(microscope, microscope.excitation, radii, heights)
-        profiles = lit * (_averaging(_through_pinhole(radii, pinhole) / step, len(radii)) @ profiles)
+        seen = _averaging(_through_pinhole(radii, pinhole) / step, len(radii)) @ profiles if pinhole else 1
+        profiles = seen * intensity(microscope, microscope.excitation, radii, heights) ** microscope.photons
     quarter = _averaging(_within_pixels(reach[1:], voxel[1:], 2 * step) / step, len(radii)) @ profiles
     quarter = quarter.T.reshape(len(heights), reach[1] + 1, reach[2] + 1)
     slices, rows, columns = (quarter >= _FAINT * quarter.max()).nonzero()

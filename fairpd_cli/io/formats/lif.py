@@ -12,6 +12,8 @@ from fairpd_cli.io.formats import microscopes
 from fairpd_cli.io.image import Header, Image, positive
 
 _SWEEPS = {"λ": "emission", "Λ": "excitation"}
+# In nm. Leica states a pinhole in Airy units of this light, unless the file names another.
+_PINHOLE_WAVELENGTH = 580.0
 
 
 def probe(path: Path, name: str | None) -> Header:
@@ -33,6 +35,7 @@ def read(path: Path, name: str | None) -> Image:
             channels = [(f"{line:g} nm", replace(scope, **{_SWEEPS[sweep]: line})) for line in lines]  # type: ignore[arg-type]
         else:
             channels = _channels(series.xml_element, scope, sizes.get("C", 1))
+        channels = [(label, _with_pinhole(own, series.xml_element)) for label, own in channels]
         return microscopes.assemble(path, series.asarray(), sizes, steps, channels)
 
 
@@ -68,6 +71,14 @@ def _scope(element: Any) -> Optics:
         magnification=positive(own.get("Magnification")),
         modality=acquisition.modality(own.tag),
     )
+
+
+def _with_pinhole(optics: Optics, element: Any) -> Optics:
+    """The pinhole in Airy units of the channel's own emission, which grow with the wavelength."""
+    if not (optics.pinhole_airy and optics.emission):
+        return optics
+    stated_at = positive(_settings(element)[0].get("EmissionWavelengthForPinholeAiryCalculation"))
+    return replace(optics, pinhole_airy=optics.pinhole_airy * (stated_at or _PINHOLE_WAVELENGTH) / optics.emission)
 
 
 def _channels(element: Any, scope: Optics, count: int) -> list[tuple[str, Optics]]:

@@ -6,6 +6,7 @@ import tifffile
 from scipy import integrate, ndimage, special
 
 import fairpd_cli
+from fairpd_cli import io
 from fairpd_cli.imaging.psf import beads
 from fairpd_cli.imaging.psf.optics import Microscope, intensity, microscope_psf
 
@@ -72,12 +73,40 @@ def test_each_channels_optics_come_from_the_file(fairpd):
         assert found.max() == pytest.approx(expected.max())
 
 
+def write_ome(**channel):
+    sizes = {"PhysicalSizeX": 0.06, "PhysicalSizeY": 0.06}
+    tifffile.imwrite("in.ome.tif", np.uint16(spots((40, 40))), metadata={"axes": "YX", "Channel": channel, **sizes})
+
+
+def test_a_two_photon_file_gets_the_square_of_its_lasers_airy_pattern(fairpd):
+    write_ome(ExcitationWavelength=920, AcquisitionMode="MultiPhotonMicroscopy")
+    line = "deblur in.ome.tif -o out.tif --overwrite --max-iter 1 --psf-out psf.npy --psf"
+    assert "by 2 photons, no pinhole" in fairpd(f"{line} confocal:na=0.8,immersion=1.33").stderr
+    psf = np.load("psf.npy")
+    v = 2 * np.pi * 0.8 / 0.92 * 0.06 * np.hypot(*(np.indices(psf.shape) - len(psf) // 2)) + 1e-9
+    np.testing.assert_allclose(psf / psf.max(), (2 * special.j1(v) / v) ** 4, atol=0.02)
+    assert "multiphoton" in fairpd(f"{line} widefield:na=0.8,immersion=1.33,wavelength=520").stderr
+
+
+def test_a_pinhole_in_micrometres_is_not_dropped_in_silence(fairpd):
+    write_ome(PinholeSize=200)
+    line = f"deblur in.ome.tif -o out.tif --overwrite --max-iter 1 --psf confocal:{OPTICS}"
+    assert "200 µm" in fairpd(line).stderr
+    assert "200 µm" not in fairpd(f"{line},pinhole=2").stderr
+
+
+def test_leicas_pinhole_is_stated_at_580_nm(shared_data):
+    optics = io.read_image(f"{shared_data}/formats/more/wavelength_sweep.lif:x_y_z_t_lambdaEmi").optics
+    assert [one.pinhole_airy * one.emission / 580 for one in optics] == pytest.approx([0.9076] * len(optics), rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("psf", "words"),
     [
         (f"widefield:{OPTICS}", ["pixel (", "step ("]),
         ("confocal", ["na (", "wavelength (", "immersion ("]),
         ("widefield:na=1.4,wavelength=0.52", ["wavelength", "nm"]),
+        (f"confocal:{OPTICS},photons=2,pixel=0.1,step=0.3", ["multiphoton", "excitation"]),
         ("widefield:pinhole=1", ["pinhole", "not a key"]),
         ("widefield:na=1.4,wavelength=520,immersion=1,pixel=0.1,step=0.3", ["na=1.4", "immersion"]),
     ],
