@@ -13,6 +13,7 @@ from fairpd_cli.imaging.noise.poisson import Poisson
 from fairpd_cli.imaging.noise.rician import Rician
 from fairpd_cli.imaging.noise.speckle import Speckle
 from fairpd_cli.imaging.priors.base import Prior
+from fairpd_cli.imaging.priors.entropy import Entropy
 from fairpd_cli.imaging.priors.fbp import FilteredBackProjection
 from fairpd_cli.imaging.priors.guided import Guided
 from fairpd_cli.imaging.priors.learned import Learned
@@ -29,5 +30,16 @@ FORWARDS: dict[str, type[Forward]] = {
 NOISE_MODELS: dict[str, NoiseModel] = {one.name: one for one in (Gaussian(), Poisson(), Impulse(), Speckle(), Rician())}
 PRIORS: dict[str, Prior] = {
     one.name: one
-    for one in (TV(), TGV(), Wavelet(), Guided(), Wiener(), Learned(), LowRank(), NonLocal(), FilteredBackProjection())
+    for one in (
+        TV(),
+        TGV(),
+        Wavelet(),
+        Guided(),
+        Wiener(),
+        Learned(),
+        LowRank(),
+        NonLocal(),
+        Entropy(),
+        FilteredBackProjection(),
+    )
 }

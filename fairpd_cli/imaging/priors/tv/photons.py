@@ -1,6 +1,7 @@
 """`method: auto` for TV deconvolution of stacks of photon counts."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,14 +9,14 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import likelihoods, scaled
 from fairpd_cli.core.kernels.differences import variation
 from fairpd_cli.core.kernels.simd import aligned
-from fairpd_cli.core.kernels.vector import flat
+from fairpd_cli.core.kernels.vector import combine, flat
 from fairpd_cli.core.operators.base import Operator
 from fairpd_cli.core.operators.blur import FourierBlur
 from fairpd_cli.core.operators.gradient import Gradient
 from fairpd_cli.core.solvers.iteration import RESIDUAL_FLOOR, Iteration, ratio
 from fairpd_cli.core.solvers.problem import Problem
+from fairpd_cli.core.solvers.settings import Settings
 from fairpd_cli.imaging.task import Task
-from fairpd_cli.imaging.weights import sharpness
 
 # The primal step, in Richardson-Lucy steps. Beyond 4/3, momentum makes the mean brightness swing.
 _STEP = 1.2
@@ -26,11 +27,11 @@ _LEAST_SHARE = 1.5
 _UNSEEN, _UNSEEN_BY_WEIGHT = 1e-3, 5
 # A dark voxel moves, and a dark prediction counts, as if it held this share of the mean.
 _FLOOR = 1e-5
-# On wide-field stacks the residual starts to fall after the first count of iterations, and by e in each second count.
-_PLATEAU, _E_FOLDING = 40, 55
-# The residual is relative to forces that a wide PSF makes very small, so the picture settles at a large one: this over
-# the PSF's Euclidean norm, within the limits. benchmarks/speed_stacks.py measures how far it moves after that.
-_TOLERANCE, _TOLERANCES = 0.004, (0.02, 0.25)
+# The error falls by about the share θ in an iteration, so a step of this many θ leaves under 1 % to go. Without the
+# entropy, fine detail falls more slowly. benchmarks/speed_stacks.py measures how far the picture moves after that.
+_LAST_STEP, _LAST_STEP_OF_TV, _LAST_STEPS = 0.008, 0.0015, (1e-5, 2e-4)
+# A run takes about this many times 1/θ iterations.
+_E_FOLDINGS = 6
 
 
 class PhotonIteration(Iteration):
@@ -42,18 +43,20 @@ class PhotonIteration(Iteration):
         x⁺ = y + θ(z⁺ − z),    y⁺ = x⁺ + θ⁺(z⁺ − x⁺)
 
     k iterations go about as far as k²/7 of Richardson-Lucy's. The answer is y. D keeps moving, so there is no proof of
-    convergence; the residual says how near the answer is.
+    convergence. With an `entropy`, g has that term's gradient too, and y in D is measured from its lower bound.
     """
 
-    def __init__(self, problem: Problem, task: Task, blur: Operator) -> None:
+    def __init__(self, problem: Problem, task: Task, blur: Operator, entropy: float = 0.0) -> None:
         super().__init__(problem)
         assert problem.natural_step
         self._blur, self._gradient = blur, Gradient(blur.domain, task.measured.spacing)
         self._b, self._weight, self._box = task.observed, task.model.weight or 0.0, task.model.bounds or (0.0, math.inf)
         self._missing = None if task.mask is None else np.ascontiguousarray(np.broadcast_to(task.mask, self._b.shape))
         self._floor = _FLOOR * (mean_count(task) or 1.0)
+        self._entropy, self._origin = entropy, self._box[0] if entropy else 0.0
+        self._usual = max(mean_count(task) - self._origin, self._floor)
         self.primal_step, self.dual_step = problem.natural_step, 1 / (problem.natural_step * problem.squared_norm)
-        self._count, self._residual = 0, 1.0
+        self._count = 0
         self._allocate(problem.start.dtype)
         self._z[...] = np.clip(problem.start, *self._box, out=self.x)
         self._prepare()
@@ -85,9 +88,18 @@ class PhotonIteration(Iteration):
         likelihoods.divergence_slope(self._seen, self._b, self._floor)
         self._project_back(self._slope)
         self.applications += 2
+        if self._entropy:
+            combine(self._slope, (1, self._slope), (self._entropy, self._logarithm()))
+
+    def _logarithm(self) -> Array:
+        """log(u/m), for the light u above the lower bound and its usual level m."""
+        light = np.subtract(self.x, self._origin, out=self._spare)
+        light += self._floor
+        light *= 1 / self._usual
+        return np.log(light, out=light)
 
     def advance(self, count: int) -> None:
-        least = min(_LEAST_SHARE * math.sqrt(self._weight), 1.0)
+        least = _least_share(self._weight)
         for _ in range(count):
             self._count += 1
             share, following = (max(2 / (k + 1), least) for k in (self._count, self._count + 1))
@@ -97,7 +109,7 @@ class PhotonIteration(Iteration):
             self._renew_slope()
 
     def _numbers(self, *steps: float) -> Array:
-        return np.array([*self._gradient.weights, self._weight, *steps, *self._box, self._floor])
+        return np.array([*self._gradient.weights, self._weight, *steps, *self._box, self._floor - self._origin])
 
     def objective(self) -> float:
         self.applications += 2
@@ -106,6 +118,9 @@ class PhotonIteration(Iteration):
         for part in np.ndindex(self._b.shape[:2]):  # A mask of the whole would be the peak of memory.
             missing = np.zeros(self._b.shape[2:], bool) if self._missing is None else self._missing[part]
             fit += likelihoods.misfit(blurred[part], self._b[part], missing, likelihoods.POISSON)
+        if self._entropy:
+            for logs in self._logarithm().reshape(-1, *self.x.shape[2:]):
+                fit += self._entropy * self._usual * float(np.sum(np.exp(logs) * (logs - 1) + 1, dtype=np.float64))
         self._renew_slope()
         return fit + self._weight * variation(self.x, self._gradient.weights)
 
@@ -117,14 +132,10 @@ class PhotonIteration(Iteration):
         floor = RESIDUAL_FLOOR * self._gradient.norm
         # Where the data can be met exactly, all forces vanish but for their rounding errors.
         force = max(data, pull, floor * dual, RESIDUAL_FLOOR * math.sqrt(self._b.size))
-        self._residual = max(ratio(left, force), ratio(moved, max(slope, floor * size)))
-        return self._residual
+        return max(ratio(left, force), ratio(moved, max(slope, floor * size)))
 
     def forecast(self) -> int | None:
-        if not self.goal:
-            return None
-        to_fall = math.log(max(min(self._residual, 1) / self.goal, 1))
-        return max(self._count, _PLATEAU) + round(_E_FOLDING * to_fall)
+        return round(_E_FOLDINGS / max(_least_share(self._weight), 0.01)) if self.goal else None
 
     def promote(self) -> None:
         state = self.x, self._z, self.duals[0]
@@ -133,9 +144,20 @@ class PhotonIteration(Iteration):
         self._prepare()
 
 
-def default_tolerance(task: Task) -> float:
-    """The residual at which the picture has stopped changing."""
-    return round(float(np.clip(_TOLERANCE / sharpness(task), *_TOLERANCES)), 2)
+def _least_share(weight: float) -> float:
+    return min(_LEAST_SHARE * math.sqrt(weight), 1.0)
+
+
+def with_stop_rule(settings: Settings, task: Task, entropy: bool = False) -> Settings:
+    """The settings with a rule that is met when the picture has settled, unless they name one.
+
+    The residual will not do. It is relative to forces that a wide PSF makes very small, and says little of the error.
+    """
+    if settings.stop or (settings.tol is not None and not entropy):
+        return settings
+    step = (_LAST_STEP if entropy else _LAST_STEP_OF_TV) * _least_share(task.model.weight or 0.0)
+    tol = round(float(np.clip(step, *_LAST_STEPS)), 6)
+    return replace(settings, stop="change", tol=tol if settings.tol is None else settings.tol)
 
 
 def mean_count(task: Task) -> float:

@@ -34,7 +34,7 @@ from fairpd_cli.imaging.priors.running import build_and_solve, first_iterate, st
 from fairpd_cli.imaging.priors.tv import ctv
 from fairpd_cli.imaging.priors.tv.flat import restated_if_flat
 from fairpd_cli.imaging.priors.tv.one_sweep import DctPreconditionedSweep, OneSweep
-from fairpd_cli.imaging.priors.tv.photons import PhotonIteration, default_tolerance, mean_count
+from fairpd_cli.imaging.priors.tv.photons import PhotonIteration, mean_count, with_stop_rule
 from fairpd_cli.imaging.task import Task
 
 # The blocks share one dual step, so the data's operator is scaled to this share of the prior's norm. It is the best on
@@ -154,7 +154,7 @@ def restore(task: Task, settings: Settings, callbacks: Callbacks, order: int) ->
     task = restated_if_flat(task)
     tol = task.model.noise.tolerances[not task.forward.is_diagonal and not task.forward.decimation]
     if _takes_photon_steps(task, settings, order):
-        tol = default_tolerance(task)
+        settings = with_stop_rule(settings, task)
     elif _is_preconditioned(task, settings, order):
         tol = _DCT_TOLERANCE
     elif task.is_volume and _has_head_start(task, settings, order):
