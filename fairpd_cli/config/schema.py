@@ -154,6 +154,15 @@ class Model(_Section):
     fallback: Literal["auto", "bicubic", "none"] = _key(
         "auto", "What the result gives way to where the picture is smooth.", "auto, bicubic or none", "upscale"
     )
+    gamma: Annotated[float, Field(ge=0.1, le=10)] | Literal["auto", "none", "srgb"] = _key(
+        "auto",
+        "How the file encodes light. The blur acts on linear light.",
+        "srgb, a power from 0.1 to 10 such as 2.2, none or auto",
+        "deblur",
+    )
+    background: Literal["auto", "fit", "none"] = _key(
+        "auto", "Keep stars and beads above a smooth background.", "fit, none or auto", "deblur"
+    )
     network: str | None = _key(
         None, "Your own ONNX denoiser, for the learned prior.", _FILE, *RESTORING, read=values.path
     )

@@ -33,6 +33,8 @@ def forward_of(config: Config, **loaded: Any) -> Forward:
     blind = config.psf == "auto" or (config.psf is None and policy.models_real_blur and not config.simulate)
     known = {name: getattr(config, name) for name in ("boundary", *PARAMETERS)} | {
         "blind": blind,
+        "gamma": config.model.gamma,
+        "background": config.model.background,
         "fallback": config.model.fallback,
         "saturation": {"auto": None, "none": math.inf}.get(str(saturation), saturation),
         "shortcuts": policy.takes_shortcuts and not _names_method(config),

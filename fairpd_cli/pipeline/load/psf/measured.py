@@ -9,7 +9,8 @@ from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
 from fairpd_cli.io.matrices import is_matrix_file
 from fairpd_cli.pipeline.load.layout import Layout
-from fairpd_cli.pipeline.load.psf.described import check_fits
+from fairpd_cli.pipeline.load.psf.described import aligned, check_fits
+from fairpd_cli.pipeline.load.psf.grids import grids_in
 
 Voxel = tuple[float | None, ...]
 _UNSTATED: Voxel = (None, None, None)
@@ -27,10 +28,14 @@ class Measured:
     """Of each array. Otherwise they are the image's spatial axes, in the same order."""
     voxel: Voxel = _UNSTATED
     """In µm, along depth, rows and columns."""
+    varies: bool = False
+    """Whether each array is a grid of kernels."""
 
 
 def from_array(array: Array, layout: Layout, name: str) -> Measured:
     """A bare array holds channels if it has one axis more than the space: where the image has its own, or first."""
+    if grids := grids_in(array, layout, name):
+        return Measured(grids, name, varies=True)
     if array.ndim == len(layout.spatial) + 1:
         letters = [axis for axis in layout.axes if axis != "T"]
         places = [(index, layout.size(axis)) for index, axis in enumerate(letters) if axis in "CS"]
@@ -47,6 +52,9 @@ def from_file(path: str, layout: Layout, *, as_given: bool) -> Measured:
         return from_array(io.read_psf(path), layout, name)
     image = io.read_image(path)
     spatial, voxel = Layout(image.axes, image.data.shape).spatial, io.voxel_micrometres(image)
+    is_stacked = "S" not in image.axes and image.axes.endswith("YX")
+    if is_stacked and (grids := grids_in(image.data.squeeze(), layout, name)):
+        return Measured(grids, name, voxel=voxel, varies=True)
     letter = "C" if image.size("C") > 1 else "S"
     count, others = image.size(letter), [axis for axis in "TCSB" if axis != letter and image.size(axis) > 1]
     if count > 1 and not others and (image.axes_stated or letter == "S"):
@@ -80,6 +88,8 @@ def ready(measured: Measured, layout: Layout, voxel: Voxel, *, as_given: bool) -
     """The kernels along (depth, row, column) with sum 1, and a line on what was done to them, if anything was."""
     from fairpd_cli.imaging.psf import beads
 
+    if measured.varies:
+        return _ready_grids(measured, layout, voxel, as_given)
     if len(measured.arrays) not in (1, layout.size("C"), layout.planes_shape[0]):
         raise InputError(f"{measured.name} has a kernel for each colour. Add --channel-axis none to keep them apart.")
     zoom = [own / other if own and other else 1.0 for own, other in zip(measured.voxel, voxel, strict=True)]
@@ -101,6 +111,25 @@ def ready(measured: Measured, layout: Layout, voxel: Voxel, *, as_given: bool) -
         kernels.append(cut / cut.sum())
         lines += [f"{name} was prepared: {'; '.join(done)}."] * bool(done)
     return kernels, lines
+
+
+def _ready_grids(measured: Measured, layout: Layout, voxel: Voxel, as_given: bool) -> tuple[list[Array], list[str]]:
+    """Each kernel is made ready as a single one would be, and then all get one size."""
+    from fairpd_cli.imaging.psf.grid import distinct
+
+    rows, columns = measured.arrays[0].shape[:2]
+    stacked, kernels, prepared = np.concatenate(measured.arrays), [], 0
+    which = np.zeros(stacked.shape[:2], int)
+    for number, (kernel, cells) in enumerate(distinct(stacked)):
+        row, column = np.argwhere(cells)[0]
+        one = Measured([kernel], f"{measured.name}, at [{row % rows}, {column}] of its grid,", voxel=measured.voxel)
+        (found,), lines = ready(one, layout, voxel, as_given=as_given)
+        kernels.append(found)
+        which[cells], prepared = number, prepared + bool(lines) * int(cells.sum())
+    sized = np.concatenate(aligned(kernels))
+    said = f"{measured.name} is a grid of {rows} × {columns} PSFs"
+    said += f", of which {prepared} were prepared as measured beads" * bool(prepared)
+    return np.split(sized[np.minimum(which, len(sized) - 1)], len(measured.arrays)), [f"{said}."]
 
 
 def _arranged(array: Array, layout: Layout, name: str, axes: str | None) -> Array:
