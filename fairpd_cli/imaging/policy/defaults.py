@@ -68,6 +68,7 @@ NOT_SIMULATED = When("not simulated", lambda task: not task.asked.simulated)
 # Frames are joined before the noise is measured, so only a noise model that was named can stand against that.
 NO_IMPULSES = When("no --noise-model impulse", lambda task: not task.model.noise.finds_holes or task.model.profile)
 IMPULSES = When("impulse noise", lambda task: task.model.noise.finds_holes)
+PHOTON_STACK = When("photon counts under a 3-D PSF", lambda task: task.is_volume and not task.model.noise.squared)
 LEAST_SQUARES = When("Gaussian noise", lambda task: task.model.noise.squared)
 NOISE_FREE = When("no noise is stated", lambda task: task.is_noise_free)
 ONLY_IMPULSES = When("salt and pepper alone", lambda task: not task.model.noise.initial_weight(task).weight, True)
@@ -87,7 +88,11 @@ _PRIORS = {
         Default("tv"),
     ),
     "inpaint": (Default("guided", NOISE_FREE), Default("guided", IMPULSES, ONLY_IMPULSES), Default("tv")),
-    "deblur": (Default("learned", PHOTOGRAPH, SMALL, NO_SIGMA, NOT_SIMULATED, REAL_BLUR), Default("tv")),
+    "deblur": (
+        Default("learned", PHOTOGRAPH, SMALL, NO_SIGMA, NOT_SIMULATED, REAL_BLUR),
+        Default("entropy", PHOTON_STACK),
+        Default("tv"),
+    ),
     "upscale": (
         Default("learned", PHOTOGRAPH, COLOUR_OR_JPEG, TRAINED_FACTOR, NO_SIGMA, NOT_SIMULATED),
         Default("guided", LEAST_SQUARES, NO_METHOD, NOT_SIMULATED, SHARP),
