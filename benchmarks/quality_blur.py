@@ -1,4 +1,4 @@
-"""Real blur: camera shake with and without its kernel, and enlarging. Figures are PSNR in dB, with no options given."""
+"""Real blur: camera shake with and without its kernel. Figures are PSNR in dB, with no options given."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -6,27 +6,19 @@ from pathlib import Path
 from typing import Any
 
 import imageio.v3 as iio
-import nibabel
 import numpy as np
-from PIL import Image
 from quality_data import blurred, gaussian
 from quality_parts import main
-from scipy import ndimage, signal
+from scipy import signal
 from skimage import data as bundled
 from skimage.restoration import richardson_lucy, unsupervised_wiener
 
-import fairpd_cli
 from fairpd_cli._types import Array
 from fairpd_cli.cli import main as command
-from fairpd_cli.core.solvers.settings import Settings
-from fairpd_cli.imaging.policy.format1 import FORMAT_1
-from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.imaging.psf import shapes
-from fairpd_cli.imaging.restoring import restore
 
 Rows = Iterator[Sequence[Any]]
-RIM, SIDE = 15, 192
-FILTERS = {"box": Image.Resampling.BOX, "bicubic": Image.Resampling.BICUBIC, "Lanczos": Image.Resampling.LANCZOS}
+RIM = 15
 
 
 def psnr(x: Array, truth: Array) -> float:
@@ -91,85 +83,5 @@ def shake(data: Path | None) -> Rows:
     yield from ((name, float(np.mean(values)), min(values)) for name, values in scores.items())
 
 
-def photographs(data: Path | None) -> dict[str, list[Array]]:
-    """The middles of pictures that nothing was tuned on."""
-    sets = {"colour": [bundled.rocket(), bundled.coffee()], "grey": [bundled.coins()]}
-    if data:
-        folders = {"colour": "cbsd68", "grey": "bsd68"}
-        sets = {
-            name: list(map(iio.imread, sorted((data / "classic" / part).iterdir())[1::2]))
-            for name, part in folders.items()
-        }
-    return {
-        name: [x[(len(x) - SIDE) // 2 :, (x.shape[1] - SIDE) // 2 :][:SIDE, :SIDE] for x in xs]
-        for name, xs in sets.items()
-    }
-
-
-def enlarging(data: Path | None) -> Rows:
-    """The lead over Pillow's bicubic, for photographs that were shrunk by each filter."""
-    yield "Pictures", "Factor", *FILTERS, "Mean", "Worst"
-    sets = photographs(data)
-    for name, flags in (("colour", ()), ("grey", ()), ("grey", ("--prior", "learned"))):
-        pictures = sets[name]
-        for factor in (2, 3, 4):
-            leads = np.zeros((len(FILTERS), len(pictures)))
-            for (row, kind), (column, truth) in (
-                (a, b) for a in enumerate(FILTERS.values()) for b in enumerate(pictures)
-            ):
-                small = Image.fromarray(truth).resize((SIDE // factor,) * 2, kind)
-                bicubic = np.asarray(small.resize((SIDE, SIDE), Image.Resampling.BICUBIC)) / 255
-                ours = through_file("upscale", np.asarray(small), "--factor", str(factor), *flags)
-                leads[row, column] = psnr(ours, truth / 255) - psnr(bicubic, truth / 255)
-            yield (
-                " ".join((name, *flags)),
-                factor,
-                *leads.mean(axis=1).tolist(),
-                float(leads.mean()),
-                float(leads.min()),
-            )
-
-
-def softened(data: Path | None) -> Rows:
-    """What `degrade --factor 2` makes: the lead over format version 1, which assumes that very Gaussian."""
-    yield "Pictures", "Mean", "Worst"
-    for name, pictures in photographs(data).items():
-        leads = []
-        for truth in (picture / 255 for picture in pictures):
-            soft = ndimage.gaussian_filter(truth, 1, axes=(0, 1))
-            small = as_bytes(soft.reshape(SIDE // 2, 2, SIDE // 2, 2, *truth.shape[2:]).mean(axis=(1, 3)))
-            planes = np.ascontiguousarray(np.moveaxis(np.atleast_3d(small), 2, 0)[:, None] / np.float32(255))
-            task = make_task("upscale", planes, factor=(1, 2, 2), bounds=(0, 1), policy=FORMAT_1)
-            told = np.moveaxis(restore(task, Settings()).x[:, 0], 0, 2).reshape(truth.shape)
-            leads.append(psnr(through_file("upscale", small, "--factor", "2"), truth) - psnr(told, truth))
-        yield name, float(np.mean(leads)), min(leads)
-
-
-def slices(data: Path | None) -> Rows:
-    """Thick slices, each the mean of thin ones. Banding is the largest mean step within a slice over the smallest."""
-    yield "Volume", "Factor", "Cubic splines", "fairpd", "Banding of splines", "Banding of fairpd"
-    for name in ("brainweb_t1", "colin27_ch2") if data else ():
-        assert data
-        volume = np.asarray(nibabel.load(data / "mri" / f"{name}.nii.gz").dataobj[96:136, 120:168, 30:150]).T  # type: ignore[attr-defined]
-        volume = volume / volume.max()
-        for factor in (3, 5):
-            thick = volume.reshape(-1, factor, *volume.shape[1:]).mean(axis=1)
-            ours = fairpd_cli.upscale(thick, (factor, 1, 1)).x
-            splines = ndimage.zoom(thick, (factor, 1, 1), mode="reflect", grid_mode=True)
-            yield (
-                name,
-                factor,
-                psnr(splines, volume),
-                psnr(ours, volume),
-                banding(splines, factor),
-                banding(ours, factor),
-            )
-
-
-def banding(x: Array, factor: int) -> float:
-    steps = [np.abs(np.diff(x, axis=0))[factor + phase : -factor : factor].mean() for phase in range(factor)]
-    return float(max(steps) / min(steps))
-
-
 if __name__ == "__main__":
-    main(__doc__, [shake, enlarging, softened, slices])
+    main(__doc__, [shake])

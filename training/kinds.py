@@ -1,8 +1,7 @@
 """The networks that can be trained. Each names its inputs and output, and draws its own examples in `loss`."""
 
 from training.enlarger import Enlarger
-from training.judge import Judge
 from training.model import Estimator
 
-Trainable = Estimator | Enlarger | Judge
-KINDS = {network.kind: network for network in (Estimator, Enlarger, Judge)}
+Trainable = Estimator | Enlarger
+KINDS = {network.kind: network for network in (Estimator, Enlarger)}

@@ -57,7 +57,8 @@ class Image:
 
     Formats share the keys of `losses.SHARED`, and `cmyk`, `loop`, `wavelength_unit`, `time_unit`, `premultiplied`,
     `bits`, `lossy`, `scaling` (the stored type, slope and intercept), `depth_step` (the step that the frames would
-    have as slices) and `provenance` (one line on what made the result). A key that starts with "_" serves one
+    have as slices), `provenance` (one line on what made the result) and `software` (that line as the file had it).
+    A key that starts with "_" serves one
     format's round trip.
     """
     optics: tuple[Optics, ...] = ()

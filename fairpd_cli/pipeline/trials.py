@@ -17,6 +17,7 @@ from fairpd_cli.pipeline.load.reference import reference_from
 from fairpd_cli.pipeline.outcome import headed
 from fairpd_cli.pipeline.restore.images import observed_image
 from fairpd_cli.pipeline.write.outputs import PathLike, check_outputs, staged
+from fairpd_cli.pipeline.write.provenance import with_provenance
 
 
 def degrade_file(config: Config, output: PathLike, mask_output: PathLike | None = None) -> dict[str, Any]:
@@ -24,7 +25,9 @@ def degrade_file(config: Config, output: PathLike, mask_output: PathLike | None 
     paths = [output] if mask_output is None else [output, mask_output]
     check_outputs(config, paths)
     inputs = loader_of(config).load(solving=False)
-    images = [observed_image(inputs)] + ([] if mask_output is None else [_mask_image(inputs)])
+    images = [with_provenance(observed_image(inputs), config, "degrade")] + (
+        [] if mask_output is None else [_mask_image(inputs)]
+    )
     for path, image in zip(paths, images, strict=True):
         io.check_output(path, image)
     with staged(*paths) as stand_ins:

@@ -1,9 +1,10 @@
 """Hold an enlargement to what bicubic interpolation can be seen to lack.
 
-Shrunk again, a bicubic enlargement misses the picture that it came from. That misfit is the evidence for anything
-better. Against it stand the picture's rounding, and the error of the filter and the prior, which grows with the slope.
-What the prior adds to bicubic is scaled by the Wiener gain of the two, place by place. A sharp picture keeps all of it,
-and one that is smooth at the scale of its pixels is interpolated.
+An answer differs from bicubic in two ways: it has taken noise out of the small picture, and it has added detail. The
+evidence for the first is that it is fine-grained. That for the second is the misfit by which a bicubic enlargement,
+shrunk again, misses the picture that it came from. Against both stand the errors of the filter and the prior, which
+grow with the slope. Each is scaled by a gain like Wiener's, place by place. So a sharp or a noisy picture keeps all of
+it, and one that is smooth at the scale of its pixels is interpolated.
 """
 
 import numpy as np
@@ -12,31 +13,47 @@ from scipy import ndimage
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.enlarging.resampling import CUBIC, LANCZOS, resample
 
-# Shares of the rounding error and of the slope. On sharp, soft and blurred pictures, 0.5 to 0.7 and 0.03 to 0.04 give
-# results within 0.3 dB of each other, and none behind bicubic.
-_OF_ROUNDING, _OF_SLOPE = 0.5, 0.035
+# The errors, as shares of the rounding error and of the slope, and how steeply the gain rises. Chosen on scikit-image's
+# pictures at six degrees of blur. With a power of 1 the worst is level with bicubic, and 2 loses 0.3 dB on soft ones.
+_OF_ROUNDING, _OF_SLOPE, _POWER = 0.5, 0.04, 1.5
+# What was removed counts as noise if bicubic misses this share of its energy. It misses 0.14 of white noise, 0.08 of
+# JPEG's errors, 0.02 to 0.1 of the grain of prints, and about 0.01 of a soft texture that was taken for grain.
+_LEAST_GRAIN = 0.018
 _WINDOW = 3.0
 """The deviation of the Gaussian that energies are averaged over, in small pixels."""
 
 
-def tempered(x: Array, small: Array, step: float) -> Array:
-    """x, changed in place. `small` is x as the forward model shrinks it, and the data were rounded to `step`."""
+def tempered(x: Array, small: Array, observed: Array) -> Array:
+    """x, changed in place. `small` is x as the forward model shrinks it, and `observed` has no holes."""
     coarse, fine = small.shape[1:], x.shape[1:]
     widths = [_WINDOW * (new > old > 1) for old, new in zip(coarse, fine, strict=True)]
     unit = float(np.ptp(small)) or 1.0
-    misfit, doubt = np.zeros(coarse), np.full(coarse, len(x) * (_OF_ROUNDING * step / unit) ** 2 / 12)
-    for channel in small:
-        misfit += np.square((channel - resample(resample(channel, fine, CUBIC), coarse, LANCZOS)) / unit)
+    energies = np.zeros((4, *coarse), np.float32)
+    removed, grain, misfit, doubt = energies
+
+    def missed(picture: Array) -> Array:
+        return np.square((picture - resample(resample(picture, fine, CUBIC), coarse, LANCZOS)) / unit)
+
+    for channel, seen in zip(small, observed, strict=True):
+        removed += np.square((channel - seen) / unit)
+        grain += missed(channel - seen)
+        misfit += missed(channel)
         for axis in np.flatnonzero(widths):
             doubt += np.square(_OF_SLOPE / unit * np.gradient(channel, axis=axis))
-    misfit, doubt = (ndimage.gaussian_filter(energy, widths) for energy in (misfit, doubt))
-    gain = resample((misfit / (misfit + doubt + 1e-30)).astype(x.dtype), fine, CUBIC).clip(0, 1)
-    for channel, result in zip(small, x, strict=True):
-        bicubic = resample(channel, fine, CUBIC)
-        result -= bicubic
+    ndimage.gaussian_filter(energies, [0, *widths], output=energies)
+    rounding = len(x) * (_OF_ROUNDING * _step(observed) / unit) ** 2 / 12
+    grain, all_removed = (ndimage.gaussian_filter(energy, np.multiply(widths, 2)) for energy in (grain, removed))
+    cleaning = _gain(removed, doubt) * _gain(np.maximum(grain - rounding, 0), _LEAST_GRAIN * all_removed, 2 * _POWER)
+    gain = resample(_gain(misfit, doubt + rounding), fine, CUBIC).clip(0, 1)
+    for channel, seen, result in zip(small, observed, x, strict=True):
+        result -= resample(channel, fine, CUBIC)
         result *= gain
-        result += bicubic
+        result += resample(seen + cleaning * (channel - seen), fine, CUBIC)
     return x
+
+
+def _gain(evidence: Array, doubt: Array, power: float = _POWER) -> Array:
+    return np.asarray(1 / (1 + np.minimum(doubt / (evidence + 1e-30), 1e12) ** power))
 
 
 def without_negatives(x: Array, factor: tuple[int, ...]) -> Array:
@@ -53,7 +70,7 @@ def without_negatives(x: Array, factor: tuple[int, ...]) -> Array:
     return x
 
 
-def rounding_step(values: Array) -> float:
+def _step(values: Array) -> float:
     """The step of 8 bits if the values have it, and otherwise 0."""
     levels = 255 * values.flat[:: values.size // 1000 | 1]
-    return 1 / 255 if values.max() <= 1 and np.abs(levels - levels.round()).max() < 1e-3 else 0.0
+    return 1 / 255 if values.max() <= 1 and np.abs(levels - levels.round()).mean() < 0.1 else 0.0

@@ -58,13 +58,18 @@ class Decimation(Blur):
         inner, put_back = super().masked(task)
         if self.fallback != "bicubic":
             return inner, put_back
+        import numpy as np
+
         from fairpd_cli.imaging.enlarging import fallback
 
         bounds = task.model.bounds
         of_light = bounds == (0, math.inf)  # Merely clipping the ring around a bright spot would add to its flux.
 
         def finished(x: Array) -> Array:
-            x = fallback.tempered(x, self.simulate(x), fallback.rounding_step(task.observed))
+            small = self.simulate(x)
+            x = fallback.tempered(
+                x, small, inner.observed if inner.mask is None else np.where(inner.mask, small, inner.observed)
+            )
             if bounds:
                 x = fallback.without_negatives(x, self.factor) if of_light else x.clip(*bounds, out=x)
             return put_back(x) if put_back else x

@@ -14,6 +14,8 @@ from fairpd_cli.imaging.task import Task
 
 _LEAST_LEVEL = 1e-4
 """No sensor is quieter, even where its noise cannot be measured."""
+_MOST_BALANCE = 3.0
+"""A gain also makes its colour noisier than the others, here by 1.7 times."""
 
 
 @dataclass(frozen=True)
@@ -75,10 +77,13 @@ class Demosaicing(Substitution):
     def solved(self, stated: Task) -> Task:
         corner, shape = stated.measured.origin.corner[1:], stated.observed.shape[2:]
         colours = colours_of(self.pattern, shape, corner)
-        values = interpolate(self._sensor.stabilised(self._light(corner, shape)), colours)[:, None]
+        values = interpolate(self._sensor.stabilised(self._light(corner, shape)) * self._gains[colours], colours)[
+            :, None
+        ]
         mask = colours != np.arange(3).reshape(3, 1, 1, 1)
         task = stated.with_data(values=values, mask=mask if stated.mask is None else mask | stated.mask)
-        sigma = max(self._sensor.level, _LEAST_LEVEL) if stated.model.sigma is None else stated.model.sigma
+        level = max(self._sensor.level, _LEAST_LEVEL) * float(np.cbrt(self._gains.prod()))
+        sigma = level if stated.model.sigma is None else stated.model.sigma
         return Task(ColourFilters(), task.measured, task.asked, task.with_model(sigma=sigma, bounds=None).model)
 
     def unknown(self, stated: Task, image: Array) -> Array:
@@ -87,7 +92,7 @@ class Demosaicing(Substitution):
     def answer(self, stated: Task, x: Array) -> Array:
         out = np.empty_like(x)
         for rows in (np.s_[:, :, top : top + 256] for top in range(0, x.shape[2], 256)):
-            light = self._sensor.light(x[rows])
+            light = self._sensor.light(x[rows] / self._gains.reshape(3, 1, 1, 1))
             if self.balance is None or self.matrix is None:
                 out[rows] = (light * (self.white - self.black.mean()) + self.black.mean()) / self.scale
             else:
@@ -97,6 +102,15 @@ class Demosaicing(Substitution):
     @cached_property
     def _sensor(self) -> noise.Sensor:
         return noise.measure(self._light((0, 0), self.samples.shape), self.pattern.shape)
+
+    @cached_property
+    def _gains(self) -> Array:
+        """The white balance on the stabilised scale, under which edges are alike in all colours. It gains 1 dB."""
+        if self.balance is None:  # The frame is then taken to be grey on average.
+            light, colours = self._light((0, 0), self.samples.shape), colours_of(self.pattern, self.samples.shape)
+            means = np.array([light.mean(where=colours == own, dtype=float) for own in range(3)]) + self._sensor.offset
+            return np.sqrt(np.minimum(means.max() / means, _MOST_BALANCE), dtype=np.float32)
+        return np.sqrt(np.minimum(self.balance, _MOST_BALANCE), dtype=np.float32)
 
     def _light(self, corner: tuple[int, ...], shape: tuple[int, ...]) -> Array:
         light = self.samples[*(slice(at, at + size) for at, size in zip(corner, shape, strict=True))].astype(np.float32)

@@ -78,7 +78,7 @@ def storage(path: Path) -> tuple[Path, int, np.dtype[Any]] | None:
 
 def _described(volume: Any, image: Image) -> Image:
     scaling = _scaling(volume)
-    meta = {"scaling": (volume.dataobj.dtype.newbyteorder("="), *scaling)} if scaling else {}
+    meta: dict[str, Any] = {"scaling": (volume.dataobj.dtype.newbyteorder("="), *scaling)} if scaling else {}
     fields = volume.header if hasattr(volume, "get_sform") else _from_analyze(volume)
     code = int(fields["xyzt_units"])
     length_unit = {1: "m", 3: "um"}.get(code & 7, "mm")
@@ -86,6 +86,8 @@ def _described(volume: Any, image: Image) -> Image:
     steps = dict(zip("XYZT", map(positive, volume.header.get_zooms()), strict=False))
     if code & 56 > 24 or (not code & 56 and steps.get("T") == 1):  # Hertz or ppm, or nothing was stated.
         steps["T"] = None
+    records = [one.content for one in fields.extensions if one.get_code() == _COMMENT and not _is_foreign(one.content)]
+    meta |= {"software": records[-1].decode(errors="replace")} if records else {}
     present = {
         "description": _is_foreign(fields["descrip"].item()),
         "extensions": any(one.get_code() != _COMMENT or _is_foreign(one.content) for one in fields.extensions),

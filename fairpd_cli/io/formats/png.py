@@ -24,6 +24,7 @@ _READ = (b"iCCP", b"eXIf", b"cICP")
 _OF_THE_ENCODING = (b"bKGD", b"sBIT", b"hIST", b"sPLT", b"tIME", b"iDOT", b"vpAg", b"orNT", b"caNv")
 _XMP, _IPTC = b"XML:com.adobe.xmp\0", b"Raw profile type iptc\0"
 _ROUTINE_TEXT = (b"Software\0", b"date:", b"Creation Time\0")
+_OURS = b"Software\0fairpd "
 _SRGB_GAMMA = range(45000, 46000)
 _SRGB_POINTS = (31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)
 _LONGEST_TEXT = 1 << 26
@@ -58,7 +59,10 @@ def read(path: Path) -> Image:
     # A small last letter marks a chunk as safe to copy when the pixels change.
     copied = [chunk for chunk in chunks if chunk[0] in _COLOUR or (chunk[0][3:].islower() and chunk[0] != b"eXIf")]
     copied = [(kind, body) for kind, body in copied if kind not in _OF_THE_ENCODING and not body.startswith(_XMP)]
-    image = pillow.assemble(pixels, header, info, cicp=cicp, _png=copied, **timing)
+    ours = [body for _, body in copied if body.startswith(_OURS)]
+    copied = [chunk for chunk in copied if chunk[1] not in ours]
+    software = {"software": ours[0].partition(b"\0")[2].decode("latin-1")} if ours else {}
+    image = pillow.assemble(pixels, header, info, cicp=cicp, _png=copied, **software, **timing)
     return pillow.holding(image, _holds(chunks, copied, cut=bare[_DEPTH_AT] == 16 and "T" in header.axes))
 
 
@@ -82,6 +86,8 @@ def write(path: Path, image: Image) -> set[str]:
     if aspect := image.meta.get("_aspect"):
         counts = (round(image.grid.count(axis, 1000 * count)) for axis, count in zip("XY", aspect, strict=True))
         extra.append((b"pHYs", struct.pack(">IIB", *(counts if image.grid else aspect), 0)))
+    if "provenance" in image.meta:
+        extra.append((b"tEXt", b"Software\0" + image.meta["provenance"].encode()))
     if "_comment" in image.meta:
         extra.append((b"tEXt", b"Comment\0" + image.meta["_comment"].replace(b"\0", b"")))
     if "cicp" in image.meta:

@@ -62,6 +62,7 @@ def described(path: Path, image: Image, file: tifffile.TiffFile, stack: Any) -> 
         "bits": page.bitspersample if page.bitspersample in range(9, 16) else None,
         "time_unit": time_unit,
         "depth_step": steps.get("Z") if xml or "spacing" in own else None,
+        "software": page.software,
         "_imagej": own,
         "_signed": signed,
         "_ome": xml,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from fairpd_cli._types import Array
 from fairpd_cli.io import Image
@@ -9,7 +10,7 @@ from fairpd_cli.pipeline.load.images import ImageLoader
 from fairpd_cli.pipeline.load.inputs import ImageInputs
 from fairpd_cli.pipeline.load.layout import Layout
 from fairpd_cli.pipeline.load.pixels import enlarged
-from fairpd_cli.pipeline.load.psf.described import fractional_layout
+from fairpd_cli.pipeline.load.psf.described import Triple, fractional_layout
 
 
 class ShrunkLoader(ImageLoader):
@@ -22,6 +23,21 @@ class ShrunkLoader(ImageLoader):
         if not inputs.bounds and config.policy.models_real_blur and not config.simulate and inputs.observed.min() >= 0:
             inputs = replace(inputs, bounds=(0.0, math.inf))
         return replace(inputs, substitution=Framing(periodic=config.boundary == "periodic"))
+
+    def psfs(self, layout: Layout, image: Image, factor: Triple) -> list[Array]:
+        """A file that `degrade` shrank by this factor, with no PSF named, says that it had the Gaussian."""
+        config, words = self.config, str(image.meta.get("software")).split()
+        settings = dict(word.partition("=")[::2] for word in words)
+        was_degraded = words[::2][:2] == ["fairpd", "degrade"] and "psf" not in settings
+        if was_degraded and config.psf is None and not config.simulate and settings.get("factor") == str(config.factor):
+            from fairpd_cli.imaging.psf.downsampling import gaussian_psf
+
+            self.notes.append(f"{self.name('input')} was made by degrade, whose Gaussian is undone too.")
+            return [gaussian_psf(factor)]
+        return super().psfs(layout, image, factor)
+
+    def parameters(self, layout: Layout, image: Image, factor: Triple) -> list[dict[str, Any]]:
+        return [found | {"blind": False} if found else found for found in super().parameters(layout, image, factor)]
 
     def completed(self, inputs: ImageInputs) -> ImageInputs:
         from fairpd_cli.imaging.enlarging.framing import Framing

@@ -71,7 +71,7 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
         shown = {name: solution.details.get(name) if value is None else value for name, value in model.items()}
         parts.append(outcome.describe(solution, **shown))
         if solution.error is not None:
-            errors.append(solution.error)
+            errors.append(answer(solution.error))
             parts[-1]["estimated_error"] = _known_rms(solution.error, task.mask)
         settings.append(outcome.solver_choices(solution))
 

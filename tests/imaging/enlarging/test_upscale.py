@@ -70,7 +70,8 @@ def test_a_tiling_texture_has_no_seam(channels, factor):
     field = ndimage.gaussian_filter(np.random.default_rng(0).normal(0.5, 0.3, (32, 32, 3)), 1, mode="wrap")
     tile = field if channels == 3 else field[..., 0]
     whole, rolled = (
-        fairpd_cli.upscale(np.roll(tile, by, (0, 1)), factor, boundary="periodic", psf="sharp").x for by in (0, 16)
+        fairpd_cli.upscale(np.roll(tile, by, (0, 1)), factor, boundary="periodic", psf="sharp", sigma=0.002).x
+        for by in (0, 16)
     )
     assert_allclose(np.roll(whole, round(16 * factor), (0, 1)), rolled, atol=0.004)
 
@@ -90,3 +91,12 @@ def test_a_bright_spot_gets_no_ring_below_zero(flags, fairpd):
     result = tifffile.imread("out.tif")
     assert result.min() >= 0
     assert result.mean() == pytest.approx(sky.mean(), rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["small.png", "small.tif", "small.nii"])
+def test_a_file_that_degrade_shrank_says_so(name, fairpd):
+    Image.fromarray(COAT[:32, :32]).save("truth.png")
+    fairpd(f"degrade truth.png --factor 2 -o {name}")
+    for output, flags in (("found.npy", ""), ("told.npy", "--psf gaussian:1")):
+        fairpd(f"upscale {name} --factor 2 -o {output} {flags}")
+    assert_allclose(np.load("found.npy"), np.load("told.npy"), atol=1)

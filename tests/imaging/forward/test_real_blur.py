@@ -8,7 +8,6 @@ from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 import fairpd_cli
-from fairpd_cli.imaging.estimate.blur.downsampling_filter import classify
 from fairpd_cli.imaging.estimate.blur.model_error import model_error
 from fairpd_cli.imaging.estimate.blur.padding import padding
 from fairpd_cli.imaging.estimate.blur.refit import Refit
@@ -110,13 +109,6 @@ def test_enlarging_an_ordinary_picture_beats_bicubic(kind):
     small = Image.fromarray(as_bytes(SCENE)).resize((64, 64), Image.Resampling[kind])
     bicubic = np.asarray(small.resize((128, 128), Image.Resampling.BICUBIC)) / 255
     assert psnr(fairpd_cli.upscale(np.asarray(small), 2).x, SCENE) > psnr(bicubic, SCENE) + 1
-
-
-@pytest.mark.parametrize("sigma", [0, 0.02])
-def test_texture_in_a_shrunk_picture_does_not_pass_for_noise(sigma):
-    small = data.coffee()[:400, :600].reshape(100, 4, 150, 4, 3).mean(axis=(1, 3)).transpose(2, 0, 1)[:, None] / 255
-    noisy = small + np.random.default_rng(0).normal(0, sigma, small.shape)
-    assert classify(make_task("upscale", noisy, factor=(1, 2, 2))).sigma == pytest.approx(sigma, abs=0.003)
 
 
 def test_what_degrade_shrank_beats_bicubic_and_gains_more_from_its_gaussian():

@@ -15,9 +15,12 @@ from fairpd_cli.imaging.priors.running import first_iterate
 from fairpd_cli.imaging.task import Task
 
 # Each round's level: a multiple of the noise, and what the interpolation's own error adds to that, in squares.
-_LEVELS = ((2.0, 0.04), (1.4, 0.02), (1.3, 0.0))
+_LEVELS = ((1.4, 0.03), (1.35, 0.015), (1.3, 0.005))
 # Only a third of the values are known, so they are moved this many times as far as back to their samples.
-_STEP = 2.0
+_STEP = 2.4
+# The network sees this share of each pixel's departure from grey, so it smooths colour more than brightness. The colour
+# matrix will amplify what is left. All were chosen on four photographs at 100 to 5,000 photons.
+_SATURATION = 0.77
 
 
 def restore(network: Network, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
@@ -33,7 +36,8 @@ def restore(network: Network, task: Task, settings: Settings, callbacks: Callbac
         times, error = _LEVELS[min(turn, len(_LEVELS) - 1)]
         flips = tuple(axis for axis in (2, 3) if turn & axis - 1)  # So that the network's errors do not add up.
         damage = Damage(math.hypot(times * (task.model.weight or 0.0), error))
-        return np.flip(apply(network, np.flip(x, flips), damage, Range(), progress), flips)
+        restored = apply(network, np.flip(_saturated(x, _SATURATION), flips), damage, Range(), progress)
+        return np.flip(_saturated(restored, 1 / _SATURATION), flips)
 
     def answers() -> Iterator[Answer]:
         nonlocal z
@@ -43,3 +47,11 @@ def restore(network: Network, task: Task, settings: Settings, callbacks: Callbac
     solution = rounds.run(answers(), len(_LEVELS), 1.0)
     solution.details["algorithm"] = "plug-and-play"
     return solution
+
+
+def _saturated(x: Array, times: float) -> Array:
+    """x, changed in place."""
+    grey = x.mean(axis=0)
+    x *= times
+    x += (1 - times) * grey
+    return x

@@ -1,4 +1,4 @@
-"""The networks that enlarge and that judge the filter, on scikit-image's pictures, which neither was trained on."""
+"""The network that enlarges, on scikit-image's pictures, which it was not trained on."""
 
 import imageio.v3 as iio
 import numpy as np
@@ -8,9 +8,6 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import fairpd_cli
-from fairpd_cli.imaging.estimate.blur.downsampling_filter import classify
-from fairpd_cli.imaging.forward.decimation import Decimation
-from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.imaging.priors.learned.enlarging import Enlarger
 from fairpd_cli.imaging.psf.downsampling import gaussian_psf, mixed_psf, shares_of
 
@@ -67,14 +64,3 @@ def test_the_shares_of_the_filters_are_read_back_from_a_psf(factor):
     np.testing.assert_allclose(shares_of(mixed_psf(shares, (1, factor, factor)), factor), shares, atol=1e-6)
     np.testing.assert_allclose(shares_of(gaussian_psf((1, factor, factor)), factor), [0, 0, 0, 1], atol=1e-6)
     assert shares_of(np.eye(3)[None] / 3, factor) is None
-
-
-@pytest.mark.parametrize("channels", [slice(None), slice(1, 2)], ids=["colour", "grey"])
-def test_the_filters_are_told_apart_at_any_scale(channels):
-    def chances(planes, gain=1.0):
-        return classify(make_task("upscale", gain * (planes[channels] + 1), factor=(1, 2, 2))).chances
-
-    box, lanczos = (np.asarray(shrunk(2, kind)).transpose(2, 0, 1)[:, None] / 255 for kind in ("BOX", "LANCZOS"))
-    assert chances(box)[0] > 0.5 and chances(lanczos)[1:3].sum() > 0.8
-    assert chances(Decimation(factor=(1, 2, 2)).simulate(FACE.transpose(2, 0, 1)[:, None] / 255))[3] > 0.9
-    np.testing.assert_allclose(chances(box, 1e-12), chances(box), atol=1e-4)
