@@ -72,10 +72,7 @@ def known_truth(data: Path | None) -> Rows:
 
 
 def cracks(data: Path | None) -> Rows:
-    """How much darker the tooth's cracks are than what is beside them, as a share of that in FBP from all views.
-
-    They are found in one row of the detector and measured in the other, so that noise does not favour FBP.
-    """
+    """How much darker the tooth's cracks are than what is beside them, as a share of that in FBP from all views."""
     yield "Views", "Plain cracks", "Faint cracks"
     if data is None:
         return
@@ -88,6 +85,7 @@ def cracks(data: Path | None) -> Rows:
         fields = {"flat": flat[:, row], "dark": dark[:, row], "centre": 295.85}
         return fairpd_cli.ct(counts[::every, row], angles=degrees[::every], **fields, **options).x
 
+    # They are found in one row of the detector and measured in the other, so that noise does not favour FBP.
     guide, plain = (slice_of(row, prior="fbp", rings="remove") for row in (1, 0))
     guide = ndimage.gaussian_filter(guide, 1)
     level = np.percentile(guide, 99)
