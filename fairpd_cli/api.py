@@ -89,8 +89,11 @@ def denoise(image: ArrayLike, **options: Any) -> Result:
     return _run("denoise", {"input": image}, options)
 
 
-def inpaint(image: ArrayLike, mask: ArrayLike | None = None, **options: Any) -> Result:
-    """Fill the pixels where `mask` is not zero or `image` is NaN. Without `weight` or `sigma`, the others stay."""
+def inpaint(image: ArrayLike, mask: ArrayLike | str | None = None, **options: Any) -> Result:
+    """Fill the pixels where `mask` is not zero or `image` is NaN. Without `weight` or `sigma`, the others stay.
+
+    With the mask "auto", dust and scratches are found and filled.
+    """
     return _run("inpaint", {"input": image, "mask": mask}, options)
 
 

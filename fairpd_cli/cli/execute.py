@@ -21,6 +21,7 @@ def execute(config: Config, output: str, flags: Flags, config_file: str | None =
     report = flags["report"] if config_file is None else flags["report"] and Path(output, "report.html")
     named = {"log": flags["log"], "removed": flags.get("removed"), "psf": flags.get("psf_out"), "report": report}
     named["uncertainty"] = flags.get("uncertainty")
+    named["mask"] = flags.get("mask_out")
     extras = pipeline.Extras(**{name: Path(path) for name, path in named.items() if path})
     extras.check(config)
     if (status := takes_over(config, output, extras, flags, config_file)) is not None:

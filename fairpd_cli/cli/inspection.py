@@ -29,6 +29,7 @@ def inspect(files: tuple[str, ...], as_json: bool, report: str | None, **flags: 
       fairpd inspect photo.jpg
     """
     from fairpd_cli.pipeline.inspection import inspect_file
+    from fairpd_cli.pipeline.load.noisy import HINTS
     from fairpd_cli.pipeline.write.outputs import check_outputs, write_text
     from fairpd_cli.report import noise, tables
 
@@ -50,6 +51,7 @@ def inspect(files: tuple[str, ...], as_json: bool, report: str | None, **flags: 
             print_json(summary)
         else:
             first, *rest = map(tables.printable, noise.lines(summary))
+            rest += [f"It {HINTS[sign]}" for sign in summary["seems"]]
             click.echo("\n  ".join([f"{tables.printable(summary['input'])}: {first}", *rest]))
     if report and summaries:
         write_text(report, noise.render_inspection(summaries))

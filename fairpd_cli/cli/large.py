@@ -93,7 +93,9 @@ def _many(config: Config, folder: Path, flags: Flags, options: Options, console:
     run = FolderRun(config, folder, items, options, console, partial(shortfalls, flags=flags))
     with _workers(options, console) as workers:
         workers.check_paths(
-            read, folder, *filter(None, (*extras.floats.values(), extras.psf, extras.report and extras.report.parent))
+            read,
+            folder,
+            *filter(None, (*extras.floats.values(), extras.psf, extras.mask, extras.report and extras.report.parent)),
         )
         run.run(workers)
     counts = ", ".join(f"{run.counts[name]:,} {name}" for name in ("done", "skipped", "failed") if run.counts[name])

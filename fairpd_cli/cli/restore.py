@@ -22,11 +22,13 @@ from fairpd_cli.cli.options import (
 from fairpd_cli.config.schema import KEYS, keeps_size, options_of
 from fairpd_cli.imaging.catalogue import FORWARDS
 
+_MASK_OUT = "Write the mask that was filled. For many inputs, a folder."
 _HELP = {
     "denoise": (
         """Remove noise.
 
-        The noise level and the weight are found from the image. Raise --strength for a smoother result.
+        The noise level and the weight are found from the image. Raise --strength for a smoother result. Stripes and
+        hot pixels stay unless you give --destripe or --despike.
 
         \b
         Example:
@@ -38,11 +40,12 @@ _HELP = {
         """Fill in missing pixels.
 
         Pixels are missing where the mask is not zero, and where the input is NaN or no-data. The others stay exactly as
-        they are, unless you give --weight or --sigma.
+        they are, unless you give --weight or --sigma. With --mask auto, --strength says how readily a mark is taken.
 
         \b
-        Example:
-          fairpd inpaint photo.png --mask scratches.png -o mended.png
+        Examples:
+          fairpd inpaint print.png --mask auto -o mended.png
+          fairpd inpaint photo.png --mask object.png --grow 3 --prior texture -o without.png
         """,
         "--mask --prior --sigma",
     ),
@@ -119,6 +122,7 @@ def image_command(problem: str) -> click.Command:
         by_product_options(
             removed=keeps_size(forward), psf=problem in KEYS["psf"].problems, uncertainty=problem == "denoise"
         ),
+        path_option("--mask-out", hidden=problem != "inpaint", help=_MASK_OUT),
         run_options(),
         batch_options,
     )

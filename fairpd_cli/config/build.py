@@ -139,10 +139,12 @@ def _unfit(name: str, value: Any) -> str:
 
 def _incomplete(config: Config) -> str | None:
     """What is missing or contradictory, where each key by itself is valid."""
-    if config.model.strength != 1 and config.model.weight != "auto":
+    if config.model.strength != 1 and config.model.weight != "auto" and not config.finds_mask:
         return "strength scales the automatic weight, so it does not go with weight. Give one of the two."
     if config.model.network and config.model.prior != "auto" and not PRIORS[config.model.prior].takes_network:
         return f"network is for the learned prior, not for {config.model.prior}. Leave out one of the two."
+    if config.labels and config.model.prior not in ("auto", "labels"):
+        return f"labels has a prior of its own, so it does not go with {config.model.prior}. Leave out one of the two."
     if not config.is_image:
         if config.generate and (config.matrix or config.input or config.reference):
             return "generate makes its own matrix, input and reference. Remove either it or them."

@@ -69,6 +69,7 @@ def _paths(config: Config, move: Callable[[str], str]) -> dict[str, Any]:
         for name, value in values_of(config).items()
         if KEYS[name].is_path
         and (name != "psf" or names_psf_file(value))
+        and not (name == "mask" and config.finds_mask)
         and not (name == "angles" and angle_spread(value))
         and not (name == "solver.init" and value in ("auto", "zeros", "observed"))
     }

@@ -16,6 +16,7 @@ from fairpd_cli.imaging.policy.format1 import FORMAT_1
 
 FORMAT_VERSION = 2
 MAX_FACTOR = 64
+MAX_GROWTH = 1000
 MAX_SLICE = 32768
 
 IMAGES = tuple(FORWARDS)
@@ -64,6 +65,10 @@ def _key(
     field = Field(default, description=f"{help} Takes {expects}.")
     field.metadata.append(Key(help, expects, problems or PROBLEMS, read, default, group))
     return field
+
+
+def _switch(help: str, *problems: str) -> Any:
+    return _key(False, help, "true or false", *problems, read=values.switch, group="damage")
 
 
 def _profile(value: Any) -> Any:
@@ -166,6 +171,7 @@ class Model(_Section):
     network: str | None = _key(
         None, "Your own ONNX denoiser, for the learned prior.", _FILE, *RESTORING, read=values.path
     )
+    seed: Seed = _key(0, "Another seed gives the texture prior another fill.", _SEED, "inpaint")
     noise_weights: str | None = _key(None, "W: how much each value is trusted.", _FILE, "hsi", read=values.path)
 
 
@@ -209,8 +215,28 @@ class _Keys(_Section):
     matrix: str | None = _key(None, "The matrix A.", _FILE, "lasso", read=values.path)
     variable: str | None = _key(None, "The variable, HDU, scene or series to read.", "a name", *IMAGES, read=str)
     mask: str | None = _key(
-        None, "Non-zero marks a pixel to fill.", _FILE, "inpaint", "hsi", read=values.path, group="damage"
+        None,
+        "Non-zero marks a pixel to fill.",
+        "a file; or for inpaint auto, which finds dust and scratches",
+        "inpaint",
+        "hsi",
+        read=values.path,
+        group="damage",
     )
+    grow: Annotated[int, Field(ge=0, le=MAX_GROWTH)] = _key(
+        0, "Widen the holes by so many pixels.", f"a whole number from 0 to {MAX_GROWTH}", "inpaint", group="damage"
+    )
+    keep_border: bool = _switch("Leave the no-data that touches the edge unfilled.", "inpaint")
+    labels: bool = _switch("The values are classes: the result holds only those of the input.", "inpaint", "upscale")
+    destripe: Annotated[float, Field(ge=-360, le=360)] | Literal["none", "auto", "rows", "columns"] = _key(
+        "none",
+        "Remove stripes too.",
+        "auto, rows, columns, degrees anticlockwise from the rows, or none",
+        "denoise",
+        read=values.direction,
+        group="damage",
+    )
+    despike: bool = _switch("Remove hot and dead pixels and cosmic rays too.", "denoise")
     psf: str | None = _key(
         None,
         "The blur; by default it is found from the picture.",
@@ -346,6 +372,11 @@ class Config(_AllKeys):
     def forward(self) -> type[Forward]:
         """The forward model of an image problem."""
         return FORWARDS[self.problem]
+
+    @property
+    def finds_mask(self) -> bool:
+        """Whether `mask` names no file, but asks for dust and scratches to be found. `strength` is then for that."""
+        return self.problem == "inpaint" and str(self.mask).lower() == "auto"
 
     @property
     def policy(self) -> Policy:

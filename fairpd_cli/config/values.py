@@ -59,6 +59,13 @@ def switch(value: Any) -> Any:
     return words.get(str(value).strip().lower(), value)
 
 
+def direction(value: Any) -> Any:
+    """A word for the direction of stripes, or degrees. Merely switching it on leaves the direction open."""
+    word = str(value).strip().lower()
+    same = {"true": "auto", "false": "none", "row": "rows", "horizontal": "rows", "column": "columns"}
+    return (same | {"vertical": "columns"}).get(word) or scalar(word.removesuffix("°"))
+
+
 def several(value: Any) -> Any:
     """As `scalar`, but a list, or text with commas such as `1,1,3`, gives a list."""
     if hasattr(value, "tolist"):

@@ -16,9 +16,11 @@ from fairpd_cli.imaging.priors.base import Prior
 from fairpd_cli.imaging.priors.entropy import Entropy
 from fairpd_cli.imaging.priors.fbp import FilteredBackProjection
 from fairpd_cli.imaging.priors.guided import Guided
+from fairpd_cli.imaging.priors.labels import Labels
 from fairpd_cli.imaging.priors.learned import Learned
 from fairpd_cli.imaging.priors.lowrank import LowRank
 from fairpd_cli.imaging.priors.non_local import NonLocal
+from fairpd_cli.imaging.priors.texture import Texture
 from fairpd_cli.imaging.priors.tgv import TGV
 from fairpd_cli.imaging.priors.tv import TV
 from fairpd_cli.imaging.priors.wavelet import Wavelet
@@ -39,6 +41,8 @@ PRIORS: dict[str, Prior] = {
         Learned(),
         LowRank(),
         NonLocal(),
+        Texture(),
+        Labels(),
         Entropy(),
         FilteredBackProjection(),
     )

@@ -86,6 +86,7 @@ class Request:
     """A factor on the automatic weights. `resolve` applies it, but a prior that finds its own as it runs must too."""
     network: str | None = None
     """The file of the user's own denoiser."""
+    seed: int = 0
     finds_noise: bool = False
     """Whether the noise model is still to be chosen. Until then it is the Gaussian."""
     named_method: bool = False

@@ -37,6 +37,7 @@ class Item:
         return Extras(
             removed=places.removed and places.removed / (stem + (suffix if holds_floats(self.output) else ".tif")),
             psf=places.psf and places.psf / f"{stem}.tif",
+            mask=places.mask and places.mask / (stem + (".tif" if holds_floats(self.output) else ".png")),
             report=places.report and pages_of(places.report) / f"{self.output}.html",
         )
 
@@ -56,7 +57,7 @@ def pages_of(sheet: Path) -> Path:
 def plan(config: Config, folder: Path, suffix: str | None, places: Extras) -> tuple[list[Item], list[Path]]:
     """An item for each image that the config's input stands for, and the paths that workers must see."""
     inputs = config.input if isinstance(config.input, list) else [str(config.input)]
-    folders = [folder, *filter(None, (places.removed, places.psf))]
+    folders = [folder, *filter(None, (places.removed, places.psf, places.mask))]
     _check_folders(folders, inputs)
     if places.report:
         atomic.check_writable(places.report)
@@ -69,7 +70,7 @@ def plan(config: Config, folder: Path, suffix: str | None, places: Extras) -> tu
         raise InputError(f"There is no image in {', '.join(inputs[:3])}{' and the rest' * (len(inputs) > 3)}.")
     read = [file for image in images for file in image.files]  # Those that are passed over are spared too.
     images = without_results(images, inputs)
-    named = {"mask": config.mask, "reference": config.reference}
+    named = {"mask": None if config.finds_mask else config.mask, "reference": config.reference}
     trees = [Companions(key, name, folders) for key, name in named.items() if name and is_folder(name)]
     read += [file for name in shared for file in io.companions(name)]
     read += [file for tree in trees for one in tree.found for file in one.files]

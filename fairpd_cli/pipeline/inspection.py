@@ -14,6 +14,7 @@ from fairpd_cli.io.image import full_scale
 from fairpd_cli.pipeline.decide.job import undecided
 from fairpd_cli.pipeline.load.inputs import ImageInputs
 from fairpd_cli.pipeline.load.loaders import loader_of
+from fairpd_cli.pipeline.load.noisy import signs_of
 from fairpd_cli.pipeline.outcome import headed
 from fairpd_cli.pipeline.tasks import choice_of, model_of
 from fairpd_cli.report.log import strict
@@ -42,6 +43,7 @@ def inspect_file(config: Config) -> dict[str, Any]:
         "unit": source.unit,
         "missing": 0.0 if inputs.mask is None else float(inputs.mask.mean()),
         "needs_nodata": needs_nodata,
+        "seems": signs_of(inputs),
         "planes": len(job.planes.observed),
         "plane": plane,
         **model_of(choice_of(task)) | chosen,

@@ -91,7 +91,8 @@ def filled(config: Config, choices: Sequence[Mapping[str, Any]]) -> Config:
         and config.problem in KEYS[name].problems
         and all(other.get(name) == value for other in choices)
     }
-    return with_values(config, shared | ({"model.strength": None} if "model.weight" in shared else {}))
+    spent = "model.weight" in shared and not config.finds_mask
+    return with_values(config, shared | ({"model.strength": None} if spent else {}))
 
 
 def describe(solution: Solution, **model: Any) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from fairpd_cli.pipeline.restore.lasso import restore_lasso
 from fairpd_cli.pipeline.write import extras as by_products
 from fairpd_cli.pipeline.write import kernels
 from fairpd_cli.pipeline.write.extras import Extras
+from fairpd_cli.pipeline.write.masks import mask_image, mask_like
 from fairpd_cli.pipeline.write.outputs import PathLike, check_outputs, staged, write_text
 from fairpd_cli.pipeline.write.provenance import with_provenance
 from fairpd_cli.report.log import json_text, log_text
@@ -118,6 +119,9 @@ def _run(
             by_products.check_floats(kind, files[kind], inputs.target)
         if "removed" in files:
             original = _original(loader_of(config, given), inputs)
+        if "mask" in files:
+            io.check_output(files["mask"], mask_like(inputs.layout))
+        inputs = replace(inputs, notes=(*inputs.notes, *loader_of(config).hints(inputs)))
     job = make_job(inputs, config, follower)
     if "uncertainty" in files:
         by_products.check_claimed(map(job.task, range(len(job.choices))))
@@ -172,6 +176,8 @@ def _write(files: Files, job: Job, result: Outcome, original: io.Image | None = 
             if "uncertainty" in paths and (errors := restored_errors(inputs, result)) is not None:
                 with by_products.unremarked():
                     io.write_image(paths["uncertainty"], by_products.uncertainty(errors, inputs.target))
+            if "mask" in paths:
+                io.write_image(paths["mask"], mask_image(inputs))
             if "observed" in paths:
                 io.write_image(paths["observed"], observed_image(inputs))
         for kind in paths.keys() & {"psf", "estimated psf"}:

@@ -47,6 +47,8 @@ def stated(config: Config, observed: Array, forward: Forward | None = None, **gi
     """The task as the config states it, with its automatic choices open."""
     model = config.model
     given |= {name: value for name in ("prior", *NUMBERS) if (value := getattr(model, name)) != "auto"}
+    if config.labels:
+        given["prior"] = "labels"
     if model.network:
         given["prior"] = next(name for name, prior in PRIORS.items() if prior.takes_network)
     return make_task(
@@ -55,7 +57,8 @@ def stated(config: Config, observed: Array, forward: Forward | None = None, **gi
         noise_model=model.noise_model,
         profile=_profile(model.noise_profile),
         policy=config.policy,
-        strength=model.strength,
+        strength=1.0 if config.finds_mask else model.strength,
+        seed=model.seed,
         network=model.network,
         named_method=_names_method(config),
         wants_gap=config.solver.stop == "gap",

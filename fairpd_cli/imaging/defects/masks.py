@@ -25,7 +25,7 @@ def collar(mask: Array) -> Array:
 
 
 def widest_hole(mask: Array) -> int:
-    """The side of the largest square that is missing in one plane."""
-    if not mask.any() or mask.all():
+    """The side of the largest square that is missing in a plane."""
+    if not mask.any():
         return 0
     return 2 * int(ndimage.distance_transform_cdt(np.pad(mask, 1)).max()) - 1

@@ -44,19 +44,18 @@ def find_spikes(plane: Array, step: float = 0.0) -> Array:
     excess = plane - background
     noise = _noise(excess, step)
     found = _isolated(plane, excess, noise)
-    tracks = _tracks(plane, background, noise)
-    spreading = tracks & ~found
-    if spreading.any():
-        for _ in range(2):
-            spreading = _with_fringe(plane, spreading, found | tracks, step)
-    return np.asarray(found | tracks | spreading)
+    sure, tracks = _tracks(plane, background, noise)
+    found |= sure
+    for _ in range(2 if tracks.any() else 0):
+        tracks = _with_fringe(plane, tracks, found | tracks, step)
+    return np.asarray(found | tracks)
 
 
 def spiked_share(plane: Array, sigmas: float) -> float:
     """The share of pixels in spikes that stand this many standard deviations from their surroundings."""
     excess = plane - (background := _median(plane))
     noise = _noise(excess, _quantum(plane.ravel())) * (sigmas / _SIGNIFICANT)
-    return float(np.mean(_isolated(plane, excess, noise, pairs=False) | _tracks(plane, background, noise)))
+    return float(np.mean(_isolated(plane, excess, noise, pairs=False) | _tracks(plane, background, noise)[0]))
 
 
 def _with_other_frames(given: Array, clean: Array, found: Array, step: float) -> Array:
@@ -138,8 +137,8 @@ def _isolated(plane: Array, excess: Array, noise: Array, signs: tuple[int, ...] 
     return found
 
 
-def _tracks(plane: Array, background: Array, noise: Array) -> Array:
-    """Bright pixels that break the bound along a row or a column. The lowest background nearby makes that sure."""
+def _tracks(plane: Array, background: Array, noise: Array) -> tuple[Array, Array]:
+    """Bright pixels that break the bound along a row or a column, and the tracks that several of them form."""
     found = plane - background > _SIGNIFICANT * noise
     rows, columns = np.nonzero(found)
     sky = _around(background, rows, columns, 4).min((1, 2), initial=np.inf)
@@ -156,10 +155,10 @@ def _tracks(plane: Array, background: Array, noise: Array) -> Array:
     factor[body - sky > near[:, 1, 1] / 2] = 1
     sure[rows, columns], found[rows, columns] = factor < _SHARPEST, factor < _SHARP
     if not sure.any():
-        return np.asarray(sure)
-    # A track that is sure in one place is followed through its blunter parts.
-    parts, _ = ndimage.label(ndimage.maximum_filter(found, 2), np.ones((3, 3)))
-    return np.asarray(found & np.isin(parts, parts[sure]))
+        return sure, sure
+    # A track that is sure in several places is followed through its blunter parts.
+    parts, count = ndimage.label(ndimage.maximum_filter(found, 2), np.ones((3, 3)))
+    return sure, found & (np.bincount(parts[sure], minlength=count + 1) > 2)[parts]
 
 
 def _with_fringe(plane: Array, spreading: Array, tracks: Array, step: float) -> Array:

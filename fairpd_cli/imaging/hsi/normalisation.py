@@ -4,7 +4,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.hsi.stripes import dead_lines
+from fairpd_cli.imaging.defects.stripes.broken import dead_lines
 from fairpd_cli.imaging.interpolation import fill_holes
 from fairpd_cli.imaging.task import Task
 

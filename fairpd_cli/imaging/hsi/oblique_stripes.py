@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.hsi.stripes import SHORTEST_LINE
+from fairpd_cli.imaging.defects.stripes.broken import SHORTEST_LINE
 
 _DIRECTIONS = 90
 # A band is striped if a 6° wedge holds this share of its residual's power, and this many times the usual share. White

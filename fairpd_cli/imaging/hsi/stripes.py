@@ -1,13 +1,12 @@
-"""Find a cube's dead lines, and the stripes along its rows and columns. Cubes are (band, row, column)."""
+"""Find the stripes along a cube's rows and columns. Cubes are (band, row, column)."""
 
 from itertools import pairwise
 
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.defects.stripes.broken import SHORTEST_LINE
 
-SHORTEST_LINE = 16  # Fewer pixels than this do not tell a stripe from the scene.
-_WIDEST_DEAD_LINE = 4  # A wider constant area is a margin or a saturated patch.
 _OFFSET_STEPS = 6
 _SEGMENTS = 5
 # A line is a stripe at this many standard errors, and a band is striped all over at this many times the variance that
@@ -15,21 +14,6 @@ _SEGMENTS = 5
 _STANDS_OUT, _DENSE = 4.0, 2.5
 # Line means with more than this many times the power of the stripes are scene, such as a road. 4 to 1000 do alike.
 _BEYOND_STRIPES = 16
-
-
-def dead_lines(band: Array, present: Array) -> Array:
-    """True on the narrow runs of constant rows or columns, where most other lines change from pixel to pixel."""
-    dead = np.zeros(band.shape, bool)
-    for lines, seen, marks in ((band, present, dead), (band.T, present.T, dead.T)):
-        constant = lines.min(1, where=seen, initial=np.inf) == lines.max(1, where=seen, initial=-np.inf)
-        constant &= seen.sum(1) >= SHORTEST_LINE
-        if not constant.any():
-            continue
-        pairs = seen[:, 1:] & seen[:, :-1]
-        if np.sum((lines[:, 1:] != lines[:, :-1]) & pairs) > pairs.sum() / 3:
-            for first, last in np.flatnonzero(np.diff(constant, prepend=False, append=False)).reshape(-1, 2):
-                marks[first:last] |= last - first <= _WIDEST_DEAD_LINE
-    return dead
 
 
 def line_offsets(

@@ -33,6 +33,7 @@ from fairpd_cli.parallel.tiles.scores import tiled_scores
 from fairpd_cli.parallel.tiles.slabs import run_slabs
 from fairpd_cli.parallel.tiles.solving import Tiling, fade_tile, solve_tile
 from fairpd_cli.parallel.tiles.summary import combined
+from fairpd_cli.parallel.tiles.survey import surveyed, write_mask
 from fairpd_cli.parallel.tiles.workspace import InputChangeCheck, clear, workspace
 from fairpd_cli.parallel.workers import Workers
 from fairpd_cli.pipeline import Outcome
@@ -44,6 +45,7 @@ from fairpd_cli.pipeline.outcome import warn_if_unfinished
 from fairpd_cli.pipeline.tasks import choice_of
 from fairpd_cli.pipeline.write.extras import check_claimed, check_floats, removed_like
 from fairpd_cli.pipeline.write.kernels import Kernels, is_estimated, kernels_of
+from fairpd_cli.pipeline.write.masks import mask_like
 from fairpd_cli.pipeline.write.outputs import check_outputs
 from fairpd_cli.pipeline.write.provenance import with_provenance
 from fairpd_cli.report.log import strict
@@ -223,6 +225,10 @@ class _Run:
                 write_uncertainty(
                     extras.uncertainty, folder, self._tiling, self.choices, self._whole, self._workers, self._needs
                 )
+        if extras.mask:
+            with workspace(extras.mask) as folder:
+                clear(folder)
+                self._workers.call(partial(write_mask, extras.mask, folder, self._tiling.grid), self._tiling.scene)
         if extras.psf and self._kernels:
             self._kernels.write(extras.psf)
         if extras.report:
@@ -262,8 +268,10 @@ def _checked_scene(scratch: Path, spec: JobSpec) -> Scene:
     source = scene.source.sketch
     marks = (scene.mask, source.alpha, source.nodata, spec.config.nodata)
     loader_of(spec.config).check_marked(source.data.dtype.kind == "f" or any(mark is not None for mark in marks))
+    if spec.extras.mask:
+        io.check_output(spec.extras.mask, mask_like(scene.layout))
     check_samples(scene)
-    return scene
+    return surveyed(scene, spec.output, scratch)
 
 
 def _open_output(

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +75,8 @@ class Scene:
     reference: Companion | None
     noise_weights: Companion | Array | None
     notes: tuple[str, ...] = ()
+    found: Mapping[str, Path] = field(default_factory=dict)
+    """The planes of a survey, as .npy files."""
 
     @property
     def name(self) -> str:
@@ -135,6 +137,10 @@ class Scene:
         image = as_configured(image, layout, config)
         drawn = None if self.mask is None else layout.to_planes(self._joined(self.mask.read, plane, window) != 0)
         inputs = loader_of(config).assemble(image, layout, drawn, f"A tile of {self.name}")
+        if self.found:
+            part = (slice(plane, plane + 1), slice(None), *(slice(*spans[0]) for spans in window))
+            found = {name: np.array(np.load(file, mmap_mode="r")[part]) for name, file in self.found.items()}
+            inputs = loader_of(config).with_found(inputs, found)
         mask, dtype = inputs.mask, inputs.observed.dtype
         weights: Any = self.noise_weights
         if isinstance(weights, Companion):

@@ -93,4 +93,4 @@ def _sums(tiling: Tiling, peak: float, tile: int) -> list[Sums]:
 
     if factor != (1, 1, 1):
         return [sums(x)]
-    return [sums(x), sums(np.where(unknown, 0, tiling.scene.load(tiling.grid.plane(tile), plain(region)).observed))]
+    return [sums(x), sums(np.where(unknown, 0, tiling.scene.load(tiling.grid.plane(tile), plain(region)).as_given))]

@@ -56,7 +56,7 @@ def solve_tile(tiling: Tiling, work: tuple[int, Terms]) -> Summary:
     kept = grid.widened(core, _fade_widths(terms))
     holes = loader_of(config).holes(inputs)
     exact = holes is not None and not (task.model.weight or task.model.sigma or task.model.noise.finds_holes)
-    if nothing_known or (exact and (inputs.mask is None or not inputs.mask[within(window, kept)].any())):
+    if nothing_known or (exact and not _touches(holes, inputs, within(window, kept))):
         x, summary = np.zeros(inputs.restored_layout.planes_shape) if nothing_known else inputs.observed, {}
     else:
         if inputs.mask is None or not inputs.mask.any():  # Filling takes a mask, even where there is no hole.
@@ -110,6 +110,10 @@ def fade_tile(tiling: Tiling, work: tuple[int, Terms]) -> None:
     _store(tiling, tile, own + correction / total)
 
 
+def _touches(holes: Array | None, inputs: ImageInputs, part: Any) -> bool:
+    return holes is not None and bool(np.broadcast_to(holes, inputs.observed.shape)[part].any())
+
+
 def _fade_widths(terms: Terms) -> list[int]:
     return [min(_FADE, margin // 2) for margin in terms.overlap]
 
@@ -142,10 +146,10 @@ def _window(tiling: Tiling, plane: int, core: Region, overlap: Sequence[int]) ->
     scene, grid = tiling.scene, tiling.grid
     window = grid.wrapped(core, overlap) if scene.config.boundary == "periodic" else plain(grid.widened(core, overlap))
     inputs, extra = scene.load(plane, window), 0
-    while (
-        inputs.mask is not None and loader_of(scene.config).holes(inputs) is not None and extent(window) != grid.shape
-    ):
-        depth = _depth(inputs.mask[0].any(axis=0), within(window, grid.widened(core, [_FADE] * 3)))
+    while inputs.mask is not None and extent(window) != grid.shape:
+        if (holes := loader_of(scene.config).holes(inputs)) is None:
+            break
+        depth = _depth(holes[0].any(axis=0), within(window, grid.widened(core, [_FADE] * 3)))
         if _HOLE_DEPTHS * depth <= extra + min(margin for margin in overlap if margin) // 2:
             break
         fitting = extra

@@ -25,6 +25,7 @@ def joined(inputs: ImageInputs, config: Config) -> ImageInputs | None:
         inputs,
         layout=layout,
         observed=inputs.layout.regrouped(inputs.observed, layout),
+        uncorrected=regrouped(inputs.uncorrected),
         mask=regrouped(inputs.mask),
         nodata=regrouped(inputs.nodata),
         start=regrouped(inputs.start),

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -95,7 +96,27 @@ class ImageLoader(Sources):
         elif not config.forward.on_grid:
             answer = layout.resized(inputs.forward(config).image_shape(inputs.observed.shape[1:]))
             inputs = replace(inputs, answer_layout=answer, target=bare(answer), bounds=None, nodata=None)
+        if self.surveys:
+            found, notes = self.survey(inputs)
+            inputs = replace(self.with_found(inputs, found), notes=(*inputs.notes, *notes))
         return self.completed(inputs)
+
+    @property
+    def surveys(self) -> tuple[str, ...]:
+        """The fields of the inputs that only a look at the whole picture can give."""
+        return ()
+
+    def survey(self, inputs: ImageInputs) -> tuple[dict[str, Array], list[str]]:
+        """Planes for each of `surveys`, and what to tell the user."""
+        return {}, []
+
+    def with_found(self, inputs: ImageInputs, found: Mapping[str, Array]) -> ImageInputs:
+        """The inputs, or a tile's, with their part of what `survey` found."""
+        return inputs
+
+    def hints(self, inputs: ImageInputs) -> list[str]:
+        """A line for each option that the picture seems to need."""
+        return []
 
     def completed(self, inputs: ImageInputs) -> ImageInputs:
         """The inputs with what belongs to the answer: its start, its reference and its type."""
@@ -117,7 +138,8 @@ class ImageLoader(Sources):
         mask, stored, source = union(drawn, absent), layout.to_planes(image.data), blank(image)
         if config.policy.hides_transparent and not config.simulate:
             mask = self.with_hidden(mask, image, layout)
-        dtype = working_type(stored, mask, config.solver.precision, name)
+        wide_classes = (config.labels or config.model.prior == "labels") and stored.dtype.itemsize > 2
+        dtype = working_type(stored, mask, "double" if wide_classes else config.solver.precision, name)
         sanity.check_scale(config, stored.dtype)
         observed = planes_of(image.data, layout, dtype, zero=absent if config.simulate else mask)
         bounds, origin = io.default_bounds(image), origin_of(image, layout)
@@ -234,5 +256,5 @@ def _check_mask(inputs: ImageInputs, config: Config) -> None:
         raise InputError(
             f"{cause} all of {inputs.name}, so nothing is known. In a mask, non-zero marks a pixel to fill."
         )
-    if inputs.mask is not None and not inputs.mask.any():
+    if inputs.mask is not None and not inputs.mask.any() and not config.finds_mask:
         warnings.warn(f"The mask marks no pixel of {inputs.name}. Non-zero marks a pixel to fill.", FairpdWarning, 2)

@@ -51,6 +51,8 @@ class ImageInputs:
     """For inpainting, the stored values, where the working precision cannot hold them."""
     raw: Image | None = None
     """A simulation's data as a file holds them, where `observed` has another form."""
+    uncorrected: Array | None = None
+    """The observation with its stripes and spikes, where those were taken out."""
     origin: Origin = Origin()  # noqa: RUF009
     may_overflow: bool = False
     """Whether the answer can be brighter than the observation's type holds."""
@@ -60,6 +62,11 @@ class ImageInputs:
     def forward(self, config: Config, plane: int = 0) -> Forward:
         """The forward model of a plane."""
         return forward_of(config, factor=self.factor, **self.parameters[plane % len(self.parameters)])
+
+    @property
+    def as_given(self) -> Array:
+        """The observation that the answer is compared with."""
+        return self.observed if self.uncorrected is None else self.uncorrected
 
     @property
     def restored_layout(self) -> Layout:

@@ -9,9 +9,11 @@ from fairpd_cli.pipeline.load.blurred import BlurredLoader
 from fairpd_cli.pipeline.load.cubes import CubeLoader
 from fairpd_cli.pipeline.load.holes import HolesLoader
 from fairpd_cli.pipeline.load.images import ImageLoader
+from fairpd_cli.pipeline.load.noisy import NoisyLoader
 from fairpd_cli.pipeline.load.shrunk import ShrunkLoader
 
 _LOADERS: dict[str, type[ImageLoader] | str] = {
+    "denoise": NoisyLoader,
     "inpaint": HolesLoader,
     "upscale": ShrunkLoader,
     "deblur": BlurredLoader,

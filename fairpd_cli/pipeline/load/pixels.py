@@ -163,6 +163,8 @@ def as_image(planes: Array, like: Image, layout: Layout, nodata: Array | None = 
             marker = int(like.nodata)
             image.data[image.data == marker] = marker + (1 if marker < np.iinfo(image.data.dtype).max else -1)
         image.data[layout.to_file(np.broadcast_to(nodata, planes.shape))] = like.nodata
+    elif nodata is not None and image.data.dtype.kind == "f":
+        image.data[layout.to_file(np.broadcast_to(nodata, planes.shape))] = np.nan
     return image
 
 

@@ -86,7 +86,7 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
     if reference:
         body |= reference.summary(x)
         if inputs.observed.shape == shape and config.forward.on_grid:
-            body |= {f"observed_{name}": value for name, value in reference.score(inputs.observed).items()}
+            body |= {f"observed_{name}": value for name, value in reference.score(inputs.as_given).items()}
     if config.forward.is_identity and _is_unchanged(inputs, x, body["sigma"]):
         knob = "strength" if config.model.weight == "auto" else "weight"
         found_noise = body["weight"] and not (knob == "strength" and config.model.strength >= 1)
@@ -140,7 +140,7 @@ def restored_floats(inputs: ImageInputs, result: Outcome) -> Array:
 
 def observed_image(inputs: ImageInputs) -> Image:
     """The observation as an image, with missing pixels at zero."""
-    return inputs.raw or as_image(inputs.observed, inputs.source, inputs.layout, inputs.nodata)
+    return inputs.raw or as_image(inputs.as_given, inputs.source, inputs.layout, inputs.nodata)
 
 
 def _known_rms(error: Array, mask: Array | None) -> float:
@@ -162,7 +162,7 @@ def _warn_of_rounding(x: Array, inputs: ImageInputs) -> None:
 
 
 def _is_unchanged(inputs: ImageInputs, x: Array, sigma: float | None) -> bool:
-    before = known_glance(inputs.observed, inputs.mask, _GLANCED_VALUES).astype(np.float64)
+    before = known_glance(inputs.as_given, inputs.mask, _GLANCED_VALUES).astype(np.float64)
     after = known_glance(x, inputs.mask, _GLANCED_VALUES)
     if not before.size:
         return False

@@ -31,6 +31,7 @@ class Extras:
     removed: Path | None = None
     psf: Path | None = None
     report: Path | None = None
+    mask: Path | None = None
     uncertainty: Path | None = None
 
     @property
@@ -57,6 +58,8 @@ class Extras:
             raise InputError(
                 f"--uncertainty goes only with denoise: {config.problem} estimates no error. Leave it out."
             )
+        if self.mask and config.problem != "inpaint":
+            raise InputError(f"{config.problem} fills no mask, so --mask-out has nothing to write. Leave it out.")
         if self.removed and not (config.is_image and keeps_size(config.forward)):
             raise InputError(
                 f"--removed is the input minus the result, and for {config.problem} they differ in size. Leave it out."

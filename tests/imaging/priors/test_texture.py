@@ -12,7 +12,7 @@ HOLE = np.hypot(Y - 80, X - 80) < 22
 
 
 def filled(truth, hole=HOLE, **named):
-    return fill_with_texture(np.where(hole, 9.0, truth)[..., None], hole, ~hole, **named)[0][..., 0]
+    return fill_with_texture(np.where(hole, 9.0, truth)[..., None], hole, **named)[..., 0]
 
 
 @pytest.mark.parametrize("name", ["grass", "gravel", "brick"])

@@ -24,7 +24,7 @@ def destripe(
     were. `narrow` keeps to stripes of a few pixels, for a picture such as a sinogram whose own lines are alike.
     """
     known = np.isfinite(plane) if known is None else known & np.isfinite(plane)
-    if min(plane.shape) < SHORTEST_LINE or not known.any():
+    if min(plane.shape) < SHORTEST_LINE or not (known := known & ~_clipped(plane, known)).any():
         return plane, []
     scale = float(np.abs(plane[known]).max()) or 1.0
     clean, found = (np.where(known, plane, 0) / scale).astype(np.float32), list[float]()
@@ -43,6 +43,13 @@ def destripe(
         least = max(least, power / 2)
         found.append(degrees)
     return np.where(known, plane + (clean - start).astype(np.result_type(plane, np.float32)) * scale, plane), found
+
+
+def _clipped(plane: Array, known: Array) -> Array:
+    """Areas of full white or black, which show no stripes and must not be given their negative."""
+    first = plane.flat[known.argmax()]
+    ends = (plane == plane.min(where=known, initial=first)) | (plane == plane.max(where=known, initial=first))
+    return ndimage.maximum_filter(ndimage.minimum_filter(ends, 7), 7) if ends.sum() >= 49 else np.zeros_like(ends)
 
 
 def _along(plane: Array, known: Array, degrees: float, narrow: bool, exact: bool) -> tuple[Array, float]:

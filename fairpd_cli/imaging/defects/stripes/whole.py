@@ -14,10 +14,10 @@ _WAVES = 4  # Stripes have no part in the slowest waves along a column, which th
 _ROUNDS = 5
 _CLEAR = 0.25  # The share of a column that must be free of a line for it to count as scene.
 _SPAN, _OVERLAP = 256, 64  # Columns that are solved together.
-_EXCESS = 3.0  # A frequency is banding at this many times the power that the scene and white stripes explain.
+_EXCESS = 4.0  # A frequency is banding at this many times the power that the scene and white stripes explain.
 _WIDEST_BAND = 1 / 5  # Longer periods, as a share of the width, are shading.
 _WIDEST_NARROW = 16  # The same in columns, where only narrow stripes are sought.
-_SCENE_IN_MEAN = 2.0  # Upright structure gives a column's mean more of the scene than its waves have.
+_SCENE_IN_MEAN = 3.0  # Upright structure gives a column's mean more of the scene than its waves have.
 
 
 def activity(plane: Array, known: Array) -> Array:
@@ -54,6 +54,8 @@ def whole_offsets(plane: Array, known: Array, narrow: bool = False) -> Array:
     unit = np.sqrt(np.mean(steps**2) + np.mean(waves**2))
     if not unit > 0:
         return np.zeros(plane.shape[1])
+    # A picture's own frame is one large step at its edge.
+    steps[[0, -1]] *= np.abs(steps[[0, -1]]) < 4 * np.quantile(np.abs(steps), 0.75)
     steps, scene = steps / unit, _SCENE_IN_MEAN * _spectrum(waves / unit) + 1e-7
     excess = _excess(steps, scene)
     frequency = np.linspace(0, 0.5, len(scene))

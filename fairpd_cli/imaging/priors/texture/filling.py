@@ -22,20 +22,18 @@ _FAR = 3.0  # In units of the hole's depth, the distance at which a source costs
 _BLEND = 2.0  # Detail finer than this is copied, since a mean of patches has too little.
 
 
-def fill_with_texture(picture: Array, hole: Array, usable: Array, seed: int = 0) -> tuple[Array, int]:
-    """The picture with `hole` filled from its `usable` pixels, and the number of sweeps over the hole."""
-    filled, sweeps, random = picture.astype(np.result_type(picture, np.float32)), 0, np.random.default_rng(seed)
+def fill_with_texture(picture: Array, hole: Array, seed: int = 0) -> Array:
+    """The picture with `hole` filled. Holes that are far apart are filled one by one, each from its surroundings."""
+    filled, random = picture.astype(np.result_type(picture, np.float32)), np.random.default_rng(seed)
     if not hole.any():
-        return filled, 0
+        return filled
     depth = float(ndimage.distance_transform_cdt(hole, "taxicab").max()) / 1.2
     margin = int(max(4 * depth, 64))
     groups, _ = ndimage.label(ndimage.maximum_filter(hole, 2 * margin + 1))
     for number, box in enumerate(ndimage.find_objects(groups), 1):
         own = hole[box] & (groups[box] == number)
-        values, count = _fill(filled[box], own, usable[box] & ~hole[box], random)
-        filled[box][own] = values[own]
-        sweeps = max(sweeps, count)
-    return filled, sweeps
+        filled[box][own] = _fill(filled[box], own, ~hole[box], random)[own]
+    return filled
 
 
 @dataclass
@@ -60,7 +58,6 @@ class _Level:
         self.targets = np.argwhere(touching)[np.argsort(self.inward[touching], kind="stable")]
         self.field = np.full((*self.hole.shape, 2), -SIDE, np.int64)
         self.costs = np.zeros(len(self.targets), np.float32)
-        self.sweeps = 0
 
     def begin(self, above: "_Level | None", random: np.random.Generator) -> None:
         """Take the matches of the level above, or random ones."""
@@ -88,7 +85,6 @@ class _Level:
             search(flat, weights, self.tolls, targets, self.field, self.costs, draws, reach, far, _SETTLED)
             self.costs = self.costs[order].copy()
             self.features[self.hole] = self.voted(self.votes())[self.hole]
-            self.sweeps += 1
 
     def votes(self) -> Array:
         """Good matches count most."""
@@ -101,7 +97,7 @@ class _Level:
         return np.asarray(sums / totals.clip(1e-20)[..., None])
 
 
-def _fill(picture: Array, hole: Array, known: Array, random: np.random.Generator) -> tuple[Array, int]:
+def _fill(picture: Array, hole: Array, known: Array, random: np.random.Generator) -> Array:
     if not ndimage.minimum_filter(known, SIDE, mode="constant").any():
         raise InputError(
             f"The prior texture needs whole patches of {SIDE}×{SIDE} known pixels near each hole, and there are none. "
@@ -125,9 +121,7 @@ def _fill(picture: Array, hole: Array, known: Array, random: np.random.Generator
         finer.begin(level, random)
         finer.refine(3 if finer is levels[-1] else 5, _GUESS, random)
         level = finer
-    return low + span * _composed(level)[HALF:-HALF, HALF:-HALF, :channels].clip(0, 1), sum(
-        one.sweeps for one in levels
-    )
+    return np.asarray(low + span * _composed(level)[HALF:-HALF, HALF:-HALF, :channels].clip(0, 1))
 
 
 def _grain(values: Array, known: Array) -> Array:
