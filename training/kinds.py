@@ -1,7 +1,8 @@
 """The networks that can be trained. Each names its inputs and output, and draws its own examples in `loss`."""
 
+from training.detector import Detector
 from training.enlarger import Enlarger
 from training.model import Estimator
 
-Trainable = Estimator | Enlarger
-KINDS = {network.kind: network for network in (Estimator, Enlarger)}
+Trainable = Estimator | Enlarger | Detector
+KINDS = {network.kind: network for network in (Estimator, Enlarger, Detector)}
