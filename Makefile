@@ -37,6 +37,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/speed_lasso.py
 	$(BIN)/python benchmarks/speed_learned.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/speed_ct.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/speed_mri.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/speed_system.py $(DATA_FLAG)
 
 quality: $(VENV)/.has-bench
@@ -50,6 +51,7 @@ quality: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/quality_blur.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_series.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_ct.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_mri.py $(DATA_FLAG)
 
 paper: $(VENV)/.has-run
 	$(BIN)/python benchmarks/paper.py -o results/paper $(DATA_FLAG) $(PAPER_FLAGS)
