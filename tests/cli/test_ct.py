@@ -97,6 +97,14 @@ def test_rings_and_dead_pixels_go_and_a_tube_about_the_axis_stays():
     assert removed < min(0.13, 0.7 * kept)
 
 
+def test_zingers_leave_no_streaks():
+    counts = ellipses.counts(ellipses.sinogram(BODY, ellipses.half_turn(60), SIZE, CENTRE), PHOTONS)
+    hit = counts.copy()
+    hit[[7, 30, 51], [4, 26, 40]] *= 3
+    clean, mended = (fairpd_cli.ct(one, angles=(0, 180), prior="fbp") for one in (counts, hit))
+    assert "missing" not in clean.summary and ellipses.error(mended.x, clean.x) < 0.01
+
+
 def test_rays_that_few_photons_reached_count_for_less():
     degrees, body = ellipses.half_turn(60), [(5 * value, *rest) for value, *rest in BODY]
     counts = ellipses.counts(ellipses.sinogram(body, degrees, SIZE, CENTRE), 3e3)

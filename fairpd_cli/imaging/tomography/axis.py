@@ -160,7 +160,7 @@ def _most_consistent(sinograms: Array, angles: Array) -> float:
     most = min(np.count_nonzero(steps(angles, np.pi) > 1e-6) - 2, _MOST_HARMONICS)
     spectra = fft.rfft(sinograms.astype(float), 2 * columns)[..., 1:]
     limits = np.ceil(np.pi * np.arange(1, columns + 1) / 2).astype(int) + 1
-    usable = max(np.count_nonzero(limits <= most), 1)
+    usable = max(int(np.count_nonzero(limits <= most)), 1)
     spectra, limits = spectra[..., :usable], limits[:usable]
     terms, energy = np.zeros(usable, complex), 2 * (abs(spectra) ** 2).sum(axis=(0, 1))
     for parity, sign in ((0, 1), (1, -1)):

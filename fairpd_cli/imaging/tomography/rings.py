@@ -20,12 +20,23 @@ _NEIGHBOURS = 9
 
 
 def mark_broken(sinograms: Array, missing: Array) -> None:
-    """Add the dead and erratic pixels of sinograms (slice, view, column) to the missing ones, and bridge them."""
+    """Add dead and erratic pixels and zingers to the missing rays of a stack of sinograms, and bridge them."""
     if min(sinograms.shape[1:]) >= SHORTEST_LINE:
         for sinogram, gaps in zip(sinograms, missing, strict=True):
-            if (broken := broken_columns(sinogram, ~gaps)).any() and not broken.all():
+            if (broken := broken_columns(sinogram, ~gaps) | _zingers(sinogram)).any() and not broken.all():
                 gaps |= broken
                 fill(sinogram, gaps)
+
+
+def _zingers(sinogram: Array) -> Array:
+    """Where a stray photon hit the camera: one ray is brighter than its eight neighbours by twice their own range.
+
+    Gaussian noise has a range of about 3σ in eight, so that is 6σ past the brightest.
+    """
+    around = np.arange(9).reshape(3, 3) != 4
+    low = ndimage.minimum_filter(sinogram, footprint=around, mode="mirror")
+    spread = ndimage.maximum_filter(sinogram, footprint=around, mode="mirror") - low
+    return np.asarray(low - sinogram > 2 * np.maximum(spread, np.median(spread)))
 
 
 def remove_rings(sinogram: Array, missing: Array, geometry: Geometry) -> None:

@@ -35,7 +35,7 @@ def read_scan(folder: Path) -> Scan:
             f"{folder} holds the series {name} and {others[0]}, and only flats and darks go with one scan.\n"
             "Move one to another folder. To reconstruct each file by itself, give -o a folder."
         )
-    return Scan(str(folder), frames(projections), *(frames(files) if files else None for files in (flats, darks)))
+    return Scan(str(folder), frames(projections), frames(flats) if flats else None, frames(darks) if darks else None)
 
 
 def pictures(folder: Path) -> list[Path]:

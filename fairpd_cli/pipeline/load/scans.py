@@ -82,7 +82,8 @@ class ScanLoader(ImageLoader):
     def calibrated(self, read: Reader | None = None) -> Calibration:
         """What the scan shows of how it was made."""
         config, scan = self.config, self.scan
-        values, centre = (None if value == "auto" else value for value in (config.values, config.centre))
+        values = None if config.values == "auto" else config.values
+        centre = None if config.centre == "auto" else config.centre
         if values not in (None, "counts") and (config.flat or config.dark):
             raise InputError(f"flat and dark correct counts, and values is {values}. Leave out one or the other.")
         found = calibration.calibrate(
@@ -195,7 +196,7 @@ class ScanLoader(ImageLoader):
         ends = (0.0, 180.0) if angles is None else angles if isinstance(angles, tuple) else None
         if not ends and views:
             raise InputError("projections counts a spread of angles, and angles is a list. Leave out one of them.")
-        degrees = np.linspace(*ends, views or size, endpoint=False) if ends else angle_lists.listed(angles)
+        degrees = np.linspace(ends[0], ends[1], views or size, endpoint=False) if ends else angle_lists.listed(angles)
         return angle_lists.checked("angles", degrees)
 
 
