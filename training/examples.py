@@ -105,6 +105,30 @@ def crowded(pictures: Pictures, random: Generator, side: int) -> Example:
     return Example(clean + noise, clean, 1e-7 + 0.06 * _power(noise))
 
 
+def confocal(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Photons from a specimen with detail down to the pixel, on a dark ground."""
+    zoom = random.uniform(1, 2.2)
+    large = scenes.generated(scenes.cells, random, min(int(side * zoom), 256))
+    clean = cv2.resize(large, (side, side), interpolation=cv2.INTER_AREA)[..., None]
+    clean = np.maximum(clean - np.quantile(clean[::4, ::4], random.uniform(0, 0.5)), 0)
+    texture = blur(white(random, clean.shape), random.uniform(0.5, 1.1))
+    clean = clean * np.exp(random.uniform(0.05, 0.35) * texture / texture.std())
+    clean = clean / (clean.max() + 1e-6) + log_uniform(random, 0.003, 0.06)
+    photons = log_uniform(random, 10, 300)
+    noisy = random.poisson(photons * clean).astype(np.float32) / photons
+    noisy += random.uniform(0, 0.4) / photons * white(random, clean.shape)
+    return Example(noisy, clean, 0.08 * _power(noisy - clean) + 1e-7)
+
+
+def coherent(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Strata under speckle, whose scatterers also come in clumps."""
+    clean = scenes.generated(scenes.layers, random, side) * random.uniform(0.3, 1)
+    clumps = blur(white(random, clean.shape), random.uniform(1, 2.5))
+    clumps *= random.uniform(0.05, 0.25) / clumps.std() * clean
+    noisy, clean = instrument.speckle(clean, random, log_uniform(random, 0.08, 0.3))
+    return Example(noisy + clumps, clean, 0.05 * _power(noisy - clean))
+
+
 def noisy_scene(pictures: Pictures, random: Generator, side: int) -> Example:
     """A sharp photograph or a drawing under an instrument's noise, most often white."""
     clean = scenes.sharp(pictures, random, side, colour=random.random() < 0.45)

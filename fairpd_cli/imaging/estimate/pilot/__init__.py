@@ -14,7 +14,7 @@ from fairpd_cli.imaging.estimate.pilot.taming import frame_of, tame
 Progress = Callable[[float], None]
 """Told now and then what share of the work is done."""
 
-SLAB = 2
+SLAB = 4
 """The slices of a volume that are restored together."""
 # The network states the mean of the RMS error over 2 × 2 pixels, which is less than the RMS of it all.
 _CALIBRATION = 1.2

@@ -174,7 +174,7 @@ def _nearest(data: Array, noise: Array) -> Array:
 
 
 def _by_power(data: Array, noise: Array, left: Array, block: Shape) -> Array:
-    """Wiener's own share, with λ the noise's power over the pilot's. It improves on a pilot that saw two slices.
+    """Wiener's own share, with λ the noise's power over the pilot's. It improves on a pilot that saw four slices.
 
     That power is what the pilot took from the block, spread as in the blocks around, plus what it `left`.
     """
