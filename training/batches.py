@@ -45,7 +45,8 @@ LAST_MIX = CROWDED_MIX | {
     examples.confocal: (0.03, 1.3),
     examples.coherent: (0.01, 1.0),
 }
-STAGES = {0: FIRST_MIX, 8000: WIDER_MIX, 18600: CLEANER_MIX, 22400: CROWDED_MIX, 31800: LAST_MIX}  # by the last step before each
+# Each mix, by the last step before it.
+STAGES = {0: FIRST_MIX, 8000: WIDER_MIX, 18600: CLEANER_MIX, 22400: CROWDED_MIX, 31800: LAST_MIX}
 SHAPES = ((10, 64), (10, 64), (5, 96))  # patches and their side, by turns
 
 

@@ -211,7 +211,7 @@ def test_step_checks(fairpd, noisy):
 
 def test_a_capped_run_does_not_look_finished(fairpd, noisy):
     np.save("in.npy", noisy)
-    line = "denoise in.npy -o out.npy --max-iter 5"
+    line = "denoise in.npy -o out.npy --prior tv --max-iter 5"
     assert "Warning: in.npy has not converged" in fairpd(f"{line} --quiet").stderr
     summary = fairpd.summary(f"{line} --strict", status=3)
     assert (summary["converged"], summary["iterations"], summary["stop_reason"]) == (False, 5, "max_iter")

@@ -146,7 +146,7 @@ def observed_image(inputs: ImageInputs) -> Image:
 def _known_rms(error: Array, mask: Array | None) -> float:
     known = np.broadcast_to(True if mask is None else ~mask, error.shape)
     squares = (np.square(error[at], dtype=np.float64).sum(where=known[at]) for at in np.ndindex(error.shape[:2]))
-    return math.sqrt(sum(squares) / max(np.count_nonzero(known), 1))
+    return math.sqrt(sum(squares) / (int(np.count_nonzero(known)) or 1))
 
 
 def _warn_of_rounding(x: Array, inputs: ImageInputs) -> None:

@@ -102,3 +102,30 @@ def test_rounding_away_the_light_is_warned_of():
     assert 65535 * result.x.mean() == pytest.approx(counts.mean(), rel=0.02)
     with pytest.warns(FairpdWarning, match="--dtype"):
         assert result.image.dtype == np.uint16
+
+
+def test_a_large_area_of_fill_values_spoils_nothing_around_it():
+    seen, clean = noisy("grey", "white"), SCENES["grey"]
+    seen[40:90, 40:90] = -9999
+    x, rest = fairpd_cli.denoise(seen).x, seen > -9999
+    assert (x[~rest] == -9999).all() and gain(x[rest], seen[rest], clean[rest]) > 5
+
+
+def test_scattered_missing_values_do_not_hide_the_noise():
+    seen, clean = noisy("grey", "white"), SCENES["grey"]
+    known = np.random.default_rng(1).random(seen.shape) > 0.1
+    x = fairpd_cli.denoise(np.where(known, seen, np.nan), nodata=np.nan).x
+    assert gain(x[known], seen[known], clean[known]) > 4
+
+
+def test_channels_of_unlike_scale_are_each_denoised():
+    seen, clean = noisy("grey", "white"), SCENES["grey"]
+    x = fairpd_cli.denoise(np.dstack([seen, 100 * seen.T, 0 * seen])).x
+    assert gain(x[..., 0], seen, clean) > 5 and np.abs(x[..., 2]).max() < 1e-9
+
+
+def test_a_wide_constant_area_stays_constant():
+    seen = np.full((32, 800), 0.5, np.float32)
+    seen[:, :32] = seen[:, -32:] = noisy("grey", "white")[:32, :32]
+    result = fairpd_cli.denoise(seen)
+    assert np.abs(result.x[:, 100:-100] - 0.5).max() < 0.01 and not result.uncertainty[:, 400].any()

@@ -32,17 +32,23 @@ def measure(image: Array, mask: Array | None = None, *, frames: bool = False, bl
     if found := impulses(crops):
         share, sigma = rounded(found, 3)
         profile = replace(Profile.white(sigma), kind="impulse", share=share)
-    elif removed := residual(crops, blocks):
-        profile = _described(removed)
     else:
-        profile = Profile.white(math.inf)
-    if profile.kind == "white":
-        # Texture only adds to the floor of a spectrum, so that bounds white noise. Under a blur the bound is tight.
-        floor = rounded([estimate_sigma(image, mask)], 7)[0]
-        if floor < profile.sigma and (floor or math.isinf(profile.sigma)):
-            profile = replace(Profile.white(floor), depth_correlation=profile.depth_correlation)
+        profile = _unless_impulses(residual(crops, blocks), rounded([estimate_sigma(image, mask)], 7)[0])
     least = _least(image, mask)
     return replace(profile, least=least if least < 0 or profile.gain else 0.0)
+
+
+def _unless_impulses(removed: Residual | None, floor: float) -> Profile:
+    """`floor` is that of the picture's spectrum. Texture only adds to it, so it is a bound on white noise.
+
+    It is 0 in clean print, and also among sparse photons, which the estimator tells apart by removing them.
+    """
+    if removed is None or (not floor and np.median(removed.taken) < 1 / 2):
+        return Profile.white(floor)
+    profile = _described(removed)
+    if profile.kind == "white" and 0 < floor < profile.sigma:
+        return replace(Profile.white(floor), depth_correlation=profile.depth_correlation)
+    return profile
 
 
 def _described(removed: Residual) -> Profile:

@@ -69,11 +69,10 @@ def crops_of(image: Array, mask: Array | None, *, pooled: bool) -> list[Crop]:
     mask = None if mask is None else np.broadcast_to(mask, image.shape)[frame]
     image = image[frame]
     channels, depth, rows, columns = image.shape
-    high, wide = (
-        (rows, columns) if rows * columns <= _PIXELS and depth == 1 else (min(rows, _CROP), min(columns, _CROP))
-    )
+    pixels = _PIXELS if pooled or channels == 1 else _PIXELS // 2
+    high, wide = (rows, columns) if rows * columns <= pixels and depth == 1 else (min(rows, _CROP), min(columns, _CROP))
     places = np.array([channels if pooled else 1, max(depth - 1, 1), rows - high + 1, columns - wide + 1])
-    wanted = int(np.clip(_PIXELS // (high * wide * min(depth, 2)), 1, _MOST_CROPS))
+    wanted = int(np.clip(pixels // (high * wide * min(depth, 2)), 1, _MOST_CROPS))
     # Steps by the powers of this number cover a box of four dimensions more evenly than random draws (Roberts 2018).
     steps = np.outer(np.arange(_TRIES * wanted), 1.1673039783 ** -np.arange(1.0, 5)) + 0.5
     crops = []
@@ -98,7 +97,9 @@ def residual(crops: list[Crop], blocks: float) -> Residual | None:
     """It is `None` if no whole block varies, as in a picture that is too small."""
     parts, unit = [], 0.0
     for values, missing, behind in crops:
-        found = estimate(values if missing is None else fill_holes(values, missing), missing, Told(blocks=blocks))
+        found = estimate(
+            filled := values if missing is None else fill_holes(values, missing), missing, Told(blocks=blocks)
+        )
         if found is None or min(found.values.shape[2:]) < SIDE:
             continue
         unit, inside = unit or found.unit, values[found.frame]
@@ -110,16 +111,15 @@ def residual(crops: list[Crop], blocks: float) -> Residual | None:
         if beside:
             next_noise[beside.frame] = beside.noise * (beside.unit / unit)
         unknown = np.broadcast_to(found.wild, inside.shape) | (False if missing is None else missing[found.frame])
-        pilot = np.where(unknown, np.nan, inside.astype(np.float64) / unit - noise)
+        pilot = np.where(found.wild, np.median(filled), filled[found.frame]).astype(np.float64) / unit - noise
         arrays = np.stack([squares(part, SIDE) for part in (pilot, noise, error**2, next_noise)])
-        parts.append(
-            arrays[
-                :, :, np.ptp(squares(inside, SIDE), axis=(2, 3)).any(axis=0) & ~np.isnan(arrays[0]).any(axis=(0, 2, 3))
-            ]
-        )
+        spoilt = squares(unknown, SIDE).mean(axis=(0, 2, 3))
+        varies = np.ptp(squares(inside, SIDE), axis=(2, 3)).any(axis=0)
+        parts.append(arrays[:, :, varies & (spoilt <= min(np.median(spoilt), 1 / 2))])
     if not sum(part.shape[2] for part in parts):
         return None
     pilot, noise, left, next_noise = np.concatenate(parts, axis=2)
+    parts.clear()
     taken, expected = (part.mean(axis=(0, 2, 3), keepdims=True) for part in (np.square(noise), left))
     variance = np.square(noise) + left * np.minimum(_MOST_LEFT * taken / (expected + 1e-30), 1)
     seen = (pilot + noise).astype(np.float32)

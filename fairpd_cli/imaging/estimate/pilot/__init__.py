@@ -9,7 +9,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.estimate.pilot.cosines import cosines
 from fairpd_cli.imaging.estimate.pilot.planes import Told, estimate_plane
-from fairpd_cli.imaging.estimate.pilot.taming import frame_of, tame
+from fairpd_cli.imaging.estimate.pilot.taming import are_alike, frame_of, tame
 
 Progress = Callable[[float], None]
 """Told now and then what share of the work is done."""
@@ -62,8 +62,8 @@ def estimate(
 ) -> Estimate | None:
     """The noise of a (channel, depth, row, column) image, or `None` if it is constant.
 
-    Three channels are colour, and any others are each grey. Values that are `missing` must have been filled in. The
-    image starts at `corner` of the grid that the network works on, which tiles share, and which a JPEG's blocks fix.
+    Three channels of like contrast are colour, and any others are each grey. `missing` values must be filled in.
+    The image starts at `corner` of the grid that the network works on, which tiles share, and which a JPEG's blocks fix.
     """
     rows, columns = frame_of(image)
     frame = (slice(None), slice(None), rows, columns)
@@ -73,7 +73,8 @@ def estimate(
         return None
     values, unit, wild = tamed
     told = Told(*(level and float(np.clip(level / unit, *_LEVELS)) for level in told))
-    groups = [slice(0, 3)] if len(values) == 3 else [slice(channel, channel + 1) for channel in range(len(values))]
+    colour = len(values) == 3 and (any(told) or are_alike(values, missing))
+    groups = [slice(0, 3)] if colour else [slice(channel, channel + 1) for channel in range(len(values))]
     noise, error = np.empty_like(values), np.empty((len(groups), *values.shape[1:]), np.float32)
     origin, depth = (-corner[1] - rows.start, -corner[2] - columns.start), values.shape[1]
 
@@ -84,7 +85,7 @@ def estimate(
         for slab in _slabs(depth, corner[0]):
             # Neighbouring slices share their scene and not their noise, so their cosine transform sets the two apart.
             basis = cosines(slab.stop - slab.start).astype(np.float32)
-            unknown = None if missing is None else missing[group, slab].any(axis=(0, 1))
+            unknown = None if missing is None else np.asarray(missing[group, slab].any(axis=(0, 1)))
             found = [
                 estimate_plane(band, told, unknown, origin, partial(tick, number * depth + slab.start + index))
                 for index, band in enumerate(_mixed(basis, values[group, slab].swapaxes(0, 1)))

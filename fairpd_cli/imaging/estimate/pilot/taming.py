@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.crops import known_glance
 
 _STEP = 0.02  # the median difference between neighbours that the estimator is shown
 _SAMPLE = 1 << 17
 # A wild value is three times as far from its neighbours as all but 0.5 % of values are. In white noise that is 12 σ.
 _RARE, _WILD = 0.995, 3.0
 _FURTHEST = 3000  # times that distance. Single precision would lose the noise beside anything further off
+_ALIKE = 4.0
 _CANDIDATES = 1 << 16  # at a time
 
 
@@ -44,7 +46,8 @@ def tame(image: Array, missing: Array | None = None) -> Tamed | None:
 
     It is `None` if no two neighbours differ.
     """
-    steps, centre = _steps(image, missing)
+    filled = _fill_values(image, missing)
+    steps, centre = _steps(image, missing if filled is None else filled if missing is None else filled | missing)
     if not steps.size:
         return None
     step, rare = np.quantile(steps, (0.5, _RARE), method="lower").tolist()
@@ -55,9 +58,28 @@ def tame(image: Array, missing: Array | None = None) -> Tamed | None:
             values[index] = (image[index] - centre) / unit
         plane = values[index]
         wild[index] = np.abs(plane) > _FURTHEST * far
+        if filled is not None:
+            plane[filled[index]], wild[index][filled[index]] = 0, True
         np.clip(plane, -_FURTHEST * far, _FURTHEST * far, out=plane)
         _level_lone_values(plane, wild[index], far)
     return Tamed(values, unit, wild)
+
+
+def are_alike(image: Array, missing: Array | None) -> bool:
+    """Whether the channels have much the same contrast, as colours do. If not, one's errors would swamp another."""
+    steps = [_steps(image[n, None], None if missing is None else missing[n, None])[0] for n in range(len(image))]
+    typical = [np.median(part) if part.size else 0.0 for part in steps]
+    return bool(max(typical) <= _ALIKE * min(typical))
+
+
+def _fill_values(image: Array, missing: Array | None) -> Array | None:
+    """Where the least or the greatest value stands, if that is far outside the range of all the others."""
+    some = known_glance(image, missing, _SAMPLE).astype(np.float64)
+    others = some[(some > some.min()) & (some < some.max())] if some.size else some
+    if not others.size or not (reach := _WILD**2 * np.ptp(others)):
+        return None
+    fills = [end for end in (some.min(), some.max()) if not others.min() - reach <= end <= others.max() + reach]
+    return np.isin(image, fills) if fills else None
 
 
 def _steps(image: Array, missing: Array | None) -> tuple[Array, float]:

@@ -76,7 +76,7 @@ class Problem:
             np.pad(np.arange(size), margin, "symmetric") for margin, size in zip(margins, sizes, strict=True)
         ]
         self._b, self._noise, self._error, self._shape = b, noise, error, (len(b), *map(len, self._places))
-        self._turn = OPPONENT.astype(b.dtype) if len(b) == 3 else None
+        self._turn = OPPONENT.astype(b.dtype) if len(b) > len(error) else None
         self._grids = []
         for block, shift in grids:
             leads = [eighths * side // 8 + start for eighths, side, start in zip(shift, block, corner, strict=True)]
