@@ -34,8 +34,10 @@ class Item:
     def extras(self, places: Extras) -> Extras:
         """Its own extras, within the places for them all."""
         stem, suffix = self.image.stem, self.output.removeprefix(self.image.stem)
+        floats = stem + (suffix if holds_floats(self.output) else ".tif")
         return Extras(
-            removed=places.removed and places.removed / (stem + (suffix if holds_floats(self.output) else ".tif")),
+            uncertainty=places.uncertainty and places.uncertainty / floats,
+            removed=places.removed and places.removed / floats,
             psf=places.psf and places.psf / f"{stem}.tif",
             mask=places.mask and places.mask / (stem + (".tif" if holds_floats(self.output) else ".png")),
             report=places.report and pages_of(places.report) / f"{self.output}.html",
@@ -57,7 +59,7 @@ def pages_of(sheet: Path) -> Path:
 def plan(config: Config, folder: Path, suffix: str | None, places: Extras) -> tuple[list[Item], list[Path]]:
     """An item for each image that the config's input stands for, and the paths that workers must see."""
     inputs = config.input if isinstance(config.input, list) else [str(config.input)]
-    folders = [folder, *filter(None, (places.removed, places.psf, places.mask))]
+    folders = [folder, *filter(None, (*places.floats.values(), places.psf, places.mask))]
     _check_folders(folders, inputs)
     if places.report:
         atomic.check_writable(places.report)
@@ -93,7 +95,7 @@ def plan(config: Config, folder: Path, suffix: str | None, places: Extras) -> tu
 
 def _check_folders(folders: list[Path], inputs: list[str]) -> None:
     if len(set(map(os.path.realpath, folders))) < len(folders):
-        raise InputError("-o, --removed and --psf-out each need a folder of their own for these inputs.")
+        raise InputError("-o, --removed, --uncertainty and --psf-out each need a folder of their own for these inputs.")
     for folder in folders:
         named_as_file = registry.by_suffix(folder) or (folder is not folders[0] and is_matrix_file(folder))
         if not is_folder(folder) and (folder.exists() or named_as_file):
