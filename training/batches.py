@@ -38,15 +38,21 @@ CROWDED_MIX = CLEANER_MIX | {
     examples.processed: (0.09, 1.2),
     examples.crowded: (0.03, 1.0),
 }
-LAST_MIX = CROWDED_MIX | {
+SHARPER_MIX = CROWDED_MIX | {
     examples.measured: (0.145, 1.0),
     examples.photographed: (0.15, 1.2),
     examples.undamaged: (0.07, 1.0),
     examples.confocal: (0.03, 1.3),
     examples.coherent: (0.01, 1.0),
 }
+LAST_MIX = SHARPER_MIX | {
+    examples.enlarged: (0.02, 1.0),
+    examples.processed: (0.08, 1.2),
+    examples.crowded: (0.025, 1.0),
+    examples.defocused: (0.02, 1.0),
+}
 # Each mix, by the last step before it.
-STAGES = {0: FIRST_MIX, 8000: WIDER_MIX, 18600: CLEANER_MIX, 22400: CROWDED_MIX, 31800: LAST_MIX}
+STAGES = {0: FIRST_MIX, 8000: WIDER_MIX, 18600: CLEANER_MIX, 22400: CROWDED_MIX, 31800: SHARPER_MIX, 42400: LAST_MIX}
 SHAPES = ((10, 64), (10, 64), (5, 96))  # patches and their side, by turns
 
 

@@ -176,6 +176,13 @@ def undamaged(pictures: Pictures, random: Generator, side: int) -> Example:
     return Example(clean, clean, 6e-5)
 
 
+def defocused(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Soft texture with no noise but its rounding, which looks like coarse grain and must be left alone."""
+    clean = scenes.photograph(pictures, random, side, log_uniform(random, 0.6, 1.5), tries=4)
+    clean = blur(clean if random.random() < 0.5 else scenes.luma(clean), log_uniform(random, 0.5, 2))
+    return Example(np.round(clean * 255) / 255, clean, 3e-5)
+
+
 def blemished(example: Example, random: Generator) -> Example:
     """Now and then a place with little noise, hot pixels or a constant border. The last two are no noise, and stay."""
     damaged, clean, side = example.damaged, example.clean, len(example.clean)

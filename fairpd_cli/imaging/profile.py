@@ -62,8 +62,8 @@ class Profile:
     """One for each channel or opponent colour, or one for all."""
     opponent: bool = False
     """Whether the components are those of `OPPONENT`. Their brightness is then the mean of the channels."""
-    stated: bool = False
-    """Whether the user gave this white noise as `sigma`, so that the estimator is told it."""
+    even: bool = False
+    """Whether this white noise is Gaussian and the same everywhere, so that the estimator can be told its level."""
     depth_correlation: float = 0.0
     """Between neighbouring slices of a volume."""
     gain: float | None = None

@@ -41,7 +41,7 @@ class Gaussian(NoiseModel):
         if found.model.profile is task.model.profile or found.model.profile is None or task.model.sigma is None:
             return found
         white = type(found.model.profile).white(task.model.sigma)
-        return found.with_model(profile=replace(white, stated=True))
+        return found.with_model(profile=replace(white, even=True))
 
     def initial_weight(self, task: Task) -> InitialWeight:
         from fairpd_cli.imaging import crops, weights

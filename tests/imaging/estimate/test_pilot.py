@@ -126,6 +126,6 @@ def test_channels_of_unlike_scale_are_each_denoised():
 
 def test_a_wide_constant_area_stays_constant():
     seen = np.full((32, 800), 0.5, np.float32)
-    seen[:, :32] = seen[:, -32:] = noisy("grey", "white")[:32, :32]
+    seen[:, :32] = seen[:, -32:] = noisy("colour", "grain")[:32, :32, 0]
     result = fairpd_cli.denoise(seen)
     assert np.abs(result.x[:, 100:-100] - 0.5).max() < 0.01 and not result.uncertainty[:, 400].any()

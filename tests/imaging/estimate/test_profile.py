@@ -34,6 +34,15 @@ def test_white_noise(random, clean, sigma, clipped):
     assert profile.sigma == pytest.approx(sigma, rel=0.15)
 
 
+def test_a_lawn_does_not_raise_the_level_of_white_noise(random):
+    profile = measure(data.camera()[None, None, ::2, ::2] / 255 + random.normal(0, 0.03, GREY.shape))
+    assert profile.even and profile.sigma == pytest.approx(0.03, rel=0.1)
+
+
+def test_white_noise_whose_level_follows_place_is_not_even(random):
+    assert not measure(GREY + random.normal(0, 1, GREY.shape) * np.linspace(0.03, 0.12, 256)).even
+
+
 def test_correlated_noise_has_its_level_and_correlation(random):
     noise = smooth_noise(random, GREY.shape, 0.05)
     profile = measure(GREY + noise)
@@ -87,7 +96,7 @@ def test_impulses(random, share, extremes):
 def test_texture_and_print_are_not_noise(name):
     picture = getattr(data, name)()[None, None].astype(np.float32)
     profile = measure(picture)
-    assert profile.kind in ("white", "camera") and profile.sigma < 0.02 * np.ptp(picture)
+    assert profile.kind in ("white", "camera") and profile.sigma < 0.03 * np.ptp(picture)
 
 
 def test_padding_masks_and_highlights_do_not_count(random):

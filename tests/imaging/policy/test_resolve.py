@@ -106,7 +106,7 @@ def test_what_stands_under_the_mask_has_no_effect():
 def test_default_priors():
     priors = {name: resolve(task).model.prior.name for name, task in tasks().items()}
     assert [priors[name] for name in ("denoise", "inpaint", "noisy inpaint", "deblur", "upscale")] == [
-        "tv", "guided", "tv", "tv", "tgv",
+        "wiener", "guided", "tv", "tv", "tgv",
     ]  # fmt: skip
     for name in ("inpaint", "upscale"):
         assert choices(resolve(tasks()[name].with_model(weight=0.01)))[:3] == ("tv", 0.01, 0)

@@ -1,5 +1,6 @@
 """The noise level function: the level at each brightness, and the law that it follows, if any."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,8 +76,23 @@ def law(channels: list[Levels], sigma: float) -> Profile | None:
             part = Component(rounded(knots, 7), rounded(knots / looks**0.5))
             return Profile("speckle", sigma, (part,), looks=rounded([looks])[0])
     if by_photons > _PASSES:
-        return None
+        return _beside_texture(brightness[kept], level[kept], trust[kept])
     zero = at.min() - darkest / slope  # the brightness at which the variance would vanish
     part = Component(rounded(ends, 7), rounded(sigma * np.sqrt(slope * np.maximum(ends / sigma - zero, 0))))
     gain, offset, read_noise = rounded(sigma * np.array([slope, max(zero, 0), np.sqrt(slope * max(-zero, 0))]), 6)
     return Profile("photon", sigma, (part,), gain=gain, offset=offset, read_noise=read_noise)
+
+
+def _beside_texture(brightness: Array, level: Array, trust: Array) -> Profile | None:
+    """White noise, if only a middling brightness is loud, and less surely so than the quiet on both sides of it.
+
+    That is a texture as fine as noise, such as a lawn. Real noise is the surer the louder it is.
+    """
+    loudest = level.argmax()
+    sides = [np.flatnonzero(side) for side in (brightness < brightness[loudest], brightness > brightness[loudest])]
+    if not all(side.size for side in sides):
+        return None
+    quiet = [side[level[side].argmin()] for side in sides]
+    if level[quiet].max() ** 2 > _LEAST_GROWTH * level[quiet].min() ** 2 or trust[loudest] > trust[quiet].max():
+        return None
+    return replace(Profile.white(*rounded([level[quiet].mean()], 7)), even=True)

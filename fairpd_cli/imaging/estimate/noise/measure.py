@@ -19,6 +19,7 @@ _VALUES = 30_000
 _SHARED = 0.2
 # If under this share of the variance is taken out in nine blocks of ten, the noise is too faint to describe.
 _FAINT = 0.3
+_KURTOSIS = 3.3  # Gaussian noise of one level has 3
 
 
 def measure(image: Array, mask: Array | None = None, *, frames: bool = False, blocks: float = 0.0) -> Profile:
@@ -34,6 +35,7 @@ def measure(image: Array, mask: Array | None = None, *, frames: bool = False, bl
         profile = replace(Profile.white(sigma), kind="impulse", share=share)
     else:
         profile = _unless_impulses(residual(crops, blocks), rounded([estimate_sigma(image, mask)], 7)[0])
+        profile = replace(profile, even=False) if blocks else profile
     least = _least(image, mask)
     return replace(profile, least=least if least < 0 or profile.gain else 0.0)
 
@@ -47,14 +49,15 @@ def _unless_impulses(removed: Residual | None, floor: float) -> Profile:
         return Profile.white(floor)
     profile = _described(removed)
     if profile.kind == "white" and 0 < floor < profile.sigma:
-        return replace(Profile.white(floor), depth_correlation=profile.depth_correlation)
+        return replace(profile, sigma=floor, components=Profile.white(floor).components)
     return profile
 
 
 def _described(removed: Residual) -> Profile:
     flat = removed.flattest(removed.noise)
     opponent = len(flat) == 3 and abs(np.mean([_correlation(flat[n], flat[n - 1]) for n in range(3)])) > _SHARED
-    correlated = any(abs(_correlation(one[..., 1:], one[..., :-1])) > _SHARED for one in (flat, flat.swapaxes(2, 3)))
+    neighbours = [_correlation(one[..., 1:], one[..., :-1]) for one in (flat, flat.swapaxes(2, 3))]
+    correlated = max(map(abs, neighbours)) > _SHARED
     parts = removed.turned(OPPONENT) if opponent else removed
     levels = [level_function.measured(parts, index) for index in range(len(flat))]
     sigma = rounded([math.hypot(*np.concatenate([at.level * np.sqrt(at.share / len(levels)) for at in levels]))], 7)[0]
@@ -69,7 +72,11 @@ def _described(removed: Residual) -> Profile:
         )
         profile = Profile("camera", sigma, tuple(components), bool(opponent))
     between_slices = 0.0 if removed.behind is None else _correlation(flat, removed.flattest(removed.behind))
-    return replace(profile, depth_correlation=round(min(between_slices, 0.99), 2) * (between_slices > _SHARED) + 0.0)
+    if between_slices > _SHARED:
+        return replace(profile, depth_correlation=round(min(between_slices, 0.99), 2))
+    sure = np.square(removed.noise[:, removed.taken >= np.median(removed.taken)])
+    gaussian = np.mean(sure**2) < _KURTOSIS * sure.mean() ** 2 and max(neighbours) < _SHARED / 5
+    return replace(profile, even=profile.even or bool(profile.kind == "white" and gaussian))
 
 
 def _correlation(one: Array, other: Array) -> float:

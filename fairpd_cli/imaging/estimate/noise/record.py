@@ -9,7 +9,7 @@ from typing import Any
 
 from fairpd_cli.imaging.profile import FREQUENCIES, KINDS, Component, Profile
 
-_FLAGS = ("opponent", "stated", "doubtful", "soft")
+_FLAGS = ("opponent", "even", "doubtful", "soft")
 _LARGEST_LOGARITHM = 20
 
 

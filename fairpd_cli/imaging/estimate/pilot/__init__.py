@@ -63,7 +63,7 @@ def estimate(
     """The noise of a (channel, depth, row, column) image, or `None` if it is constant.
 
     Three channels of like contrast are colour, and any others are each grey. `missing` values must be filled in.
-    The image starts at `corner` of the grid that the network works on, which tiles share, and which a JPEG's blocks fix.
+    The image starts at `corner` of the network's grid, which tiles share, and which a JPEG's blocks fix.
     """
     rows, columns = frame_of(image)
     frame = (slice(None), slice(None), rows, columns)

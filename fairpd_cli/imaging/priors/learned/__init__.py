@@ -36,7 +36,10 @@ class Learned(Prior):
             return task
         if model.sigma is not None or not forward.measures_noise:
             return task.with_model(weight=model.sigma or 0.0)
-        if not task.asked.network and (forward.is_identity or (forward.decimation and not task.asked.simulated)):
+        is_even = model.profile is not None and model.profile.even
+        if not task.asked.network and (
+            (forward.is_identity and not is_even) or (forward.decimation and not task.asked.simulated)
+        ):
             return task
         sigma = model.noise.initial_weight(task).sigma
         least = 0.0 if forward.is_diagonal else _LEAST_NOISE * range_of(task.observed).span

@@ -24,7 +24,7 @@ def restore(task: Task, settings: Settings, callbacks: Callbacks, certified: boo
     began, profile, weight = time.perf_counter(), task.model.profile, task.model.weight
     assert profile
     b, objective, gap = without_holes(task), 0.0, 0.0
-    is_told = profile.stated or not profile.sigma or b[0, 0].size < _FEWEST
+    is_told = profile.even or not profile.sigma or b[0, 0].size < _FEWEST
     # Where nothing was measured the weight is 0, though some place may yet be noisy.
     sigma, strength = (weight or 0.0, 1.0) if is_told else (0.0, (weight or 0.0) / profile.sigma)
     found = pilot_of(task, b, sigma, strength, callbacks) if sigma or not is_told else None
