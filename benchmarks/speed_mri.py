@@ -6,18 +6,27 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from mri_cases import Bart, cases, seconds_of
 from quality_parts import main
 
 import fairpd_cli
-from fairpd_cli.core.operators.sense import Sense
+from fairpd_cli.config import build_config
+from fairpd_cli.core.solvers.driver import solve
+from fairpd_cli.core.solvers.problem import Problem
+from fairpd_cli.core.solvers.settings import Callbacks, Settings, Step
+from fairpd_cli.imaging.priors import wavelet
+from fairpd_cli.pipeline import load_inputs, make_job
 
 Rows = Iterator[Sequence[Any]]
-ACCURACIES = (1e-2, 1e-3)
+ACCURACIES, MOST_ITERATIONS = (1e-2, 1e-3), 400
 
 
 def against_bart(data: Path | None) -> Rows:
@@ -41,31 +50,30 @@ def against_bart(data: Path | None) -> Rows:
 def fair_methods(data: Path | None) -> Rows:
     """Pairs of a SENSE transform and its adjoint until the objective is within 1e-2 and 1e-3."""
     yield "Method", "Original", "Fair, the paper's inner steps", "Fair, accelerated inner steps"
-    samples = next(cases(data)).kspace
-    least = fairpd_cli.mri(samples, tol=1e-3).summary["objective"]
-
-    def cost(iterations: int, **options: Any) -> str:
-        history = fairpd_cli.mri(samples, tol=0, max_iter=iterations, history=True, **options).history
-        reached = [next((row for row in history if row["objective"] <= least * (1 + one)), None) for one in ACCURACIES]
-        return ", ".join(
-            str(_adjoints(samples, row["iteration"], options)) if row else "not reached" for row in reached
-        )
-
-    yield "`auto`", cost(100), "", ""
+    config = build_config({"problem": "mri", "input": "k-space"})
+    task = make_job(load_inputs(config, {"input": next(cases(data)).kspace}), config).task()
+    problem = replace(wavelet.build(task, Settings()), present=None)
+    cost = partial(_cost, problem, solve(problem, Settings(tol=1e-3)).objective)
+    yield "`auto`", cost(), "", ""
     for name in ("cv", "pdfp", "afba", "pd3o"):
-        fair = {"method": f"f{name}"}
-        yield f"`{name}`", cost(300, method=name), cost(250, delta=0.8, **fair), cost(40, inner="accelerated", **fair)
+        fair = partial(cost, method=f"f{name}")
+        yield f"`{name}`", cost(method=name), fair(delta=0.8), fair(inner="accelerated")
 
 
-def _adjoints(samples: Any, iterations: int, options: dict[str, Any]) -> int:
-    """How often so many iterations apply the adjoint, without the first estimate."""
-    adjoint, calls = Sense.adjoint, []
-    Sense.adjoint = lambda *arguments: calls.append(adjoint(*arguments))
-    try:
-        fairpd_cli.mri(samples, tol=0, max_iter=iterations, **options)
-    finally:
-        Sense.adjoint = adjoint
-    return len(calls) - 1
+def _cost(problem: Problem, least: float, **options: Any) -> str:
+    """Only the iteration applies the adjoint, so the log's objectives are not counted."""
+    pairs: list[int] = []
+
+    def log(step: Step) -> None:
+        while step.objective <= least * (1 + ACCURACIES[len(pairs)]):
+            pairs.append(adjoint.call_count)
+            if len(pairs) == len(ACCURACIES):
+                raise StopIteration
+
+    sense = problem.f.operator
+    with mock.patch.object(sense, "adjoint", wraps=sense.adjoint) as adjoint, suppress(StopIteration):
+        solve(problem, Settings(tol=0, max_iter=MOST_ITERATIONS, **options), Callbacks(log))
+    return ", ".join([*map(str, pairs), *["not reached"] * (len(ACCURACIES) - len(pairs))])
 
 
 if __name__ == "__main__":

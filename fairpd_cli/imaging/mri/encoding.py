@@ -57,7 +57,7 @@ class Encoding:
         self.field = tuple(field or kspace.shape[1:])
         self._scale, self._denoise = scale, denoise
         kspace = (kspace / self._scale).astype(np.complex64, copy=False)
-        taken = kspace.any(axis=0)
+        taken = np.asarray(kspace.any(axis=0))
         taken |= not taken.any()
         self._grid, self._given = taken.shape, maps
         if maps is None or maps.shape[2:] != taken.shape:
@@ -67,7 +67,9 @@ class Encoding:
         self.share = float(taken.mean())
         """Of the samples, how many were taken."""
         source = kspace if reference is None else (reference / scale).astype(np.complex64)
-        self._region = calibration_region(taken if reference is None else source.any(axis=0), _MOST_CALIBRATION)
+        self._region = calibration_region(
+            taken if reference is None else np.asarray(source.any(axis=0)), _MOST_CALIBRATION
+        )
         mixing = coils.virtual_coils(source, noise)
         self._phase_coil = np.eye(1, len(mixing)) if phase_coil is None else phase_coil @ np.linalg.inv(mixing)
         kspace, low = coils.mixed(mixing, kspace), low_resolution(source, self._region)
@@ -82,9 +84,9 @@ class Encoding:
         elif self.is_complete or len(kspace) == 1:
             maps = _unit(low)[None]
         else:
-            maps = self._espirit(coils.mixed(mixing[:_MOST_COILS], source[(..., *self._region)]), taken.shape)
+            maps = self._espirit(coils.mixed(mixing[:_MOST_COILS], source[:, *self._region]), taken.shape)
         for one in maps:
-            one *= _phase(np.vecdot(one, low[: len(one)], axis=0))
+            one *= _phase(_inner(one, low[: len(one)]))
         self.operator = Sense(maps, taken)
         self._samples = np.empty((len(kspace), *self.operator.codomain[1:]), np.float32)
         for coil, samples in zip(kspace, self._samples, strict=True):
@@ -159,7 +161,7 @@ class Encoding:
         images = self.coil_images(x)
         if self._given is not None:
             power = np.stack([root_sum_of_squares(one) ** 2 for one in self._given])
-            images = np.vecdot(self._given, images[None], axis=1) / np.where(power > 0, power, 1)
+            images = np.stack([_inner(one, images) for one in self._given]) / np.where(power > 0, power, 1)
         images = centred(images, self.field)
         magnitude = root_sum_of_squares(images) * self._scale
         if not phase:
@@ -170,6 +172,11 @@ class Encoding:
 def _narrowed(kspace: Array, axis: int, shape: Sequence[int]) -> Array:
     """The k-space of the middle of the field along one axis."""
     return to_kspace(centred(to_image(kspace, [axis]), shape), [axis])
+
+
+def _inner(first: Array, second: Array) -> Array:
+    """The inner product over the coils."""
+    return (first.conj() * second).sum(axis=0)
 
 
 def _phase(values: Array) -> Array:
@@ -189,6 +196,6 @@ def _orthonormal(maps: Array) -> Array:
     done: list[Array] = []
     for one in maps:
         length = root_sum_of_squares(one)
-        one = one - sum(other * np.vecdot(other, one, axis=0) for other in done)
+        one = one - sum(other * _inner(other, one) for other in done)
         done.append(_unit(one) * (root_sum_of_squares(one) > 1e-3 * length))
     return np.stack(done)

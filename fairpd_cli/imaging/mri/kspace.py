@@ -25,11 +25,12 @@ def to_kspace(image: Array, axes: Sequence[int] = SPACE) -> Array:
 def centred(values: Array, shape: Sequence[int]) -> Array:
     """Cut the last axes to this shape, or pad them with zeros, so that index n // 2 stays the centre."""
     sizes = list(zip(values.shape[-len(shape) :], shape, strict=True))
-    cut = values[(..., *(_middle(old, min(old, new)) for old, new in sizes))]
+    before = [slice(None)] * (values.ndim - len(shape))
+    cut = values[tuple(before + [_middle(old, min(old, new)) for old, new in sizes])]
     if all(old >= new for old, new in sizes):
         return cut
     out = np.zeros((*values.shape[: -len(shape)], *shape), values.dtype)
-    out[(..., *(_middle(new, min(old, new)) for old, new in sizes))] = cut
+    out[tuple(before + [_middle(new, min(old, new)) for old, new in sizes])] = cut
     return out
 
 

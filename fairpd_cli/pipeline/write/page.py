@@ -101,7 +101,9 @@ class Gallery:
         """Keep the views of an answer's first plane."""
         psnr, ssim = map(summary.get, ("psnr", "ssim"))
         scores = "" if psnr is None or ssim is None else f"PSNR {psnr:.2f} dB, SSIM {ssim:.3f}"
-        self._answers.append((title, scores, self._cut(np.abs(x) if np.iscomplexobj(x) else x)))
+        self._answers.append(
+            (title, scores, self._cut(np.abs(x) if isinstance(x, np.ndarray) and np.iscomplexobj(x) else x))
+        )
 
     def add_uncertainty(self, error: Plane) -> None:
         """Keep the views of the expected error of the only answer."""

@@ -101,6 +101,12 @@ def test_ismrmrd_slices_lose_their_oversampling_and_keep_their_place(fairpd):
     assert fairpd.summary("mri k.h5 -o y.tif --reference x.nii.gz")["ssim"] == pytest.approx(1)
 
 
+def test_a_separate_calibration_scan_gives_the_maps_and_not_its_contrast(fairpd):
+    acquisitions = readouts(scan(3 * np.sqrt(IMAGE)), lines(63, 99, 20), flag=20) + readouts(FULL, lines(63, 2, 0))
+    fairpd(f"mri {save_ismrmrd(Path('k.h5'), xml((56, 63, 1), mode='separate'), acquisitions)} -o x.npy")
+    assert psnr(np.load("x.npy"), TRUTH) > 40
+
+
 def test_noise_lines_let_a_noisy_coil_count_for_less(fairpd):
     levels = np.array([0.15, *[0.003] * 5])[:, None]
     measured = readouts(FULL + levels[..., None] * noise(FULL.shape, 1, seed=1), lines(63, 2))
