@@ -369,6 +369,11 @@ class Config(_AllKeys):
         return self.problem in FORWARDS
 
     @property
+    def has_classes(self) -> bool:
+        """Whether the values are classes, which either of two keys may say."""
+        return self.labels or self.model.prior == "labels"
+
+    @property
     def forward(self) -> type[Forward]:
         """The forward model of an image problem."""
         return FORWARDS[self.problem]

@@ -26,6 +26,7 @@ def _opened(path: Path, version: int, threads: int, process: int) -> Any:
         onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = threads, 4
+    options.enable_mem_pattern = False  # It would keep a block of memory for each shape of window.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # spinning starves other workers
     try:
         return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])

@@ -57,7 +57,8 @@ class JobSpec:
         factor = None if config.simulate else config.factor
         spacing = Sources(config, self.given()).spacing() if factor == "isotropic" else ()
         restored = layout.scaled(factor_of(factor, layout, spacing, name))
-        needs, most = (memory.estimate(header, restored, config, double) for double in (False, True))
+        fixed = memory.for_networks(layout, config)
+        needs, most = (fixed + memory.estimate(header, restored, config, double) for double in (False, True))
         if may_need_double(header.dtype) and within(needs) and not within(most):
             image = as_configured(Sources(config, self.given()).image("input"), layout, config)
             dtype = working_type(

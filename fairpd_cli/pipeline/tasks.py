@@ -47,8 +47,8 @@ def stated(config: Config, observed: Array, forward: Forward | None = None, **gi
     """The task as the config states it, with its automatic choices open."""
     model = config.model
     given |= {name: value for name in ("prior", *NUMBERS) if (value := getattr(model, name)) != "auto"}
-    if config.labels:
-        given["prior"] = "labels"
+    if config.has_classes:
+        given = {"sigma": 0.0} | given | {"prior": "labels"}
     if model.network:
         given["prior"] = next(name for name, prior in PRIORS.items() if prior.takes_network)
     return make_task(

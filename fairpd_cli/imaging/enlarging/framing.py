@@ -22,6 +22,8 @@ class Framing(Substitution):
     sizes: tuple[int, ...] | None = None
     """The depth, rows and columns of the answer, if they are not those of the whole factor."""
     periodic: bool = False
+    labels: bool = False
+    """Whether the values are classes, which must not be blended."""
 
     def solved(self, stated: Task) -> Task:
         if not self.periodic:
@@ -39,6 +41,8 @@ class Framing(Substitution):
         x = x[:, *(slice(margin, margin + size) for margin, size in zip(margins, stated.shape[1:], strict=True))]
         if self.sizes is None:
             return np.ascontiguousarray(x)
+        if self.labels:
+            return x[:, *np.ix_(*map(nearest, x.shape[1:], self.sizes))]
         return resample(x, self.sizes, LANCZOS, tuple(margin > 0 for margin in margins)).clip(x.min(), x.max())
 
     def _margins(self, stated: Task) -> list[int]:

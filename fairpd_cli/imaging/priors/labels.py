@@ -13,9 +13,9 @@ class Labels(Prior):
     name, summary, convex = "labels", "class maps; keeps to the input's values", False
 
     def refusal(self, task: Task) -> str | None:
-        if not task.forward.is_diagonal or task.forward.is_identity:
-            return "The labels prior only fills holes."
-        if task.model.weight or not task.is_noise_free:
+        if not (task.forward.is_diagonal or task.forward.decimation) or task.forward.is_identity:
+            return "The labels prior only fills holes and enlarges."
+        if task.model.weight or task.model.sigma or not task.model.noise.squared:
             return "Classes have no noise, so labels goes with no weight, sigma or noise model."
         return super().refusal(task)
 
@@ -31,4 +31,8 @@ class Labels(Prior):
         began, x = time.perf_counter(), task.observed.copy()
         if task.mask is not None:
             np.copyto(x, fill_classes(x, task.mask.any(0), task.measured.spacing), where=task.mask)
+        if task.forward.decimation:
+            from fairpd_cli.imaging.enlarging.labels import enlarge_values
+
+            x = enlarge_values(x, task.shape[1:])
         return one_pass(x, 0.0, began, settings, callbacks)

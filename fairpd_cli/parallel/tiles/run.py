@@ -209,7 +209,7 @@ class _Run:
         )
         layout = replace(self._whole.layout, shape=output.shape)
         grid = Grid(self._tiling.grid.planes, layout.planes_shape[2:], sides)
-        resizing = Resizing(self._output, output, layout, grid, self.config.model.prior == "labels")
+        resizing = Resizing(self._output, output, layout, grid, self.config.has_classes)
         self._workers.gather(partial(resize_tile, resizing), range(len(grid)), self._needs)
         return folder, output
 

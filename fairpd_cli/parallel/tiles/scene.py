@@ -115,7 +115,7 @@ class Scene:
         # Any one window may be too faint for single precision.
         double = config.solver.precision == "auto" and may_need_double(header.dtype)
         solving = memory.estimate(header, layout.scaled(self.factor), config, double)
-        return solving + math.prod(layout.shape) * header.dtype.itemsize
+        return solving + memory.for_networks(layout, config) + math.prod(layout.shape) * header.dtype.itemsize
 
     def outline(self, choice: Choice, plane: int) -> Task:
         """A plane's decided task with zeros for its pixels, to ask the model what it does."""

@@ -7,6 +7,7 @@ import numpy as np
 from fairpd_cli import containers
 from fairpd_cli.config import Config
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.catalogue import PRIORS
 from fairpd_cli.imaging.policy.resolve import candidates
 from fairpd_cli.imaging.task import Origin
 from fairpd_cli.io import Header
@@ -16,6 +17,8 @@ from fairpd_cli.pipeline.tasks import stated
 _FINEST_IN_SINGLE = 1e-5
 """A solver that is asked for a lower tolerance goes on in double precision."""
 _COPIES_WITHOUT_SOLVING = 4
+_ESTIMATOR, _ENLARGER = (1000, 160_000_000), (2000, 100_000_000)
+"""What each network takes for a pixel, and for a full window, as measured."""
 _ALWAYS_FITS = 200 << 20
 """Less than the interpreter and the compiler take, so not worth asking the system about."""
 
@@ -34,6 +37,18 @@ def estimate(header: Header, restored: Layout, config: Config, double: bool = Fa
     width = 8 if double or widens or solver.precision == "double" else 4
     stored = math.prod(header.shape) * header.dtype.itemsize
     return max(math.prod(plane) * (solving + planes * whole) * width, 2 * stored)
+
+
+def for_networks(layout: Layout, config: Config) -> int:
+    """The bytes that ONNX Runtime holds besides, for an observation of this layout. It works in windows."""
+    model, pixels = config.model, layout.size("Y") * layout.size("X")
+    prior = PRIORS.get(model.prior)
+    is_stated = (
+        model.weight != "auto" and not model.network and (prior is None or (prior.convex and not prior.profiled))
+    )
+    if is_stated or config.has_classes or not config.policy.measures_profile:
+        return 0
+    return sum(min(pixels * each, most) for each, most in (_ESTIMATOR, *[_ENLARGER] * bool(config.factor)))
 
 
 def available() -> int:

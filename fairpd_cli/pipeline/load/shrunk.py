@@ -37,13 +37,15 @@ class ShrunkLoader(ImageLoader):
         return super().psfs(layout, image, factor)
 
     def parameters(self, layout: Layout, image: Image, factor: Triple) -> list[dict[str, Any]]:
+        if self.config.has_classes:
+            return [{"blind": False}]
         return [found | {"blind": False} if found else found for found in super().parameters(layout, image, factor)]
 
     def completed(self, inputs: ImageInputs) -> ImageInputs:
         from fairpd_cli.imaging.enlarging.framing import Framing
 
         if answer := fractional_layout(self.config.factor, inputs.layout, inputs.name):
-            framing = Framing(answer.planes_shape[2:], self.config.boundary == "periodic")
+            framing = Framing(answer.planes_shape[2:], self.config.boundary == "periodic", self.config.has_classes)
             target = enlarged(inputs.source, inputs.layout, inputs.layout.factor_to(answer))
             inputs = replace(inputs, answer_layout=answer, target=target, substitution=framing)
         return super().completed(inputs)

@@ -2,7 +2,7 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from scipy import ndimage
 from skimage import data
@@ -100,3 +100,19 @@ def test_a_file_that_degrade_shrank_says_so(name, fairpd):
     for output, flags in (("found.npy", ""), ("told.npy", "--psf gaussian:1")):
         fairpd(f"upscale {name} --factor 2 -o {output} {flags}")
     assert_allclose(np.load("found.npy"), np.load("told.npy"), atol=1)
+
+
+@pytest.mark.parametrize("flags", ["--factor 3", "--factor 3 --tile 16 -j 1", "--factor 2.5"])
+def test_labels_keep_their_values_and_lose_their_steps(flags, fairpd):
+    def rings(side):
+        radius = np.hypot(*(np.indices((side, side)) + 0.5 - side / 2)) / side
+        return np.select([radius < 0.2, radius < 0.4], [2**30 + 1, -7], 2**30).astype("i4")
+
+    labels = rings(32)
+    labels[1, 1] = 5
+    tifffile.imwrite("in.tif", labels)
+    fairpd(f"upscale in.tif -o out.tif --labels {flags}")
+    result = tifffile.imread("out.tif")
+    assert_array_equal(np.unique(result), np.unique(labels))
+    truth, nearest = rings(len(result)), resized(labels, len(result), "NEAREST")
+    assert (result != truth).sum() < 0.8 * (nearest != truth).sum()

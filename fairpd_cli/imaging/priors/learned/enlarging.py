@@ -22,7 +22,7 @@ _MOST_NOISE = 0.08  # as in training
 class Enlarger(Network):
     """`training/enlarger.py` at one factor, for one mix of `shrinking.filters`."""
 
-    multiple, margin, longest = 1, 13, 512
+    multiple, margin, longest = 1, 13, 192
 
     def __init__(self, factor: int, shares: Array) -> None:
         self.factor, self._shares, self._session = factor, shares, session(Path(__file__).with_name("enlarger.onnx"))

@@ -7,7 +7,7 @@ from fairpd_cli.errors import InputError
 from fairpd_cli.imaging.priors.base import Prior
 from fairpd_cli.imaging.task import Halo, Task
 
-_COPIES = (9, 10)
+_COPIES = (11, 11)
 _HALO = 160  # what lies further off has next to no say in the survey of the noise
 
 
