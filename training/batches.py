@@ -45,14 +45,29 @@ SHARPER_MIX = CROWDED_MIX | {
     examples.confocal: (0.03, 1.3),
     examples.coherent: (0.01, 1.0),
 }
-LAST_MIX = SHARPER_MIX | {
+SOFTER_MIX = SHARPER_MIX | {
     examples.enlarged: (0.02, 1.0),
     examples.processed: (0.08, 1.2),
     examples.crowded: (0.025, 1.0),
     examples.defocused: (0.02, 1.0),
 }
+LAST_MIX = SOFTER_MIX | {
+    examples.measured: (0.135, 1.0),
+    examples.noisy_scene: (0.09, 1.0),
+    examples.compressed: (0.11, 1.6),
+    examples.toned: (0.018, 1.3),
+    examples.resaved: (0.012, 1.3),
+}
 # Each mix, by the last step before it.
-STAGES = {0: FIRST_MIX, 8000: WIDER_MIX, 18600: CLEANER_MIX, 22400: CROWDED_MIX, 31800: SHARPER_MIX, 42400: LAST_MIX}
+STAGES = {
+    0: FIRST_MIX,
+    8000: WIDER_MIX,
+    18600: CLEANER_MIX,
+    22400: CROWDED_MIX,
+    31800: SHARPER_MIX,
+    42400: SOFTER_MIX,
+    48400: LAST_MIX,
+}
 SHAPES = ((10, 64), (10, 64), (5, 96))  # patches and their side, by turns
 
 

@@ -166,6 +166,29 @@ def measured(pictures: Pictures, random: Generator, side: int) -> Example:
     return Example(noisy, clean, 1e-7 + 0.025 * power)
 
 
+def toned(pictures: Pictures, random: Generator, side: int) -> Example:
+    """A small, sharp copy of a sepia print, with the grain of its paper."""
+    grey = scenes.luma(scenes.photograph(pictures, random, side, random.uniform(0.9, 1.8), tries=2))
+    noise = blur(white(random, grey.shape), random.uniform(0.4, 1))
+    noise -= random.random() * blur(noise, random.uniform(1, 2))
+    noise *= (1 + random.uniform(0, 1) * np.abs(white(random, grey.shape))) / noise.std()
+    noise *= log_uniform(random, 0.015, 0.06) / noise.std()
+    tint = (1 - random.uniform(0, 0.35) * np.array([0, random.uniform(0.1, 0.5), 1])).astype(np.float32)
+    clean = (0.1 + 0.8 * grey) * tint
+    noisy, level = _saved((clean + noise).clip(0, 1), random, 0.5, least=70)
+    return Example(noisy, clean, 0.15 * _power(noise), blocks=level)
+
+
+def resaved(pictures: Pictures, random: Generator, side: int) -> Example:
+    """A coarse JPEG that was cropped and saved again, so that its file no longer tells."""
+    clean = scenes.sharp(pictures, random, side + 8, colour=random.random() < 0.85)
+    top, left = random.integers(8, size=2)
+    box = np.s_[top : top + side, left : left + side]
+    damaged, first = jpeg(clean, log_uniform(random, 10, 50), subsampled=True)
+    damaged, level = _saved(np.ascontiguousarray(damaged[box]), random, 0.6, least=70)
+    return Example(damaged, clean[box], 5e-5 + 0.005 * first, blocks=level)
+
+
 def undamaged(pictures: Pictures, random: Generator, side: int) -> Example:
     """Texture with no noise, which must be left alone."""
     if random.random() < 0.1:

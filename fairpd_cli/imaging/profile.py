@@ -63,7 +63,7 @@ class Profile:
     opponent: bool = False
     """Whether the components are those of `OPPONENT`. Their brightness is then the mean of the channels."""
     even: bool = False
-    """Whether this white noise is Gaussian and the same everywhere, so that the estimator can be told its level."""
+    """Whether this white noise is Gaussian and the same everywhere, and the estimator is to be told its level."""
     depth_correlation: float = 0.0
     """Between neighbouring slices of a volume."""
     gain: float | None = None

@@ -84,7 +84,7 @@ def law(channels: list[Levels], sigma: float) -> Profile | None:
 
 
 def _beside_texture(brightness: Array, level: Array, trust: Array) -> Profile | None:
-    """White noise, if only a middling brightness is loud, and less surely so than the quiet on both sides of it.
+    """White noise, if only a middling brightness is loud, and not surely so, with quiet on both sides of it.
 
     That is a texture as fine as noise, such as a lawn. Real noise is the surer the louder it is.
     """
@@ -93,6 +93,6 @@ def _beside_texture(brightness: Array, level: Array, trust: Array) -> Profile | 
     if not all(side.size for side in sides):
         return None
     quiet = [side[level[side].argmin()] for side in sides]
-    if level[quiet].max() ** 2 > _LEAST_GROWTH * level[quiet].min() ** 2 or trust[loudest] > trust[quiet].max():
+    if level[quiet].max() ** 2 > _LEAST_GROWTH * level[quiet].min() ** 2 or trust[loudest] > max(*trust[quiet], 1 / 2):
         return None
     return replace(Profile.white(*rounded([level[quiet].mean()], 7)), even=True)

@@ -19,6 +19,8 @@ _VALUES = 30_000
 _SHARED = 0.2
 # If under this share of the variance is taken out in nine blocks of ten, the noise is too faint to describe.
 _FAINT = 0.3
+# With more taken out than this there is no texture to keep, and the estimator does better by stars if it is not told.
+_TEXTURED = 0.9
 _KURTOSIS = 3.3  # Gaussian noise of one level has 3
 
 
@@ -76,7 +78,8 @@ def _described(removed: Residual) -> Profile:
         return replace(profile, depth_correlation=round(min(between_slices, 0.99), 2))
     sure = np.square(removed.noise[:, removed.taken >= np.median(removed.taken)])
     gaussian = np.mean(sure**2) < _KURTOSIS * sure.mean() ** 2 and max(neighbours) < _SHARED / 5
-    return replace(profile, even=profile.even or bool(profile.kind == "white" and gaussian))
+    textured = removed.taken.mean() < _TEXTURED
+    return replace(profile, even=profile.even or bool(profile.kind == "white" and gaussian and textured))
 
 
 def _correlation(one: Array, other: Array) -> float:
