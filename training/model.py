@@ -177,7 +177,7 @@ class Remover(nn.Module):
 
 
 class Estimator(nn.Module):
-    kind, steps, rate, steady = "estimator", 58_000, 0.003, 0.35
+    kind, steps, rate, steady = "estimator", 58_000, 0.003, 0.35  # the rate stays for this share of the steps
 
     def __init__(self) -> None:
         super().__init__()
