@@ -167,15 +167,17 @@ class ScanLoader(ImageLoader):
         )
 
     def _simulated(self) -> ImageInputs:
-        """The input is a clean slice or volume, and the data are its line integrals."""
+        """The input is a clean slice or volume, which zeros make square, and the data are its line integrals."""
         config, name, header = self.config, self.name("input"), self.header()
         assert config.simulate
         memory.require_room(header, name)
         layout = self.layout(header)
-        planes, channels, rows, height, size = layout.planes_shape
-        if planes * channels > 1 or height != size:
-            raise InputError(f"{name} has the shape {layout.shape}. To simulate a scan, give square grey slices.")
+        planes, channels, rows, *sides = layout.planes_shape
+        if planes * channels > 1:
+            raise InputError(f"{name} has the shape {layout.shape}. To simulate a scan, give one grey slice or volume.")
         truth = planes_of(self.image("input").data, layout, self._precision)
+        size = max(sides)
+        truth = np.pad(truth, [(0, 0)] * 3 + [((size - side) // 2, (size - side + 1) // 2) for side in sides])
         if not np.isfinite(truth).all():
             raise InputError(f"{name} holds NaN or infinity, which cannot be projected.")
         degrees = self._simulated_angles(size)
