@@ -6,11 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.defects.masks import halved
 from fairpd_cli.imaging.runtime import session
 
 WEIGHTS = Path(__file__).with_name("detector.onnx")
 _GRID, _WINDOW, _HALO = 16, 1024, 64
-_TRAINED_SIDE = 512  # The marks that it knows are those of a scan about this large.
+_LARGE, _SMALLEST = 640, 240  # Sides: of a scan that is also searched reduced, and of its least reduction.
+_DOUBT = 0.5  # Taken from the log-odds of a reduction, since a wide mark that is false costs more.
 # Log-odds: of a mark's edge, of its core, and of a mark that is evidence of damage.
 _EDGE, _CORE, _SURE = -0.5, 1.0, 3.0
 
@@ -18,27 +20,28 @@ _EDGE, _CORE, _SURE = -0.5, 1.0, 3.0
 def find_marks(luma: Array, strength: float = 1.0) -> Array:
     """True on the marks of a plane from 0 to 1. Each doubling of `strength` adds 1.5 to the log-odds.
 
-    The detector judges each place alone, and a clean picture has a few things that look like marks. So the sure marks
-    must add up to evidence that this picture is damaged at all.
+    The marks of a large scan are wider than those that the detector knows, so it is searched at smaller sizes too.
     """
-    odds = _at_every_scale(luma) + np.float32(1.5 * np.log2(strength))
+    bias = float(1.5 * np.log2(strength))
+    found, small, scale = _marks(log_odds(luma) + bias), luma, 1
+    while min(luma.shape) >= _LARGE and min(small.shape) >= 2 * _SMALLEST:
+        small, scale = halved(small), 2 * scale
+        marks = _marks(log_odds(small) + bias - _DOUBT)
+        found |= marks.repeat(scale, 0).repeat(scale, 1)[: len(luma), : luma.shape[1]]
+    return found
+
+
+def _marks(odds: Array) -> Array:
+    """The detector judges each place alone, and a clean picture has a few things that look like marks.
+
+    So the sure marks must add up to evidence that this picture is damaged at all, and a larger picture needs more.
+    """
     marks, count = ndimage.label(odds > _EDGE, np.ones((3, 3)))
     peaks, inside = np.full(count + 1, -np.inf), marks > 0
     np.maximum.at(peaks, marks[inside], odds[inside])
-    if (peaks - _SURE).clip(0).sum() < _SURE * max(1, np.sqrt(luma.size) / _TRAINED_SIDE / 2):
-        return np.zeros(luma.shape, bool)
+    if np.sum((peaks - _SURE).clip(0) ** 2) < _SURE**2 * max(1, np.sqrt(odds.size) / _LARGE):
+        return np.zeros(odds.shape, bool)
     return np.asarray((peaks > _CORE)[marks])
-
-
-def _at_every_scale(luma: Array) -> Array:
-    """The marks of a large scan are wide, so it is searched at half its size too."""
-    odds = log_odds(luma)
-    if min(luma.shape) < 1.5 * _TRAINED_SIDE:
-        return odds
-    even = np.pad(luma, [(0, side % 2) for side in luma.shape], "edge")
-    coarse = _at_every_scale((even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]) / 4)
-    enlarged = ndimage.uniform_filter(coarse.repeat(2, 0).repeat(2, 1), 3)
-    return np.asarray(np.maximum(odds, enlarged[: len(luma), : luma.shape[1]] - 0.5))
 
 
 def log_odds(luma: Array) -> Array:

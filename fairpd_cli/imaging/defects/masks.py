@@ -1,4 +1,4 @@
-"""Masks as people make them, and class maps. Masks are true where values are missing, in their last two axes."""
+"""Masks as people make them. They are true where values are missing."""
 
 import numpy as np
 from scipy import ndimage
@@ -29,3 +29,9 @@ def widest_hole(mask: Array) -> int:
     if not mask.any():
         return 0
     return 2 * int(ndimage.distance_transform_cdt(np.pad(mask, 1)).max()) - 1
+
+
+def halved(values: Array) -> Array:
+    """The means of blocks of two by two, in the first two axes."""
+    even = np.pad(values, [(0, side % 2) for side in values.shape[:2]] + [(0, 0)] * (values.ndim - 2), "edge")
+    return np.asarray((even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]) / 4)

@@ -14,6 +14,7 @@ _SIGNIFICANT, _FRINGE = 5.0, 2.5  # Standard deviations: of a spike, and of what
 _BLOCK = 8
 _REACH = 5  # How far a spike's replacement is sought.
 _LINES = ((0, 1), (1, 0), (1, 1), (1, -1))
+_BEND = (-0.5, 1.0, -0.5)  # A value less the mean of its two neighbours.
 _OTHER_FRAMES = 4
 _AT_ONCE = 20_000
 
@@ -45,7 +46,7 @@ def find_spikes(plane: Array, step: float = 0.0) -> Array:
     noise = _noise(excess, step)
     found = _isolated(plane, excess, noise)
     sure, tracks = _tracks(plane, background, noise)
-    found |= sure
+    found |= sure | _on_slopes(plane, background, noise)
     for _ in range(2 if tracks.any() else 0):
         tracks = _with_fringe(plane, tracks, found | tracks, step)
     return np.asarray(found | tracks)
@@ -135,6 +136,18 @@ def _isolated(plane: Array, excess: Array, noise: Array, signs: tuple[int, ...] 
         highest = sign * plane[at] > np.sort(values)[:, rank]
         found[at] = highest & (support[:, rank] < bound) & (_SHARP * support[:, -1] < height)
     return found
+
+
+def _on_slopes(plane: Array, background: Array, noise: Array) -> Array:
+    """Spikes on the flank of something wide. Once such a pixel is predicted from its neighbours, all is smooth."""
+    bend = ndimage.correlate1d(ndimage.correlate1d(plane, _BEND, 0, mode="mirror"), _BEND, 1, mode="mirror")
+    found = np.abs(bend) > _SIGNIFICANT * noise
+    at = np.nonzero(found)
+    height, ground = bend[at], _around(background, at[0], at[1], 4)
+    rest = _around(bend, at[0], at[1], 2) - height[:, None, None] * np.pad(np.outer(_BEND, _BEND), 1)
+    sloping = ground[:, 4, 4] - ground.min((1, 2), initial=np.inf) > np.abs(height) / 4
+    found[at] = sloping & (np.abs(height) > 1.5 * _SIGNIFICANT * np.sqrt(np.mean(rest**2, (1, 2))))
+    return np.asarray(found)
 
 
 def _tracks(plane: Array, background: Array, noise: Array) -> tuple[Array, Array]:

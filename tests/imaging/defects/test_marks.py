@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 from skimage import data, draw
 
 from fairpd_cli.imaging.defects import marks
@@ -41,3 +42,8 @@ def test_windows_agree_with_one_pass(monkeypatch):
     whole = marks.log_odds(seen)
     monkeypatch.setattr(marks, "_WINDOW", 128)
     assert np.mean((marks.log_odds(seen) > 0) != (whole > 0)) < 1e-3
+
+
+def test_the_wide_marks_of_a_large_scan_are_found():
+    seen, _, visible = (np.kron(part, np.ones((4, 4))) for part in scratched(0.97))
+    assert marks.find_marks(ndimage.gaussian_filter(seen, 2))[visible > 0].mean() > 0.8

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.defects.masks import halved
 from fairpd_cli.imaging.priors.texture.patchmatch import HALF, SIDE, search, vote
 
 _GRAIN = 3.0  # The weight of the mean gradients, against the values.
@@ -134,18 +135,13 @@ def _grain(values: Array, known: Array) -> Array:
     return np.asarray(_GRAIN * np.dstack(sizes), np.float32)
 
 
-def _halved(values: Array) -> Array:
-    even = np.pad(values, [(0, side % 2) for side in values.shape[:2]] + [(0, 0)] * (values.ndim - 2), "edge")
-    return np.asarray((even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]) / 4)
-
-
 def _pyramid(features: Array, hole: Array, known: Array) -> list[_Level]:
     """The coarsest level first. It still has enough whole patches to choose from."""
     levels = [_Level(features, hole, known)]
     while levels[0].inward.max() > _DEEPEST:
-        share = _halved(known.astype(np.float32))
-        features = _halved(features * known[..., None]) / share.clip(0.25)[..., None]
-        hole, known = _halved(hole.astype(np.float32)) > 0, share == 1
+        share = halved(known.astype(np.float32))
+        features = halved(features * known[..., None]) / share.clip(0.25)[..., None]
+        hole, known = halved(hole.astype(np.float32)) > 0, share == 1
         if ndimage.minimum_filter(known, SIDE, mode="constant").sum() < 3 * SIDE**2:
             break
         levels.insert(0, _Level(features, hole, known))
@@ -156,8 +152,8 @@ def _spread(values: Array, known: Array) -> Array:
     """A smooth surface through the known values, by pull and push (Gortler et al. 1996)."""
     if known.all() or not known.any():
         return values
-    share = _halved(known.astype(np.float32))
-    coarse = _spread(_halved(values * known[..., None]) / share.clip(0.25)[..., None], share > 0)
+    share = halved(known.astype(np.float32))
+    coarse = _spread(halved(values * known[..., None]) / share.clip(0.25)[..., None], share > 0)
     smooth = coarse.repeat(2, 0).repeat(2, 1)[: len(values), : values.shape[1]]
     for _ in range(3):
         smooth = ndimage.uniform_filter(np.where(known[..., None], values, smooth), (3, 3, 1))
