@@ -23,25 +23,25 @@ def find_marks(luma: Array, strength: float = 1.0) -> Array:
     The marks of a large scan are wider than those that the detector knows, so it is searched at smaller sizes too.
     """
     bias = float(1.5 * np.log2(strength))
-    found, small, scale = _marks(log_odds(luma) + bias), luma, 1
+    found, small, scale = _marks(log_odds(luma), bias), luma, 1
     while min(luma.shape) >= _LARGE and min(small.shape) >= 2 * _SMALLEST:
         small, scale = halved(small), 2 * scale
-        marks = _marks(log_odds(small) + bias - _DOUBT)
+        marks = _marks(log_odds(small) - _DOUBT, bias)
         found |= marks.repeat(scale, 0).repeat(scale, 1)[: len(luma), : luma.shape[1]]
     return found
 
 
-def _marks(odds: Array) -> Array:
+def _marks(odds: Array, bias: float) -> Array:
     """The detector judges each place alone, and a clean picture has a few things that look like marks.
 
     So the sure marks must add up to evidence that this picture is damaged at all, and a larger picture needs more.
     """
-    marks, count = ndimage.label(odds > _EDGE, np.ones((3, 3)))
+    marks, count = ndimage.label(odds > _EDGE - bias, np.ones((3, 3)))
     peaks, inside = np.full(count + 1, -np.inf), marks > 0
     np.maximum.at(peaks, marks[inside], odds[inside])
-    if np.sum((peaks - _SURE).clip(0) ** 2) < _SURE**2 * max(1, np.sqrt(odds.size) / _LARGE):
+    if np.sum((peaks + max(bias, 0) - _SURE).clip(0) ** 2) < _SURE**2 * max(1, np.sqrt(odds.size) / _LARGE):
         return np.zeros(odds.shape, bool)
-    return np.asarray((peaks > _CORE)[marks])
+    return np.asarray((peaks > _CORE - bias)[marks])
 
 
 def log_odds(luma: Array) -> Array:

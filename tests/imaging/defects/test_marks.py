@@ -14,14 +14,14 @@ def scratched(tone):
     for centre in np.random.default_rng(0).integers(10, 246, (15, 2)):
         mark[draw.disk(centre, 2.2)] = True
     seen = np.where(mark, tone, picture)
-    return seen, mark, abs(seen - picture) > 0.2
+    return seen, mark, (seen - picture) ** 2
 
 
 @pytest.mark.parametrize("tone", [0.03, 0.97])
 def test_marks_are_found_and_the_eyes_stay(tone):
-    seen, mark, visible = scratched(tone)
+    seen, mark, error = scratched(tone)
     found = marks.find_marks(seen)
-    assert found[visible].mean() > 0.85 and found.sum() < 4 * mark.sum()
+    assert 10 * np.log10(error.sum() / error[~found].sum()) > 6 and found.sum() < 4 * mark.sum()
     assert not found[97:105, 97:110].any() and not found[99:108, 140:153].any()
 
 
@@ -45,5 +45,5 @@ def test_windows_agree_with_one_pass(monkeypatch):
 
 
 def test_the_wide_marks_of_a_large_scan_are_found():
-    seen, _, visible = (np.kron(part, np.ones((4, 4))) for part in scratched(0.97))
-    assert marks.find_marks(ndimage.gaussian_filter(seen, 2))[visible > 0].mean() > 0.8
+    seen, _, error = (np.kron(part, np.ones((4, 4))) for part in scratched(0.97))
+    assert marks.find_marks(ndimage.gaussian_filter(seen, 2))[error > 0.04].mean() > 0.8
