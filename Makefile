@@ -52,6 +52,7 @@ quality: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/quality_enlarging.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_raw.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_series.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_defects.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_ct.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_mri.py $(DATA_FLAG)
 

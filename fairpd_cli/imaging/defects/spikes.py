@@ -129,7 +129,9 @@ def _isolated(plane: Array, excess: Array, noise: Array, signs: tuple[int, ...] 
     found, rank = np.zeros(plane.shape, bool), -2 if pairs else -1
     for sign in signs:
         at = np.nonzero(sign * excess > _SIGNIFICANT * noise)
-        values, support = (np.delete(sign * _around(part, *at, 1).reshape(-1, 9), 4, 1) for part in (plane, excess))
+        values, support = (
+            np.delete(sign * _around(part, at[0], at[1], 1).reshape(-1, 9), 4, 1) for part in (plane, excess)
+        )
         # Where only one sign is sought, the plane is a difference, in which a moved star has lobes of both.
         support, height = np.sort(support if len(signs) > 1 else np.abs(support)), sign * excess[at]
         bound = np.minimum(_SHARP * height, _SHARPEST * height + _FRINGE * noise[at])

@@ -30,7 +30,7 @@ class Labels(Prior):
 
         began, x = time.perf_counter(), task.observed.copy()
         if task.mask is not None:
-            np.copyto(x, fill_classes(x, task.mask.any(0), task.measured.spacing), where=task.mask)
+            np.copyto(x, fill_classes(x, np.asarray(task.mask.any(0)), task.measured.spacing), where=task.mask)
         if task.forward.decimation:
             from fairpd_cli.imaging.enlarging.labels import enlarge_values
 

@@ -58,7 +58,7 @@ class HolesLoader(ImageLoader):
         inputs, source = replace(inputs, nodata=found["nodata"]), inputs.source
         if source.alpha is None:
             return inputs
-        border = np.broadcast_to(found["nodata"], inputs.observed.shape).all(axis=1, keepdims=True)
+        border = np.asarray(np.broadcast_to(found["nodata"], inputs.observed.shape).all(axis=1, keepdims=True))
         clear = replace(inputs.layout, shape=_shape(source)).to_file(border).reshape(source.alpha.shape)
         source = replace(source, alpha=np.where(clear, 0, source.alpha).astype(source.alpha.dtype))
         return replace(inputs, source=source, target=source)
@@ -69,7 +69,7 @@ class HolesLoader(ImageLoader):
         config, (planes, _, depth, *_) = self.config, inputs.observed.shape
         if config.model.prior != "auto" or config.labels or config.simulate or planes * depth > 1:
             return []
-        if widest_hole((self.holes(inputs) & ~_unseen(inputs)).any(axis=(0, 1, 2))) < _WIDE:
+        if widest_hole(np.asarray((self.holes(inputs) & ~_unseen(inputs)).any(axis=(0, 1, 2)))) < _WIDE:
             return []
         return [f"{inputs.name} has a wide hole, whose fill will be smooth. --prior texture invents detail for it."]
 
@@ -117,7 +117,7 @@ def _marks(inputs: ImageInputs, strength: float) -> Array:
     from fairpd_cli.imaging.defects.marks import find_marks
 
     planes, channels, depth, *sides = inputs.observed.shape
-    weights = np.float32([0.299, 0.587, 0.114] if channels == 3 else [1 / channels] * channels)
+    weights = np.array([0.299, 0.587, 0.114] if channels == 3 else [1 / channels] * channels, np.float32)
     missing = np.broadcast_to(False if inputs.mask is None else inputs.mask, inputs.observed.shape)
     marks = np.zeros((planes, 1, depth, *sides), bool)
     for plane, z in np.ndindex(planes, depth):

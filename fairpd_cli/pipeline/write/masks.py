@@ -1,5 +1,7 @@
 """The mask that a run filled, as a picture that can be corrected and given back."""
 
+from typing import Any
+
 import numpy as np
 
 from fairpd_cli.io import Image
@@ -17,6 +19,6 @@ def mask_image(inputs: ImageInputs) -> Image:
     """White where a value was filled."""
     layout, filled = inputs.layout, np.False_ if inputs.mask is None else inputs.mask
     filled = filled if inputs.nodata is None else filled & ~inputs.nodata
-    marks = layout.to_file(np.broadcast_to(filled, layout.planes_shape))
+    marks: Any = layout.to_file(np.broadcast_to(filled, layout.planes_shape))
     marks = marks.any(layout.axes.index("S")) if "S" in layout.axes else marks
     return Image(np.uint8(255) * marks, mask_like(layout).axes)
