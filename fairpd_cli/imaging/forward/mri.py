@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 # The weight over the noise in a pixel of the zero-filled image, for a slice and for a volume. On brains simulated with
 # noise from 0.003 to 0.025, the best weights lie within a factor of 2 of these.
 _WEIGHTS = (0.45, 0.22)
+# Against the noise-free brain, with noise of 0.02 and 0.06, the best weight is 1.5 to 2.2 times that.
+_DENOISING = 2
 # The maps are never exact, so even a simulation has this much noise, as a share of the peak.
 _LEAST_NOISE = 1e-3
 # Running on from this residual moves PSNR by under 0.1 dB; docs/reconstruction.md has the figures.
@@ -69,12 +71,14 @@ class Mri(Forward):
         return math.sqrt(self._scan.share)
 
     def estimated(self, task: Task, callbacks: Callbacks) -> Task:
-        return task if task.model.sigma is not None else task.with_model(sigma=max(self._scan.sigma, _LEAST_NOISE))
+        sigma = self._scan.sigma if task.model.sigma is None else task.model.sigma
+        return task.with_model(sigma=max(sigma, _LEAST_NOISE))
 
     def variation_weight(self, task: Task) -> float | None:
         if self._scan.is_complete:
             return 0.0
-        return _WEIGHTS[task.is_volume] * (task.model.sigma or 0.0) * self.sensitivity(task)
+        gain = _WEIGHTS[task.is_volume] * (_DENOISING if self._scan.denoise else 1)
+        return gain * (task.model.sigma or 0.0) * self.sensitivity(task)
 
     def record(self) -> dict[str, Any]:
         return {"sampled": self._scan.share, "map_sets": len(self._scan.operator.maps)}

@@ -55,7 +55,7 @@ class Encoding:
         phase_coil: Array | None = None,
     ) -> None:
         self.field = tuple(field or kspace.shape[1:])
-        self._scale, self._denoise = scale, denoise
+        self._scale, self.denoise = scale, denoise
         kspace = (kspace / self._scale).astype(np.complex64, copy=False)
         taken = np.asarray(kspace.any(axis=0))
         taken |= not taken.any()
@@ -95,7 +95,7 @@ class Encoding:
     @property
     def is_complete(self) -> bool:
         """Whether the samples alone make the picture."""
-        return self.share == 1 and not self._denoise
+        return self.share == 1 and not self.denoise
 
     def data(self, length: int = 0) -> Array:
         """The b of ½‖Φx − b‖². It and the operator's result are filled with zeros up to `length` samples a coil."""
@@ -144,7 +144,7 @@ class Encoding:
         images = np.zeros((len(self._samples), *sets.shape[1:]), sets.dtype)
         for coil in range(operator.codomain[0]):
             images[coil] = operator.seen_by(coil, sets)
-        if not self._denoise:
+        if not self.denoise:
             own = np.empty(self._samples.shape[1:], x.dtype)
             for image, samples in zip(images, self._samples, strict=True):
                 operator.sample(image.copy(), own)

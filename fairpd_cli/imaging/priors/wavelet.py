@@ -57,6 +57,7 @@ def _restore(task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
 def build(task: Task, settings: Settings) -> Problem:
     """The task as f + h + Σ g(Kx). Least squares is f, and any other data term is a block."""
     from fairpd_cli.core.operators.base import Identity
+    from fairpd_cli.core.solvers.conjugate import ConjugateGradients
     from fairpd_cli.core.solvers.dual_data import DualData
     from fairpd_cli.core.solvers.problem import Problem
     from fairpd_cli.core.terms.base import Block
@@ -76,7 +77,8 @@ def build(task: Task, settings: Settings) -> Problem:
         assert task.mask is not None
         return replace(problem, h=Pinned(task.observed, task.mask, *(bounds or ())))
     if task.model.noise.squared:
-        return replace(problem, f=data_term(task), fastest=DualData, inner_solver=DualData)
+        fastest = DualData if weight or box else ConjugateGradients
+        return replace(problem, f=data_term(task), fastest=fastest, inner_solver=DualData)
     data = Block(task.model.noise.term(task), task.operator() or Identity(start.shape))
     return replace(problem, blocks=[*problem.blocks, data])
 

@@ -39,6 +39,12 @@ def test_fully_sampled_data_keep_every_detail_unless_denoised():
         mri(noisy, weight=0.1)
 
 
+def test_no_weight_is_plain_sense_and_no_noise_still_has_a_weight():
+    plain = mri(PART, weight=0)
+    assert plain.summary["converged"] and psnr(plain.x, TRUTH) > ZERO_FILLED + 10
+    assert mri(PART, sigma=0).summary["weight"] > 0
+
+
 def test_zero_padding_is_not_filled_in():
     padded = np.pad(FULL, ((0, 0), (0, 0), (14, 14)))
     assert mri(padded).x == pytest.approx(rss(padded), abs=1e-5)
