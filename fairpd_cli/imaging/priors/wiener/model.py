@@ -26,11 +26,9 @@ Shape = tuple[int, ...]
 Piece = tuple[slice, ...]
 
 # Each grid's block, and its shift in eighths of that. A block's mean is never changed, so flux is kept, and with it
-# 1/32 of the noise of a picture. More shifts gain under 0.03 dB.
+# 1/32 of the noise of a picture. More shifts gain it under 0.1 dB.
 _PICTURE_GRIDS = [((1, 32, 32), shift) for shift in ((0, 0, 0), (0, 4, 4))]
-_VOLUME_GRIDS = [((4, 4, 4), (5 * n, n, 3 * n)) for n in (0, 2, 4, 6)] + [
-    ((8, 8, 8), (5 * n, n, 3 * n)) for n in range(8)
-]
+_VOLUME_GRIDS = [((8, 8, 8), (5 * n, n, 3 * n)) for n in range(8)]
 _PIECE = 1 << 16  # the values in one piece of work, which then stays in the processor's cache
 _PASSES = 4  # over the picture: the cost of one grid
 _LEAST = 1e-6  # of λ/(1 + λ) and of 1/(1 + λ), so that λ is positive and finite
