@@ -16,16 +16,16 @@ _CANDIDATES = 8 * _CROPS
 _GLANCE = 4
 
 
-def sample(task: Task) -> Task:
+def sample(task: Task, flat_crop: tuple[int, int, int] = _FLAT_CROP, crops: int = _CROPS) -> Task:
     """The task on crops of its image, set side by side along the columns. They span the range from flat to busy.
 
     Constant and missing areas have no say in a weight, and are left out. A small image is its own sample.
     """
     image, mask, sizes = task.observed, task.mask, task.observed.shape[1:]
-    crop = np.minimum(sizes, _VOLUME_CROP if sizes[0] > 1 else _FLAT_CROP)
+    crop = np.minimum(sizes, _VOLUME_CROP if sizes[0] > 1 else flat_crop)
     for axis in (2, 1, 0):  # What a thin image lacks along one axis, it makes up along another.
-        crop[axis] = min(sizes[axis], crop[axis] * max(1, math.prod(_FLAT_CROP) // crop.prod()))
-    if math.prod(sizes) <= _CROPS * crop.prod() or not task.forward.on_grid:
+        crop[axis] = min(sizes[axis], crop[axis] * max(1, math.prod(flat_crop) // crop.prod()))
+    if math.prod(sizes) <= crops * crop.prod() or not task.forward.on_grid:
         return task
     # Corners are drawn past the ends and pushed back, or else the border would hardly be seen.
     corners = np.random.default_rng(0).integers(-(crop // 2), sizes - crop // 2, (_CANDIDATES, 3)).clip(0, sizes - crop)
@@ -35,7 +35,7 @@ def sample(task: Task) -> Task:
     ranked = np.argsort(spread, kind="stable")
     if spread.any():
         ranked = ranked[spread[ranked] > 0]
-    count = min(_CROPS, len(ranked))
+    count = min(crops, len(ranked))
     corners = corners[np.sort(ranked[(2 * np.arange(count) + 1) * len(ranked) // (2 * count)])]
     mask = None if mask is None else _joined(mask, corners, crop)
     return task.with_data(values=_joined(image, corners, crop), mask=mask)

@@ -39,8 +39,9 @@ def test_a_lawn_does_not_raise_the_level_of_white_noise(random):
     assert profile.even and profile.sigma == pytest.approx(0.03, rel=0.1)
 
 
-def test_white_noise_whose_level_follows_place_is_not_even(random):
-    assert not measure(GREY + random.normal(0, 1, GREY.shape) * np.linspace(0.03, 0.12, 256)).even
+@pytest.mark.parametrize("levels", [np.linspace(0.03, 0.12, 256), 0.1 * (np.arange(256) > 127)])
+def test_white_noise_whose_level_follows_place_is_not_even(random, levels):
+    assert not measure(GREY + random.normal(0, 1, GREY.shape) * levels).even
 
 
 def test_correlated_noise_has_its_level_and_correlation(random):

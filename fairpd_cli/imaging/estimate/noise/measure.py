@@ -21,6 +21,7 @@ _SHARED = 0.2
 _FAINT = 0.3
 # With more taken out than this there is no texture to keep, and the estimator does better by stars if it is not told.
 _TEXTURED = 0.9
+_LOUDER, _SOME = 1.4, 0.05  # white noise is not so much over its level, and surely so, in that share of the blocks
 _KURTOSIS = 3.3  # Gaussian noise of one level has 3
 
 
@@ -50,9 +51,14 @@ def _unless_impulses(removed: Residual | None, floor: float) -> Profile:
     if removed is None or (not floor and np.median(removed.taken) < 1 / 2):
         return Profile.white(floor)
     profile = _described(removed)
-    if profile.kind == "white" and 0 < floor < profile.sigma:
-        return replace(profile, sigma=floor, components=Profile.white(floor).components)
-    return profile
+    if profile.kind != "white":
+        return profile
+    sigma = min(profile.sigma, floor or math.inf)
+    sure = removed.taken > _TEXTURED
+    louder = sure & (removed.unit * np.sqrt(np.square(removed.noise).mean(axis=(0, 2, 3))) > _LOUDER * sigma)
+    if louder.mean() > _SOME:  # The level follows place, and the floor is that of the quiet places only.
+        return replace(Profile.white(*rounded([removed.unit * math.sqrt(removed.variance.mean())], 7)), kind="camera")
+    return replace(profile, sigma=sigma, components=Profile.white(sigma).components)
 
 
 def _described(removed: Residual) -> Profile:

@@ -32,6 +32,8 @@ _RATIO, _MOST_STEPS = 1.5, 3
 _ITERATIONS, _MORE_ITERATIONS = 20, 40
 # With fewer known values, the estimate is noisier than the rule that it would refine.
 _FEWEST = 400
+# The estimator needs larger crops than a probe does, to judge their noise.
+_PILOT_CROP, _PILOT_CROPS = (1, 128, 128), 8
 
 
 def refine(task: Task, first: InitialWeight) -> float:
@@ -70,7 +72,7 @@ def nearest_to_pilot(task: Task, first: InitialWeight) -> float:
     from fairpd_cli.imaging.estimate.pilot import estimate
     from fairpd_cli.imaging.priors.running import without_holes
 
-    sample = crops.sample(task)
+    sample = crops.sample(task, _PILOT_CROP, _PILOT_CROPS)
     if not (first.weight and first.sigma and (found := estimate(filled := without_holes(sample), sample.mask))):
         return first.weight
     squared = sample.model.noise.squared
