@@ -15,6 +15,7 @@ from fairpd_cli.pipeline.load.loaders import loader_of
 from fairpd_cli.pipeline.load.pixels import absent_values, may_need_double, working_type
 from fairpd_cli.pipeline.load.psf.described import factor_of
 from fairpd_cli.pipeline.load.sources import Sources
+from fairpd_cli.pipeline.write.extras import unremarked
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +57,8 @@ class JobSpec:
             return None, False
         factor = None if config.simulate else config.factor
         spacing = Sources(config, self.given()).spacing() if factor == "isotropic" else ()
-        restored = layout.scaled(factor_of(factor, layout, spacing, name))
+        with unremarked():  # Loading will give the warnings.
+            restored = layout.scaled(factor_of(factor, layout, spacing, name))
         fixed = memory.for_networks(layout, config)
         needs, most = (fixed + memory.estimate(header, restored, config, double) for double in (False, True))
         if may_need_double(header.dtype) and within(needs) and not within(most):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.enlarging.labels import enlarge_values
 from fairpd_cli.imaging.enlarging.resampling import LANCZOS, nearest, resample
 from fairpd_cli.imaging.substitution import Substitution
 from fairpd_cli.imaging.task import Task
@@ -41,6 +42,8 @@ class Framing(Substitution):
         x = x[:, *(slice(margin, margin + size) for margin, size in zip(margins, stated.shape[1:], strict=True))]
         if self.sizes is None:
             return np.ascontiguousarray(x)
+        if self.labels and stated.mask is None and not self.periodic:  # Picking pixels would roughen the borders.
+            return enlarge_values(stated.observed, self.sizes)
         if self.labels:
             return x[:, *np.ix_(*map(nearest, x.shape[1:], self.sizes))]
         return resample(x, self.sizes, LANCZOS, tuple(margin > 0 for margin in margins)).clip(x.min(), x.max())

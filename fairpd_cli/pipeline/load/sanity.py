@@ -38,7 +38,7 @@ def check_model(config: Config, stored: np.dtype, known: Array) -> None:
     model, top = config.model, full_scale(stored)
     extent = float(known.max()) - float(known.min()) if known.size else 0.0
     noise = NOISE_MODELS.get(model.noise_model)
-    if model.strength >= _LIKELY_PER_CENT:
+    if _LIKELY_PER_CENT <= model.strength <= 100 * _LIKELY_PER_CENT:
         _warn(f"strength is a factor, and not in per cent. For {model.strength:g} %, give {model.strength / 100:g}.")
     if isinstance(model.weight, float) and config.problem in RESTORING:
         if noise and not noise.squared:

@@ -5,6 +5,8 @@ from fairpd_cli.imaging.priors.base import Prior
 from fairpd_cli.imaging.task import Task
 
 _COPIES_TO_ENLARGE = (4, 6)
+# Aliased texture in a shrunk picture passes for noise. Smoothing it costs 0.4 dB, and too low a level costs nothing.
+_OF_MEASURED_NOISE = 0.7
 
 
 class Guided(Prior):
@@ -31,7 +33,8 @@ class Guided(Prior):
         if weight is None and task.forward.decimation:
             from fairpd_cli.imaging.priors.guided.enlarging import weight_for
 
-            weight = weight_for(task, sigma or 0.0)
+            trusted = _OF_MEASURED_NOISE if task.model.sigma is None and not task.is_volume else 1
+            weight = weight_for(task, trusted * (sigma or 0.0))
         return task.with_model(weight=weight or 0.0, rank_weight=0.0, sigma=sigma)
 
     def copies(self, task: Task) -> int:

@@ -71,7 +71,8 @@ def _isotropic(steps: dict[str, float | None], name: str) -> dict[str, int]:
         raise InputError(f"The voxels of {name} need a factor above the limit of {MAX_FACTOR}. Check its voxel size.")
     if max(sides) > (1 + _ROUND_VOXELS) * min(sides):
         sizes = " × ".join(f"{side:.4g}" for side in sides)
-        warnings.warn(f"Whole factors cannot make cubes of {name}; its voxels become {sizes}.", FairpdWarning, 2)
+        fix = f"For cubes, give --factor {','.join(f'{step / finest:.4g}' for step in known.values())}."
+        warnings.warn(f"Whole factors cannot make cubes of {name}; its voxels become {sizes}. {fix}", FairpdWarning, 2)
     elif max(factors.values()) == 1:
         warnings.warn(f"The voxels of {name} are cubes already, so its size stays as it is.", FairpdWarning, 2)
     return factors
