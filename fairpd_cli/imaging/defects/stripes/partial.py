@@ -30,6 +30,7 @@ def partial_offsets(plane: Array, known: Array) -> Array:
     trust = (known[:, 1:] & known[:, :-1]) / activity(plane, known)
     support = np.add.reduceat(trust, starts, dtype=float) + 1e-12
     steps = np.add.reduceat(trust * np.diff(plane, axis=1), starts, dtype=float) / support
+    steps[:, [0, -1]] *= np.abs(steps[:, [0, -1]]) < 4 * np.quantile(np.abs(steps), 0.75)  # a picture's own frame
     noise, usable = 1 / support, support > 1e-6
     if not usable.any():
         return np.zeros((1, columns))
