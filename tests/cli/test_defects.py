@@ -170,3 +170,15 @@ def test_a_wide_hole_names_the_texture_prior_which_gives_it_grain(fairpd, tile):
 def test_refusals(fairpd, line, words):
     np.save("in.npy", np.eye(32))
     fairpd.refuses(f"{line} -o out.npy", words)
+
+
+@pytest.mark.parametrize("flag", ["", "--demosaic"])
+def test_a_mosaic_loses_its_hot_pixels_and_keeps_its_colours(fairpd, flag):
+    fits = pytest.importorskip("astropy.io.fits")
+    clean = np.float32(
+        SLOPE * np.tile([[1, 2], [2, 0.5]], (48, 48)) + np.random.default_rng(0).normal(0, 0.01, Y.shape)
+    )
+    for name, frame in (("clean", clean), ("hot", clean + np.float32(0.4) * ((Y % 17 == 5) & (X % 19 == 7)))):
+        fits.writeto(f"{name}.fits", frame, fits.Header({"BAYERPAT": "RGGB"}))
+        fairpd(f"denoise {name}.fits {flag} {PLAIN} -o {name}.npy" + " --despike" * (name == "hot"))
+    assert np.abs(np.load("hot.npy") - np.load("clean.npy")).max() < 0.08

@@ -12,11 +12,11 @@ from fairpd_cli._types import Array
 _SHARP, _SHARPEST = 1 / 3, 1 / 8  # The bound's factor for PSFs 1.6 and 1.15 pixels wide at half their height.
 _SIGNIFICANT, _FRINGE = 5.0, 2.5  # Standard deviations: of a spike, and of what adjoins a track.
 _BLOCK = 8
-_REACH = 5  # How far a spike's replacement is sought.
+_REACH, _NEARBY = 14, 5  # How far a spike's replacement is sought, and how far the smoothest direction is judged.
 _LINES = ((0, 1), (1, 0), (1, 1), (1, -1))
 _BEND = (-0.5, 1.0, -0.5)  # A value less the mean of its two neighbours.
 _OTHER_FRAMES = 4
-_AT_ONCE = 20_000
+_AT_ONCE = 5_000
 
 
 def despike(frames: Array, known: Array | None = None) -> tuple[Array, Array]:
@@ -47,7 +47,7 @@ def find_spikes(plane: Array, step: float = 0.0) -> Array:
     found = _isolated(plane, excess, noise)
     sure, tracks = _tracks(plane, background, noise)
     found |= sure | _on_slopes(plane, background, noise)
-    for _ in range(2 if tracks.any() else 0):
+    for _ in range(3 if tracks.any() else 0):
         tracks = _with_fringe(plane, tracks, found | tracks, step)
     return np.asarray(found | tracks)
 
@@ -178,22 +178,23 @@ def _tracks(plane: Array, background: Array, noise: Array) -> tuple[Array, Array
 
 def _with_fringe(plane: Array, spreading: Array, tracks: Array, step: float) -> Array:
     """Charge spreads from a track into the pixels beside it."""
-    near = ndimage.maximum_filter(spreading, 5) | tracks
+    near = ndimage.maximum_filter(spreading, 3) | tracks
     without = plane.copy()
     without[near] = _interpolate(plane, near)[0]
     raised = tracks | (plane - without > _FRINGE * _noise(without - _median(without), step))
-    return np.asarray(ndimage.binary_dilation(spreading, np.ones((3, 3), bool), 2, raised))
+    return np.asarray(ndimage.binary_dilation(spreading, np.ones((3, 3), bool), 1, raised))
 
 
 def _interpolate(plane: Array, lost: Array) -> tuple[Array, Array]:
     """Values for the lost pixels, and their variances. Of four lines through each, the smoothest counts most."""
     rows, columns = np.nonzero(lost)
     values, doubts = np.zeros((2, len(rows)))
-    steps = np.arange(1, _REACH + 1)
+    steps, middle = np.arange(1, _REACH + 1), slice(_REACH - _NEARBY, _REACH + _NEARBY + 1)
     for first in range(0, len(rows), _AT_ONCE):
         some = slice(first, first + _AT_ONCE)
         near, sound = (_around(part, rows[some], columns[some], _REACH) for part in (plane, lost))
-        near, sound, each = near.astype(float), ~sound, np.arange(len(near))
+        sound, each = ~sound, np.arange(len(near))
+        close, usable = near[:, middle, middle].astype(float), sound[:, middle, middle]
         guesses, variances = [], []
         for y, x in _LINES:
             ends, distances, ended = [], [], np.ones(len(near), bool)
@@ -203,8 +204,8 @@ def _interpolate(plane: Array, lost: Array) -> tuple[Array, Array]:
                 ends.append(near[ray][each, nearest])
                 distances.append(nearest + 1)
                 ended &= sound[ray].any(1)
-            pairs = (sound & np.roll(sound, (y, x), (1, 2)))[:, 1:-1, 1:-1]
-            rough = (np.abs(near - np.roll(near, (y, x), (1, 2)))[:, 1:-1, 1:-1] * pairs).sum((1, 2))
+            pairs = (usable & np.roll(usable, (y, x), (1, 2)))[:, 1:-1, 1:-1]
+            rough = (np.abs(close - np.roll(close, (y, x), (1, 2)))[:, 1:-1, 1:-1] * pairs).sum((1, 2))
             gap = distances[0] + distances[1]
             guesses.append((ends[0] * distances[1] + ends[1] * distances[0]) / gap)
             variances.append(np.where(ended, (rough / (pairs.sum((1, 2)) + 1e-9)) ** 2 * gap + 1e-100, np.inf))

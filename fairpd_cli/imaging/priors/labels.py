@@ -26,7 +26,7 @@ class Labels(Prior):
         import numpy as np
 
         from fairpd_cli.imaging.defects.classes import fill_classes
-        from fairpd_cli.imaging.priors.running import one_pass
+        from fairpd_cli.imaging.priors.running import clip, one_pass
 
         began, x = time.perf_counter(), task.observed.copy()
         if task.mask is not None:
@@ -35,4 +35,5 @@ class Labels(Prior):
             from fairpd_cli.imaging.enlarging.labels import enlarge_values
 
             x = enlarge_values(x, task.shape[1:])
+        clip(x, task)
         return one_pass(x, 0.0, began, settings, callbacks)

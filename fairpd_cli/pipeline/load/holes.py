@@ -69,6 +69,8 @@ class HolesLoader(ImageLoader):
         config, (planes, _, depth, *_) = self.config, inputs.observed.shape
         if config.model.prior != "auto" or config.labels or config.simulate or planes * depth > 1:
             return []
+        if not inputs.origin.photograph and inputs.source.data.dtype != np.uint8:  # It may be a measurement.
+            return []
         if widest_hole(np.asarray((self.holes(inputs) & ~_unseen(inputs)).any(axis=(0, 1, 2)))) < _WIDE:
             return []
         return [f"{inputs.name} has a wide hole, whose fill will be smooth. --prior texture invents detail for it."]

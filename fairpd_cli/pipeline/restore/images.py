@@ -39,7 +39,8 @@ def restore_image(job: Job, log: bool, follower: Follower) -> Outcome:
     precision = "double" if inputs.observed.dtype == np.float64 else "single"
     missing = None if inputs.mask is None else float(inputs.mask.mean())
     if missing is not None:
-        follower.reading(f"{100 * missing:.3g} % of the pixels of {inputs.name} are missing.")
+        state = "are to be filled" if config.finds_mask else "are missing"
+        follower.reading(f"{100 * missing:.3g} % of the pixels of {inputs.name} {state}.")
     for line in inputs.reading:
         follower.reading(line)
     if job.series:

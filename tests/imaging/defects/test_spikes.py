@@ -68,3 +68,10 @@ def test_missing_values_stay_missing():
 @pytest.mark.parametrize("frames", [np.zeros((4, 20, 20)), np.ones((1, 3, 3)), np.full((3, 9, 9), np.nan)])
 def test_blank_frames_come_back(frames):
     np.testing.assert_array_equal(despike(frames)[0], frames)
+
+
+def test_a_bright_line_runs_on_under_a_steep_track():
+    clean = np.random.default_rng(0).poisson(60 + 140 * (abs(X - 80) < 3)).astype(np.float32)
+    seen = clean + 2500 * np.exp(-((X - 0.6 * Y - 32.3) ** 2) / 0.4) * (abs(Y - 80) < 14)
+    crossing = (seen - clean > 100) & (abs(X - 80) < 3)
+    assert despike(seen[None])[0][0][crossing].mean() == pytest.approx(200, abs=15)

@@ -41,9 +41,7 @@ def broken_columns(plane: Array, known: Array) -> Array:
     disagreement = np.minimum(*(np.median(np.abs(gap - gap.mean(0)), axis=0) for gap in gaps))
     astray = np.median(np.abs(departure), axis=0)
     erratic = (size > _ERRATIC * usual) & (astray > _ERRATIC * disagreement) & (usual > 0)
-    broken = (dead & (astray > 0)) | erratic
-    broken[[0, -1]] = False  # a picture's own frame
-    return np.asarray(broken)
+    return np.asarray((dead & (astray > 0)) | erratic)
 
 
 def bridge(plane: Array, broken: Array) -> Array:

@@ -12,6 +12,7 @@ from fairpd_cli.imaging.defects.stripes.whole import column_steps, whole_offsets
 _MOST_ROWS = 512  # Taller pictures are averaged along their stripes, which loses nothing of those.
 _RULED = 4.0  # The least power on a ray, over the usual, that is worth a fit. White noise reaches 2.
 _DARKEST = 0.03  # Gains are fitted to the logarithm of the values plus this share of the range.
+_NOTABLE = 0.1  # Stripes under this share of the mean step between pixels are not reported.
 _PHASES = 8
 
 
@@ -33,7 +34,7 @@ def destripe(
         named = {"rows": ROWS, "columns": COLUMNS}
         degrees = named[direction] if isinstance(direction, str) else direction
         clean, degrees = _along(clean, known, degrees, narrow, exact=isinstance(direction, str))
-        found.append(degrees)
+        found += [degrees] * bool(np.std(clean - start) > _NOTABLE * np.abs(np.diff(clean)).mean())
     while direction == "auto" and len(found) < 2:
         degrees, power = strongest_direction(clean, known)
         # Only a sensor's rows and columns come in pairs. Far fainter lines across the first are taken for the scene's.

@@ -28,11 +28,12 @@ class Texture(Prior):
     def restore(self, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
         import numpy as np
 
-        from fairpd_cli.imaging.priors.running import one_pass
+        from fairpd_cli.imaging.priors.running import clip, one_pass
         from fairpd_cli.imaging.priors.texture.filling import fill_with_texture
 
         began, x = time.perf_counter(), task.observed.copy()
         if task.mask is not None:
             for plane, mask in zip(np.moveaxis(x, 0, -1), np.moveaxis(task.mask, 0, -1), strict=True):
                 np.copyto(plane, fill_with_texture(plane, mask.any(2), task.asked.seed), where=mask)
+        clip(x, task)
         return one_pass(x, 0.0, began, settings, callbacks)

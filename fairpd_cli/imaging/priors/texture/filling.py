@@ -101,7 +101,7 @@ class _Level:
 def _fill(picture: Array, hole: Array, known: Array, random: np.random.Generator) -> Array:
     if not ndimage.minimum_filter(known, SIDE, mode="constant").any():
         raise InputError(
-            f"The prior texture needs whole patches of {SIDE}×{SIDE} known pixels near each hole, and there are none. "
+            f"The texture prior needs whole patches of {SIDE}×{SIDE} known pixels near each hole, and there are none. "
             "Leave out --prior to fill scattered pixels."
         )
     low, span = picture[known].min(), float(np.ptp(picture[known])) or 1.0
