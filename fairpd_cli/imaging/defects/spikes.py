@@ -210,7 +210,7 @@ def _interpolate(plane: Array, lost: Array) -> tuple[Array, Array]:
             guesses.append((ends[0] * distances[1] + ends[1] * distances[0]) / gap)
             variances.append(np.where(ended, (rough / (pairs.sum((1, 2)) + 1e-9)) ** 2 * gap + 1e-100, np.inf))
         doubts[some] = np.min(variances, axis=0)
-        weights = np.nan_to_num(np.minimum(doubts[some], 1e300) / np.array(variances)) ** 2
+        weights = np.nan_to_num(np.minimum(doubts[some], 1e300) / np.array(variances)) ** 4
         total = weights.sum(0)
         values[some] = np.where(total > 0, (weights * guesses).sum(0) / total.clip(1e-9), near[:, _REACH, _REACH])
     return values, doubts
