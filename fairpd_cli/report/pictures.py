@@ -92,7 +92,7 @@ def picture_png(values: Array, low: float, high: float) -> bytes:
     return _png(levels[..., 0] if levels.shape[-1] == 1 else levels)
 
 
-def whole_picture(view: View, plane: Plane, factor: tuple[int, ...], low: float, high: float) -> bytes:
+def whole_picture(view: View, plane: Plane, factor: tuple[float, ...], low: float, high: float) -> bytes:
     """Every pixel of a view: as PNG, or as a fine JPEG where a page could not hold that. It is read in strips."""
     from PIL import Image
 

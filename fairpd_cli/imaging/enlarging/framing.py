@@ -34,7 +34,7 @@ class Framing(Substitution):
         return stated.with_data(values=_wrapped(stated.observed, margins), mask=mask).with_forward(boundary="reflect")
 
     def unknown(self, stated: Task, image: Array) -> Array:
-        whole = image[:, *np.ix_(*map(nearest, image.shape[1:], stated.shape[1:]))]
+        whole = _picked(image, stated.shape[1:])
         return _wrapped(whole, np.multiply(self._margins(stated), stated.forward.decimation or 1))
 
     def answer(self, stated: Task, x: Array) -> Array:
@@ -45,7 +45,7 @@ class Framing(Substitution):
         if self.labels and stated.mask is None and not self.periodic:  # Picking pixels would roughen the borders.
             return enlarge_values(stated.observed, self.sizes)
         if self.labels:
-            return x[:, *np.ix_(*map(nearest, x.shape[1:], self.sizes))]
+            return _picked(x, self.sizes)
         return resample(x, self.sizes, LANCZOS, tuple(margin > 0 for margin in margins)).clip(x.min(), x.max())
 
     def _margins(self, stated: Task) -> list[int]:
@@ -58,6 +58,10 @@ def joins(values: Array, axis: int) -> bool:
     lines = np.moveaxis(values, axis, 0)
     steps = [np.abs(lines[at] - lines[at - 1]).mean(dtype=float) for at in range(len(lines))]
     return len(lines) > 1 and bool(steps[0] <= _STEEPEST_JOIN * max(steps[1:]))
+
+
+def _picked(image: Array, sizes: tuple[int, ...]) -> Array:
+    return image[np.ix_(*map(nearest, image.shape, (len(image), *sizes)))]
 
 
 def _wrapped(array: Array, margins: Array | list[int]) -> Array:
