@@ -22,6 +22,7 @@ from fairpd_cli.parallel.notes import kind_of
 from fairpd_cli.parallel.options import Observer, Options, Summary
 from fairpd_cli.parallel.records import Journal
 from fairpd_cli.parallel.replies import Reply
+from fairpd_cli.parallel.shares import PROCESS_BYTES
 from fairpd_cli.parallel.tiles import room
 from fairpd_cli.parallel.tiles.choices import Terms, choose, tile_sides, window_shape
 from fairpd_cli.parallel.tiles.extras import write_page, write_removed, write_uncertainty
@@ -115,6 +116,8 @@ class _Run:
         self._whole: Scene = workers.call(partial(_checked_scene, scratch), spec)
         scene = replace(self._whole, source=self._whole.source.slim())
         planes, at_most = scene.layout.planes_shape[0], workers.room()
+        # A limit that the program alone passes can only be meant for the arrays.
+        scene = replace(scene, counts_networks=at_most > PROCESS_BYTES // 2)
         if fresh:
             self._require_disk(fading=False)
             observer.step("Choosing the model")

@@ -75,6 +75,8 @@ class Scene:
     reference: Companion | None
     noise_weights: Companion | Array | None
     notes: tuple[str, ...] = ()
+    counts_networks: bool = True
+    """Whether `needs` includes the memory of the networks."""
     found: Mapping[str, Path] = field(default_factory=dict)
     """The planes of a survey, as .npy files."""
 
@@ -115,7 +117,8 @@ class Scene:
         # Any one window may be too faint for single precision.
         double = config.solver.precision == "auto" and may_need_double(header.dtype)
         solving = memory.estimate(header, layout.scaled(self.factor), config, double)
-        return solving + memory.for_networks(layout, config) + math.prod(layout.shape) * header.dtype.itemsize
+        networks = memory.for_networks(layout, config) if self.counts_networks else 0
+        return solving + networks + math.prod(layout.shape) * header.dtype.itemsize
 
     def outline(self, choice: Choice, plane: int) -> Task:
         """A plane's decided task with zeros for its pixels, to ask the model what it does."""
