@@ -140,6 +140,21 @@ def test_a_tilted_axis_is_set_upright():
     assert ellipses.error(smooth[[3, -4]], smooth[20]) < 0.04
 
 
+def test_a_sinogram_with_a_view_in_each_column_is_turned():
+    with pytest.warns(FairpdWarning, match="view in each column"):
+        turned = fairpd_cli.ct(CLEAN.T, angles=(0, 180), prior="fbp").x
+    np.testing.assert_array_equal(turned, fairpd_cli.ct(CLEAN, angles=(0, 180), prior="fbp").x)
+
+
+@pytest.mark.parametrize(
+    ("true", "stated", "words"), [(360, 180, "after 360°"), (180, 360, "after 180°"), (120, 120, "lacks")]
+)
+def test_a_doubtful_range_of_angles_gets_a_warning(true, stated, words):
+    sinogram = ellipses.sinogram(BODY, np.arange(90) * true / 90, SIZE, CENTRE)
+    with pytest.warns(FairpdWarning, match=words):
+        fairpd_cli.ct(sinogram, angles=(0, stated), prior="fbp")
+
+
 def test_angles_that_nobody_lists_are_guessed_aloud():
     with pytest.warns(FairpdWarning, match="from 0° to 360°"):
         x = fairpd_cli.ct(ellipses.sinogram(BODY, np.linspace(0, 360, 121), SIZE, CENTRE), prior="fbp").x

@@ -12,6 +12,9 @@ from fairpd_cli._types import Array
 _MOST_PAIRS, _MOST_HARMONICS = 256, 256
 # A view and its mirror image must share this part of the detector.
 _LEAST_OVERLAP = 1 / 16
+# Noise alone moves the misfit of a few views by less than this factor.
+_PLAUSIBLE = 1.3
+_WORST = 2.0
 _STEPS_PER_PIXEL = 200
 _TRIALS = np.array([-3.0, -1.0, 1.0, 3.0])
 
@@ -35,7 +38,8 @@ def find_centre(sinograms: Array, angles: Array, whole: bool) -> float:
     """
     if whole and not is_full_turn(angles):
         return _most_consistent(sinograms, angles)
-    rough = _best_mirror(*_opposites(sinograms, angles))
+    misfits = _mirror_misfits(*_opposites(sinograms, angles))
+    rough = _lowest(misfits)
     columns = sinograms.shape[-1]
     reach = min(rough, columns - 1 - rough) - _TRIALS[-1]
     if is_full_turn(angles) or reach < _TRIALS[-1]:
@@ -48,30 +52,47 @@ def find_centre(sinograms: Array, angles: Array, whole: bool) -> float:
         level = np.mean(sinograms * window, axis=(1, 2), keepdims=True) / window.mean()
         errors.append(_most_consistent((sinograms - level) * window, angles) - trial)
     slope, error = np.polyfit(_TRIALS, errors, 1)
-    return rough + float(np.clip(-error / slope, *2 * _TRIALS[[0, -1]])) if slope < 0 else rough
+    refined = rough + float(np.clip(-error / slope, *2 * _TRIALS[[0, -1]])) if slope < 0 else rough
+    # What passes outside the window is not consistent, so the two ends overrule it where they are the surer.
+    return refined if np.interp(2 * refined, np.arange(len(misfits)), misfits) < _PLAUSIBLE * misfits.min() else rough
+
+
+def _closing_turns(sinograms: Array) -> tuple[dict[float, Array], Array]:
+    """Those of π and 2π that lead from the last view back to the first, best first, each with the differences between
+    the first three views and the last three. Also the first view's slope where it meets its mirror image."""
+    if sinograms.shape[1] < 8:
+        return {}, np.zeros(0)
+    smooth = ndimage.gaussian_filter1d(sinograms, 2.0, axis=-1, mode="nearest")
+    start, end = smooth[:, :3], smooth[:, :-4:-1]
+    mirrored, shared = _mirrored(end, _lowest(_mirror_misfits(start[:, 0], -end[:, 0])))
+    leaps = {np.pi: (start - mirrored)[..., shared], 2 * np.pi: start - end}
+    # Over a part of the detector, views are alike more easily.
+    misfits = {turn: np.mean(leap[:, 0] ** 2) / leap.shape[-1] * len(shared) for turn, leap in leaps.items()}
+    # A sample moves a little in a scan, so the ends need only be far more alike than two views taken at random.
+    most = max(smooth.var(axis=1).mean() / 4, 4 * np.mean(np.diff(smooth, axis=1) ** 2))
+    closing = {turn: leaps[turn] for turn in sorted(leaps, key=lambda turn: misfits[turn]) if misfits[turn] <= most}
+    return closing, np.gradient(start[:, 0], axis=-1)[..., shared]
+
+
+def other_turn(sinograms: Array, angles: Array) -> float | None:
+    """A half or a whole turn that the views make, if the angles step evenly through one that they do not."""
+    turns, strides = _closing_turns(sinograms)[0], abs(np.diff(angles))
+    stated = [turn for turn in (np.pi, 2 * np.pi) if abs(strides.sum() - turn) < 2 * strides.mean()]
+    doubtful = stated and stated[0] not in turns and np.ptp(strides) < strides.mean() / 2
+    return next(iter(turns), None) if doubtful else None
 
 
 def guess_angles(sinograms: Array) -> Array | None:
     """Even steps over a half or a whole turn, with or without its end, whichever leads from the last view back to the
     first. `None` if neither does."""
-    views = sinograms.shape[1]
-    if views < 8:
+    leaps, slope = _closing_turns(sinograms)
+    if not leaps:
         return None
-    smooth = ndimage.gaussian_filter1d(sinograms, 2.0, axis=-1, mode="nearest")
-    start, end = smooth[:, :3], smooth[:, :-4:-1]
-    mirrored, shared = _mirrored(end, _best_mirror(start[:, 0], -end[:, 0]))
-    leaps = {np.pi: (start - mirrored)[..., shared], 2 * np.pi: start - end}
-    # Over a part of the detector, views are alike more easily.
-    misfits = {turn: np.mean(leap[:, 0] ** 2) / leap.shape[-1] * len(shared) for turn, leap in leaps.items()}
-    turn = min(misfits, key=lambda key: misfits[key])
-    # A sample moves a little in a scan, so the ends need only be far more alike than two views taken at random.
-    if misfits[turn] > max(smooth.var(axis=1).mean() / 4, 4 * np.mean(np.diff(smooth, axis=1) ** 2)):
-        return None
+    turn, views = next(iter(leaps)), sinograms.shape[1]
     # The leap from the last view to the first is none of the next wider one if the end is there, and else a third.
     # A third leap, with noise of its own, measures both. What a move of the axis would explain does not count.
     narrow, wide, probe = np.moveaxis(leaps[turn], 1, 0)
     if turn == np.pi:
-        slope = np.gradient(start[:, 0], axis=-1)[..., shared]
         probe = probe - slope * np.vdot(slope, probe) / (np.vdot(slope, slope) + 1e-30)
     return np.linspace(0, turn, views, endpoint=bool(np.vdot(narrow, probe) < np.vdot(wide, probe) / 6))
 
@@ -123,8 +144,8 @@ def _opposites(sinograms: Array, angles: Array) -> tuple[Array, Array]:
     return a.reshape(-1, a.shape[-1]), b.reshape(-1, b.shape[-1])
 
 
-def _best_mirror(a: Array, b: Array) -> float:
-    """The centre at which a(t) + b(2c − t) varies least over the columns that they share, as a part of how much each
+def _mirror_misfits(a: Array, b: Array) -> Array:
+    """For each whole 2c, how much a(t) + b(2c − t) varies over the columns that they share, as a part of how much each
     varies there."""
     columns = a.shape[-1]
     a, b = (ndimage.gaussian_filter1d(rows.astype(float), 1.0, mode="nearest") for rows in (a, b))
@@ -143,8 +164,13 @@ def _best_mirror(a: Array, b: Array) -> float:
     floor = 1e-3 * spread.max() * (high - low) / columns + 1e-30
     misfit = (spread + 2 * products + floor) / (spread + floor)
     allowed = high - low >= max(_LEAST_OVERLAP * columns, 2)
-    best = int(np.argmin(np.where(allowed, misfit, np.inf)))
-    left, here, right = misfit[best - 1 : best + 2]
+    return np.where(allowed, misfit, _WORST)
+
+
+def _lowest(misfits: Array) -> float:
+    """The centre at the foot of the parabola through the lowest three."""
+    best = 1 + int(np.argmin(misfits[1:-1]))
+    left, here, right = misfits[best - 1 : best + 2]
     nudge = np.clip((left - right) / (2 * (left - 2 * here + right) + 1e-30), -0.5, 0.5)
     return float(best + nudge) / 2
 

@@ -17,6 +17,8 @@ from fairpd_cli.imaging.tomography.geometry import Geometry
 _SAMPLED_ROWS = 7
 # The unknown reaches at most this multiple of the detector's width. What lies further out is taken for a cylinder's.
 WIDEST_GRID = 1.5
+# With a wider wedge missing, a move of the axis is nearly the same as one of the object.
+_WIDEST_GAP = math.radians(20)
 _DIMMEST_BEAM = 1e-3
 
 
@@ -93,7 +95,17 @@ def calibrate(
     focus, chosen, sinograms = int(chosen[np.argmax(motion)]), chosen[busy], sinograms[busy]
     if degrees is None:
         degrees = _guessed(name, sinograms[[np.argmax(motion[busy])]])
+    elif turn := axis.other_turn(sinograms[[np.argmax(motion[busy])]], np.radians(degrees)):
+        _warn(
+            f"The angles span {np.ptp(degrees):.0f}°, but the views of {name} lead back to the first as they would "
+            f"after {math.degrees(turn):.0f}°. Check --angles."
+        )
     angles, whole = np.radians(degrees), correction.is_whole(sinograms)
+    gaps = np.sort(axis.steps(angles, np.pi))
+    if centre is None and gaps[-1] > max(_WIDEST_GAP, 3 * gaps[-2]):
+        _warn(
+            f"{name} lacks {math.degrees(gaps[-1]):.0f}° of half a turn, so its axis may be a pixel off. Try --centre."
+        )
     tilt = _tilt(sinograms, chosen, angles, whole)
     shifts = tilt * (chosen - (rows - 1) / 2)
     if tilt:

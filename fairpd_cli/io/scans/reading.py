@@ -92,6 +92,10 @@ def _stack(source: Source, given: Array | None) -> Scan:
         )
     count = next((len(angles) for angles in (given, own) if angles is not None), shape[axes[0]])
     view = next((at for at in axes if shape[at] == count), axes[0])
+    untold = (given is None and own is None) or shape[axes[0]] == shape[axes[-1]]
+    if len(axes) == 2 and untold and _is_turned(_read(window or image, tuple(axes), slice(None))[:, 0]):
+        guard.warn(f"{name} is read with a view in each column, as scikit-image stores a sinogram.")
+        view = axes[1]
     *row, column = (at for at in axes if at != view)
     if view == axes[-1] and row:  # MATLAB's habits are (row, column, view) and, for one slice, (column, 1, view).
         (*row, column) = sorted((*row, column), key=lambda at: (shape[at] > 1, at))
@@ -101,6 +105,13 @@ def _stack(source: Source, given: Array | None) -> Scan:
     pixel = (image.spacing[row[0]] if row else None, image.spacing[column]) if sized else (None, None)
     unit = image.unit if sized else None
     return Scan(name, frames, angles=own, pixel=pixel, unit=unit)
+
+
+def _is_turned(sinogram: Array) -> bool:
+    """Every view holds the same mass, and the detector's columns do not."""
+    values = np.nan_to_num(sinogram.astype(float), posinf=0, neginf=0)
+    across_rows, across_columns = values.mean(axis=1).std(), values.mean(axis=0).std()
+    return bool(across_rows > max(5 * across_columns, values.std() / 2))
 
 
 def _image(source: Source) -> Image:
