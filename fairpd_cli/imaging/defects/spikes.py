@@ -5,9 +5,10 @@ three pixels in a line. Stars, spots and their blends all keep to that bound, an
 """
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.defects.windows import local_mean, local_rank
 
 _SHARP, _SHARPEST = 1 / 3, 1 / 8  # The bound's factor for PSFs 1.6 and 1.15 pixels wide at half their height.
 _SIGNIFICANT, _FRINGE = 5.0, 2.5  # Standard deviations: of a spike, and of what adjoins a track.
@@ -71,7 +72,7 @@ def _with_other_frames(given: Array, clean: Array, found: Array, step: float) ->
         expected = np.median(others, axis=0)
         change = plane - expected
         excess = change - _median(change)
-        noise = np.maximum(_noise(excess, step), ndimage.uniform_filter(others.std(0), 3))
+        noise = np.maximum(_noise(excess, step), local_mean(others.std(0), 3))
         marks |= shared | _isolated(change, excess, noise, signs=(1,))
         # The other frames are the better guide where the scene stands still.
         alone, doubt = _interpolate(plane, marks)
@@ -87,6 +88,8 @@ def _quantum(values: Array) -> float:
 
 
 def _without_gaps(plane: Array, known: Array) -> Array:
+    from scipy import ndimage
+
     if known.all() or not known.any():
         return np.where(known, plane, 0)
     return plane[tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))]
@@ -108,9 +111,9 @@ def _noise(excess: Array, step: float) -> Array:
     wide = np.pad(size, [(0, -side % _BLOCK) for side in size.shape], "reflect")
     blocks = wide.reshape(len(wide) // _BLOCK, _BLOCK, -1, _BLOCK).swapaxes(1, 2)
     usual = np.sort(blocks.reshape(*blocks.shape[:2], -1))[..., _BLOCK**2 * 5 // 8]
-    usual = np.maximum(usual, ndimage.median_filter(usual, 3)).repeat(_BLOCK, 0).repeat(_BLOCK, 1)
+    usual = np.maximum(usual, local_rank(usual, (3, 3), 4)).repeat(_BLOCK, 0).repeat(_BLOCK, 1)
     size = np.minimum(size, 3.5 * usual[: len(size), : size.shape[1]] + step)
-    mean = np.maximum(ndimage.uniform_filter(size, 7), ndimage.uniform_filter(size, 21))
+    mean = np.maximum(local_mean(size, 7), local_mean(size, 21))
     return np.asarray(np.maximum(1.33 * mean, max(0.6 * step, 1e-6 * float(np.abs(excess).max()))))
 
 
@@ -142,6 +145,8 @@ def _isolated(plane: Array, excess: Array, noise: Array, signs: tuple[int, ...] 
 
 def _on_slopes(plane: Array, background: Array, noise: Array) -> Array:
     """Spikes on the flank of something wide. Once such a pixel is predicted from its neighbours, all is smooth."""
+    from scipy import ndimage
+
     bend = ndimage.correlate1d(ndimage.correlate1d(plane, _BEND, 0, mode="mirror"), _BEND, 1, mode="mirror")
     found = np.abs(bend) > _SIGNIFICANT * noise
     at = np.nonzero(found)
@@ -164,13 +169,14 @@ def _tracks(plane: Array, background: Array, noise: Array) -> tuple[Array, Array
         product[(at == 0) | (at == length - 1)] = np.inf  # the edge cuts stars short
     factor, sure = np.sqrt(np.minimum(*sides)) / near[:, 1, 1], found.copy()
     # A saturated star has cliffs too, but beside a solid body.
-    body = ndimage.minimum_filter(_around(plane, rows, columns, 4), (1, 3, 3))[:, 1:-1, 1:-1].max(
-        (1, 2), initial=-np.inf
-    )
+    squares = sliding_window_view(_around(plane, rows, columns, 4), (3, 3), (1, 2))
+    body = squares.min((3, 4), initial=np.inf).max((1, 2), initial=-np.inf)
     factor[body - sky > near[:, 1, 1] / 2] = 1
     sure[rows, columns], found[rows, columns] = factor < _SHARPEST, factor < _SHARP
-    if not sure.any():
-        return sure, sure
+    if sure.sum() < 3:
+        return sure, np.zeros_like(sure)
+    from scipy import ndimage
+
     # A track that is sure in several places is followed through its blunter parts.
     parts, count = ndimage.label(ndimage.maximum_filter(found, 2), np.ones((3, 3)))
     return sure, found & (np.bincount(parts[sure], minlength=count + 1) > 2)[parts]
@@ -178,6 +184,8 @@ def _tracks(plane: Array, background: Array, noise: Array) -> tuple[Array, Array
 
 def _with_fringe(plane: Array, spreading: Array, tracks: Array, step: float) -> Array:
     """Charge spreads from a track into the pixels beside it."""
+    from scipy import ndimage
+
     near = ndimage.maximum_filter(spreading, 3) | tracks
     without = plane.copy()
     without[near] = _interpolate(plane, near)[0]

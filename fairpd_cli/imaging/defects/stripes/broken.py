@@ -1,9 +1,9 @@
 """Lines that say nothing of the scene: dead, stuck or erratic detector elements."""
 
 import numpy as np
-from scipy import ndimage
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.defects.windows import local_rank
 
 SHORTEST_LINE = 16  # Fewer pixels than this do not tell a stripe from the scene.
 _WIDEST_DEAD_LINE = 4  # A wider constant area is a margin or a saturated patch.
@@ -28,13 +28,13 @@ def dead_lines(band: Array, present: Array) -> Array:
 def broken_columns(plane: Array, known: Array) -> Array:
     """True for each column that is constant, or that no offset and gain can bring in line with its neighbours."""
     dead = dead_lines(plane, known).all(0)
-    level = ndimage.median_filter(plane, (1, 5), mode="mirror")
+    level = local_rank(plane, (1, 5), 2)
     departure = (plane - level) * known
     level, rest = ((part - (part * known).sum(0) / (known.sum(0) + 1e-9)) * known for part in (level, departure))
     rest -= level * ((level * rest).sum(0) / ((level**2).sum(0) + 1e-20)).clip(-0.5, 1)
     # A post leaves some of its column as it should be.
     size = np.minimum(np.median(np.abs(rest), axis=0), 2 * np.quantile(np.abs(departure), 0.25, axis=0))
-    usual = ndimage.percentile_filter(size, 70, 15, mode="mirror") + np.median(np.abs(np.diff(plane, axis=0))) / 2
+    usual = local_rank(size, (15,), 10) + np.median(np.abs(np.diff(plane, axis=0))) / 2
     # A line of the scene shows in its neighbours too, which then disagree across it.
     wide = np.pad(plane, ((0, 0), (2, 2)), "reflect")
     gaps = wide[:, 3:-1] - wide[:, 1:-3], wide[:, 4:] - wide[:, :-4]
