@@ -107,8 +107,9 @@ def race(edge: str, seed: int, peers: list[Callable[[Array, Array], Array]]) -> 
     result, seconds = timed(partial(ours, counts, psf))
     count = result.summary["iterations"]
     longer = ours(counts, psf, tol=0, max_iter=3 * count)
+    moved = np.linalg.norm(longer.image - result.image) / np.linalg.norm(longer.image)
     cells = [EDGES[edge], f"{psnr(counts, truth):.2f} dB"]
-    cells += [f"{psnr(result.image, truth):.2f} dB, {seconds:.2f} s ({count})", f"{psnr(longer.image, truth):.2f} dB"]
+    cells += [f"{psnr(result.image, truth):.2f} dB, {seconds:.2f} s ({count})", f"{moved:.1%}"]
     for peer in peers:
         x, taken = timed(partial(peer, counts, psf))
         cells.append(f"{psnr(x, truth):.2f} dB, {taken:.1f} s: {taken / seconds:.1f}×")
@@ -140,7 +141,9 @@ def main() -> None:
     arguments = parser.parse_args()
     ours(acquired(wide_field(SHAPE), "alone", 0)[1], wide_field(SHAPE), tol=0.9)  # Compiles.
     print(
-        "| Specimen | Input | fairpd | Run three times as long | Richardson-Lucy | RedLionfish |\n" + "|---" * 6 + "|"
+        "| Specimen | Input | fairpd | Moved by a run three times as long | Richardson-Lucy | RedLionfish |\n"
+        + "|---" * 6
+        + "|"
     )
     for edge in EDGES:
         print(race(edge, arguments.seed, [richardson_lucy, red_lionfish]), flush=True)

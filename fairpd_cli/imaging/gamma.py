@@ -25,3 +25,10 @@ def encoded(light: Array, gamma: Gamma) -> Array:
         return np.copysign(size ** (1 / float(gamma)), light)
     curved = (1 + _SHIFT) * size ** (1 / _POWER) - _SHIFT
     return np.copysign(np.where(size <= _KNEE / _SLOPE, size * _SLOPE, curved), light)
+
+
+def slope(values: Array, gamma: Gamma) -> float:
+    """How many times larger a small error of these values is in linear light, as a root mean square."""
+    values, step = values.astype(np.float64), 1e-3
+    slopes = (linear(values + step, gamma) - linear(values, gamma)) / step
+    return float(np.sqrt(np.mean(slopes**2))) if slopes.any() else 1.0

@@ -9,6 +9,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.settings import Callbacks
 from fairpd_cli.imaging import crops
+from fairpd_cli.imaging.gamma import linear, slope
 from fairpd_cli.imaging.task import Task
 
 if TYPE_CHECKING:
@@ -20,24 +21,25 @@ if TYPE_CHECKING:
 _ESTIMATED_NOISE, _FOR_COLOUR, _SHORT, _MOST_FOR_LENGTH = 0.025, 1.4, 5.0, 3.0
 # The PSF's error counts more under an estimated PSF, and in colour, whose channels are noisier than their mean.
 _LESS_SURE = 1.3
+# A kernel from one region has less to go by, and the blur changes within the region too.
+_FOR_GRID = 1.6
 # Contrast is compared between blocks of this side, in a picture thinned to about the second.
 _BLOCK, _GLANCE = 32, 256
 # Length counts by this much of their unevenness, which is 1.5 for a busy scene and over 10 for one object on a wall.
 _RINGING, _MOST_RINGING = 0.3, 5.0
 # In a stack, the PSF's error counts as this share of the range, up to so many times the noise. Chosen on a hollow bead.
 _STACK_ERROR, _MOST_TIMES_NOISE = 0.005, 10
-_STEPS = 100
+_STEPS, _VALUES = 100, 1 << 16
 
 
 def for_deblurring(blur: Blur, task: Task, callbacks: Callbacks) -> Task:
     """The task with its PSF, and with the noise and the clipping that an automatic weight has to allow for."""
-    if blur.blind:
-        task = _estimated(task, callbacks)
+    task, kind = _estimated(task, callbacks) if blur.blind else (task, "given")
     if not task.asked.policy.models_real_blur or task.asked.simulated or task.model.weight is not None:
         return task
     from fairpd_cli.imaging.estimate.blur.background import has_background
+    from fairpd_cli.imaging.estimate.blur.encoding import is_srgb
     from fairpd_cli.imaging.estimate.blur.highlights import saturation
-    from fairpd_cli.imaging.estimate.blur.model_error import model_error
 
     psf = cast("Blur", task.forward).typical_psf
     assert psf is not None
@@ -48,16 +50,48 @@ def for_deblurring(blur: Blur, task: Task, callbacks: Callbacks) -> Task:
         return task
     if task.is_volume:
         return task if task.model.sigma is not None else _for_stack(task, psf)
+    if blur.gamma == "auto" and _may_be_encoded(task) and is_srgb(task.observed, task.mask, psf):
+        callbacks.note("The blur fits linear light better than the file's values, so --gamma srgb is taken.")
+        task = task.with_forward(gamma="srgb")
     if blur.saturation is None and task.measured.origin.photograph:
         task = task.with_forward(saturation=saturation(task.observed, task.mask))
     if task.model.sigma is not None:
         return task
-    least, seen = model_error(task.observed, task.mask, psf)
+    least, seen = _model_error(task, psf)
     least *= _LESS_SURE if seen and (blur.blind or len(task.observed) > 1) else 1
+    if kind == "lens" and least > _removed(task, psf):
+        callbacks.note("The picture is not deblurred: that blur explains too little of it. If you know it, give --psf.")
+        return task.with_forward(psf=np.ones((1, 1, 1)), gamma="none").with_model(weight=0.0)
     if blur.blind:
-        least = max(least, _error_of_estimate(task, psf))
+        least = max(least, _error_of_estimate(task, psf, kind))
     task = task.with_forward(inexact=seen or blur.blind)
     return task.with_model(sigma=least) if least > task.model.noise.initial_weight(task).sigma else task
+
+
+def _removed(task: Task, psf: Array) -> float:
+    """About how much a mild blur took from the picture. If its error is more, smoothing would outweigh sharpening."""
+    from scipy import signal
+
+    grey = task.observed[:, 0].mean(axis=0)
+    return float(np.std(grey - signal.oaconvolve(np.pad(grey, len(psf[0]) // 2, "edge"), psf[0], "valid")))
+
+
+def _may_be_encoded(task: Task) -> bool:
+    """One cell's PSF says nothing of the busiest part, so a grid does not tell."""
+    return task.measured.origin.photograph and task.forward.kernel is not None and task.observed.max() <= 1
+
+
+def _model_error(task: Task, psf: Array) -> tuple[float, bool]:
+    """In the units of the file's values. It cannot be read where the PSF varies."""
+    from fairpd_cli.imaging.estimate.blur.model_error import model_error
+
+    blur = cast("Blur", task.forward)
+    if blur.varies:
+        return 0.0, False
+    if not blur.curve:
+        return model_error(task.observed, task.mask, psf)
+    light = linear(task.observed, blur.curve) / slope(crops.known_glance(task.observed, task.mask, _VALUES), blur.curve)
+    return model_error(light, task.mask, psf)
 
 
 def _for_stack(task: Task, psf: Array) -> Task:
@@ -71,8 +105,11 @@ def _for_stack(task: Task, psf: Array) -> Task:
     return task.with_model(sigma=least) if least > sigma else task
 
 
-def _error_of_estimate(task: Task, psf: Array) -> float:
-    """A long kernel's error rings far, and most of all from a few strong edges into a plain picture."""
+def _error_of_estimate(task: Task, psf: Array, kind: str) -> float:
+    """A long kernel's error rings far, and most of all from a few strong edges into a plain picture.
+
+    A disk has only its radius to be wrong about, however large it is.
+    """
     from fairpd_cli.imaging.estimate.blur.support import moments
 
     step = max(1, min(task.observed.shape[2:]) // _GLANCE)
@@ -82,26 +119,29 @@ def _error_of_estimate(task: Task, psf: Array) -> float:
     assert seen is not None
     local = crops.variances(seen, missing)
     unevenness = np.mean((local / local.mean()) ** 2) if local.any() else 1.0
-    length = np.clip((moments(psf[0])[0] / _SHORT) ** 1.5, 1, _MOST_FOR_LENGTH)
+    length = 1 if kind == "defocus" else np.clip((moments(psf[0])[0] / _SHORT) ** 1.5, 1, _MOST_FOR_LENGTH)
     colour = _FOR_COLOUR if len(task.observed) > 1 else 1.0
-    return float(
-        _ESTIMATED_NOISE * (colour + (length - 1) * min(_RINGING * unevenness, _MOST_RINGING)) * _deviation(task)
+    times = (colour + (length - 1) * min(_RINGING * unevenness, _MOST_RINGING)) * (
+        _FOR_GRID if kind == "varying" else 1
     )
+    return float(_ESTIMATED_NOISE * times * _deviation(task))
 
 
-def _estimated(task: Task, callbacks: Callbacks) -> Task:
+def _estimated(task: Task, callbacks: Callbacks) -> tuple[Task, str]:
     from fairpd_cli.imaging.estimate.blur.blind import estimate
 
     def progress(share: float) -> None:
         callbacks.stage("finding the blur", round(share * _STEPS), _STEPS)
 
-    found = estimate(task.observed, task.mask, progress)
+    curve = cast("Blur", task.forward).curve
+    found = estimate(linear(task.observed, curve) if curve else task.observed, task.mask, progress)
     if found.psf.size > 1:
-        callbacks.note(f"The blur looks like {found.description}.")
-        return task.with_forward(psf=found.psf)
+        alone = f" {found.kept:.0%} of the picture is left as it was: it is sharp, or its blur is in doubt."
+        callbacks.note(f"The blur looks like {found.description}.{alone.replace('%', ' %') * (found.kept > 0)}")
+        return task.with_forward(psf=found.psf), found.kind
     fix = "" if found.kind == "sharp" else " If you know the blur, give --psf."
     callbacks.note(f"The picture is not deblurred: {found.description}.{fix}")
-    return task.with_forward(psf=found.psf).with_model(weight=task.model.weight or 0.0)
+    return task.with_forward(psf=found.psf).with_model(weight=task.model.weight or 0.0), found.kind
 
 
 def _deviation(task: Task) -> float:

@@ -62,9 +62,7 @@ def _encoding(task: Task, blur: "Blur") -> Step:
     """Light is taken in the unit that keeps the level of the noise, and so the meaning of the weight."""
     if not (curve := blur.curve):
         return None
-    some, step = crops.known_glance(task.observed, task.mask, _GLANCE).astype(np.float64), 1e-3
-    slopes = (gamma.linear(some + step, curve) - gamma.linear(some, curve)) / step
-    unit = math.sqrt(np.mean(slopes**2)) if slopes.any() else 1.0
+    unit = gamma.slope(crops.known_glance(task.observed, task.mask, _GLANCE), curve)
 
     def light(value: float) -> float:
         return float(gamma.linear(np.array(value), curve)) / unit

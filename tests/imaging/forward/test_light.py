@@ -9,6 +9,7 @@ from skimage import color, data
 import fairpd_cli
 from fairpd_cli.imaging import gamma
 from fairpd_cli.imaging.estimate.blur.background import has_background
+from fairpd_cli.imaging.estimate.blur.encoding import is_srgb
 from fairpd_cli.imaging.psf import shapes
 
 PLACES = tuple(np.mgrid[12:90:18, 12:90:18].reshape(2, -1))
@@ -45,6 +46,13 @@ def test_dark_twigs_on_snow_come_back_in_linear_light(fairpd, curve):
         summary = fairpd.summary(f"deblur in.png --psf gaussian:1.2 --gamma {flag} --prior tv -o {flag}.png")
         errors.append(np.mean((np.asarray(Image.open(f"{flag}.png")) / 255 - truth) ** 2))
     assert summary["gamma"] == curve and errors[1] < errors[0] / 4
+
+
+@pytest.mark.parametrize("curve", ["srgb", 1])
+def test_a_disk_tells_whether_it_acted_on_linear_light(curve):
+    light = ndimage.convolve(gamma.linear(data.camera()[60:260, 140:340] / 255, curve), shapes.disk(4))
+    seen = np.rint(255 * gamma.encoded(light, curve)) / 255
+    assert is_srgb(seen[None, None], None, shapes.disk(4)[None]) == (curve == "srgb")
 
 
 def test_a_gamma_that_is_no_curve_is_refused(fairpd):

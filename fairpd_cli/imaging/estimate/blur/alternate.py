@@ -1,8 +1,8 @@
 """Improve a kernel of any shape by turns: a cartoon of the sharp picture, then the kernel that best explains it.
 
 The cartoon has few non-zero gradients (Xu, Zheng and Jia 2013). What it leaves out is texture, which has passed through
-the kernel too. So the kernel's least squares weigh each frequency by the inverse of that misfit's spectrum, which pins
-down the kernel's near-zeros, where an error rings most.
+the kernel too. So the kernel's least squares weigh each frequency by the inverse of that residual's spectrum, which
+pins down the kernel's near-zeros, where an error rings most.
 """
 
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ from fairpd_cli.imaging.estimate.blur.edgetaper import (
 _GROWTH, _LONGEST = 8, 1 / 8
 # The coupling of the cartoon to its thresholded gradients is multiplied by the first number until it passes the second.
 _COUPLING_RATE, _FIRMEST = 3, 30
-# The misfit's spectrum is smoothed by a window of this many pixels on its autocorrelation.
+# The residual's spectrum is smoothed by a window of this many pixels on its autocorrelation.
 _LAG_WINDOW = 2.0
 _SOLVE_STEPS, _REFIT_STEPS = 12, 6
 
@@ -41,7 +41,7 @@ class AlternationSettings:
     salience: float = 0.0
     """Gradients under this many times the mean energy are left out of the kernel's fit."""
     noise_share: float = 0.02
-    """The misfit is taken to have the spectrum |K|² plus this."""
+    """The residual is taken to have the spectrum |K|² plus this."""
     whitening: float = 0.5
     """The power to which the rest of its spectrum, as measured, is divided out."""
     ridge: float = 0.01
@@ -86,7 +86,7 @@ def improve(
 
 
 def _trust(canvas: EdgeTapered, sides: tuple[int, ...], fade: float) -> Array:
-    """1 where the misfit can be believed, fading to 0 at the frame and around what is not known."""
+    """1 where the residual can be believed, fading to 0 at the frame and around what is not known."""
     ramps = [
         np.minimum(np.arange(size), side - 2 - np.arange(size)).clip(0, fade) / fade
         for size, side in zip(canvas.shape, sides, strict=True)

@@ -12,6 +12,8 @@ from scipy import ndimage
 
 from fairpd_cli._types import Array
 
+SHARP = 0.75
+"""The edges of a sharp photograph are up to this wide in every direction (56 of 58 were). Blurred ones are wider."""
 _FINE, _COARSE = 0.7, 3.0
 _RIM = 8
 SMALLEST = 2 * _RIM + 8

@@ -14,6 +14,8 @@ _NOISE_RATIOS = (0.06, 0.01, 0.0015)
 # The scene's spectrum is fitted in this many rounds and directions. Each direction starts with this many frequencies'
 # worth of belief in the mean, and a round changes the power of |∇|² by no more than the last number.
 _SCENE_ROUNDS, _SECTORS, _SECTOR_DOUBT, _STEEPEST = 2, 36, 5.0, 0.25
+VIEWS = ((0.5, (0.0, 0.7, 1.1)), (0.3, (0.0, 1.0, 1.6)))
+"""Two bands, each with its softness. Short kernels show in the first, and long or noisy ones in the second."""
 
 
 class MarginalLikelihood:
@@ -61,10 +63,10 @@ class MarginalLikelihood:
 
 
 class IsotropicLikelihood(MarginalLikelihood):
-    """A judge that gives a kernel nothing for a spectrum that is lopsided alike at every scale.
+    """A marginal likelihood that gives a kernel nothing for a spectrum that is lopsided alike at every scale.
 
     Poles and shelves make such a spectrum, and a false kernel with streaks can mimic it. Much of true shake's credit
-    goes too, so this one only has a veto.
+    goes too, so this one never decides alone.
     """
 
     def __call__(self, kernel: Array) -> float:

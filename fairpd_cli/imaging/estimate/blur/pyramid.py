@@ -13,16 +13,15 @@ from fairpd_cli.imaging.estimate.blur import support
 from fairpd_cli.imaging.estimate.blur.alternate import AlternationSettings, improve
 from fairpd_cli.imaging.estimate.blur.likelihood import MarginalLikelihood
 
-# At each level the variants start from the best kernel so far, and the likeliest result goes on. On nine hard synthetic
-# cases that gains 6.3 dB, against 4.6 dB for the best settings alone.
+# At each level the variants start from the best kernel so far, and the likeliest result goes on.
 _VARIANTS = (
     AlternationSettings(),
     AlternationSettings(salience=2, noise_share=0.2, whitening=0, stiffness=0.05, smoothing=0.8, threshold=2.5),
     AlternationSettings(flatness=0.3, salience=2, whitening=1, stiffness=0.03, smoothing=0.6, threshold=2.5),
     AlternationSettings(flatness=3, stiffness=0.02, smoothing=0.5, threshold=2.5),
 )
-# The judge likes a faint halo, which evens out the scene's spectrum but over-sharpens. Last turns with a strict cut
-# take it off, and stand unless they cost more than this, as they do where noise breaks the kernel up.
+# The likelihood favours a faint halo, which evens out the scene's spectrum but over-sharpens. Last turns with a strict
+# cut take it off, and stand unless they cost more than this, as they do where noise breaks the kernel up.
 _POLISH, _POLISH_TURNS, _POLISH_COST = AlternationSettings(flatness=0.25, threshold=2.5), 6, 0.12
 _TURNS = 4
 # The price of a gradient falls from the first to the second along the levels, at this standard deviation.
@@ -34,7 +33,7 @@ THUMBNAIL = 40
 """The shorter side of the coarsest level."""
 # A level is worked on a window of this side, or of this many kernels. Above the last side only two variants are tried.
 _WINDOW, _KERNELS_PER_WINDOW, _CHEAP = 448, 6, 320
-# The judge's band and softness. Shrinking takes the noise and the lens's own softness out of the coarse levels.
+# The likelihood's band and softness. Shrinking takes the noise and the lens's own softness out of the coarse levels.
 _COARSE_VIEW, _FINE_VIEW = (1.0, (0.0,)), (0.6, (0.0, 0.7))
 # A longer kernel has no detail left that a finer level could add.
 _LONG_ENOUGH = 72
@@ -61,15 +60,15 @@ def climb(picture: Array, known: Array, progress: Callable[[float], None]) -> Le
         longest = max(max(kernel.shape) for kernel in tracks.values())
         part, clear = window(*shrunk(picture, known, scale), max(_WINDOW, _KERNELS_PER_WINDOW * longest))
         band, softness = _COARSE_VIEW if scale > 2 else _FINE_VIEW
-        judge, cheap = MarginalLikelihood(part, clear, band, softness, longest), part.size <= _CHEAP**2
+        cost, cheap = MarginalLikelihood(part, clear, band, softness, longest), part.size <= _CHEAP**2
         if len(tracks) > 1 and (not cheap or scale == 1):
-            tracks = dict([min(tracks.items(), key=lambda track: judge(track[1]))])
+            tracks = dict([min(tracks.items(), key=lambda track: cost(track[1]))])
         tried = order if cheap else order[:2]
         for dearer, kernel in tracks.items():
             rivals = [improve(part, clear, kernel, dearer * price, settings, _TURNS) for settings in tried]
             if not cheap or scale < 2:  # Where noise hides the finer detail, the coarser kernel is the better.
                 rivals.append(kernel)
-            best = int(np.argmin([judge(rival) for rival in rivals]))
+            best = int(np.argmin([cost(rival) for rival in rivals]))
             tracks[dearer] = kernel = rivals[best]
         if best < len(tried):  # The winner leads at the next level, beside one that has waited longest.
             order = [tried[best], *order[len(tried) :], *tried[:best], *tried[best + 1 :]]
@@ -77,7 +76,7 @@ def climb(picture: Array, known: Array, progress: Callable[[float], None]) -> Le
         if max(kernel.shape) > _LONG_ENOUGH and not cheap:
             break
     polished = improve(part, clear, kernel, _PRICES[1], _POLISH, _POLISH_TURNS)
-    return Level(part, clear, scale, polished if judge(polished) < judge(kernel) + _POLISH_COST else kernel)
+    return Level(part, clear, scale, polished if cost(polished) < cost(kernel) + _POLISH_COST else kernel)
 
 
 def shrunk(picture: Array, known: Array, scale: float) -> tuple[Array, Array]:

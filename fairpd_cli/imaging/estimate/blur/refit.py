@@ -1,7 +1,7 @@
 """Correct a measured kernel against the picture. Each value may move by a few per cent of itself, so no path is added.
 
 The sharp picture is only known as a denoised estimate. The texture that this lacks has passed through the kernel too,
-so each frequency is weighted by the inverse of the misfit's spectrum. The estimate is also too smooth, which would
+so each frequency is weighted by the inverse of the residual's spectrum. The estimate is also too smooth, which would
 draw the kernel towards a point: a symmetric 3×3 filter is fitted beside it to take that up, and is then dropped.
 """
 
@@ -77,7 +77,7 @@ def _refitted(measured: Array, current: Array, scene: Array, seen: Array, known:
 
 
 def _inverse_spectrum(errors: Array, blur: Array, shape: tuple[int, ...]) -> Array:
-    """One over the misfit's power, taken to be the kernel's own times a smooth function."""
+    """One over the residual's power, taken to be the kernel's own times a smooth function."""
     weights = 1 / (power(blur) + _NOISE_SHARE)
     left = power(errors).sum(0) * weights
     window = np.outer(*(np.exp(-0.5 * (fft.fftfreq(size, 1 / size) / _LAG_WINDOW) ** 2) for size in shape))
