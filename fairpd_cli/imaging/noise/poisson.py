@@ -32,7 +32,8 @@ class Poisson(NoiseModel):
 
     def suits(self, task: Task) -> bool:
         profile = task.model.profile
-        if profile is None or profile.kind != "photon":
+        # Fluorescence has no speckle, though over a stack's narrow range its noise can grow as fast as that would.
+        if profile is None or profile.kind not in (("photon", "speckle") if _is_stack(task) else ("photon",)):
             return False
         if task.forward.is_diagonal:
             # In denoising, a variation does better under least squares, and there it keeps the mean brightness.
