@@ -80,7 +80,7 @@ class _Cells:
     def fit(self) -> tuple[Array, Array]:
         """The background of each cell, and which cells hold nothing else."""
         if not self.known.any():
-            return np.zeros_like(self.means), self.known
+            return np.zeros_like(self.means), np.asarray(self.known)
         empty = self.known & (self.means <= np.median(self.means[self.known]))
         noise = self.noise(empty)
         for _ in range(_ROUNDS):

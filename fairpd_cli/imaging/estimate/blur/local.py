@@ -80,7 +80,10 @@ def likeliest(picture: Array, known: Array, cells: tuple[int, int]) -> list[Arra
 
 def defocus(picture: Array, known: Array, cells: tuple[int, int]) -> float | None:
     """The radius of a disk whose dark rings show in most cells. A soft scene, like a Gaussian blur, has none."""
-    spectra, radii = Spectra(picture, known, cells), np.exp(np.arange(*np.log(_RADII), _FINE_STEP))
+    spectra, radii = (
+        Spectra(picture, known, cells),
+        np.exp(np.arange(math.log(_RADII[0]), math.log(_RADII[1]), _FINE_STEP)),
+    )
     bells = [ellipse(sigma, sigma, 0) for sigma in np.geomspace(0.3, _RADII[1] / 2, 24)]
     odds = spectra.of_kernels(list(map(disk, radii))) - spectra.of_kernels(bells).max(axis=1, keepdims=True)
     best = int(odds.sum(axis=0).argmax())

@@ -66,7 +66,7 @@ def survey(picture: Array, known: Array, whole: Array, progress: Callable[[float
     alone = [(cell.best(_FOR_NONE), cell.akin) for cell in found if len(cell.kernels) > 1] or [(0, [])]
     blurred, akin = np.mean([(index > 0, index in own) for index, own in alone], axis=0)
     best = [cell.best(_FOR_NONE - _FOR_COMPANY * blurred, _FOR_COMPANY * akin / 2) for cell in found]
-    changed, apart = sum(cell.distances[index, :2] for cell, index in zip(found, best, strict=True))
+    changed, apart = np.sum([cell.distances[index, :2] for cell, index in zip(found, best, strict=True)], axis=0)
     chosen = [
         _POINT if index == 0 else whole if index == 1 else _enlarged(cell.kernels[index], scale, whole)
         for cell, index in zip(found, best, strict=True)
