@@ -17,11 +17,11 @@ from fairpd_cli.imaging.profile import OPPONENT, Component, Profile, rounded
 _VALUES = 30_000
 # Noise is shared, between neighbours, colours or slices, from this correlation on.
 _SHARED = 0.2
-# If under this share of the variance is taken out in nine blocks of ten, the noise is too faint to describe.
-_FAINT = 0.3
+# If under this share of the variance is taken out in half of the blocks, the noise is too faint to describe.
+_FAINT = 0.4
 # With more taken out than this there is no texture to keep, and the estimator does better by stars if it is not told.
 _TEXTURED = 0.9
-_LOUDER, _SOME = 1.4, 0.05  # white noise is not so much over its level, and surely so, in that share of the blocks
+_LOUDER, _SOME = 1.4, 0.14  # white noise is not so much over its level, and surely so, in that share of the blocks
 _KURTOSIS = 3.3  # Gaussian noise of one level has 3
 
 
@@ -69,7 +69,7 @@ def _described(removed: Residual) -> Profile:
     parts = removed.turned(OPPONENT) if opponent else removed
     levels = [level_function.measured(parts, index) for index in range(len(flat))]
     sigma = rounded([math.hypot(*np.concatenate([at.level * np.sqrt(at.share / len(levels)) for at in levels]))], 7)[0]
-    if np.quantile(removed.taken, 0.9) < _FAINT:
+    if np.median(removed.taken) < _FAINT:
         return Profile.white(sigma)
     profile = None if correlated or opponent else level_function.law(levels, sigma)
     if profile is None:
