@@ -85,3 +85,12 @@ def variances(crops: Array, missing: Array | None) -> Array:
     counts = known.sum(axis=2, keepdims=True)
     values -= (values * known).sum(axis=2, keepdims=True) / np.maximum(counts, 1)
     return np.asarray(((values**2 * known).sum(axis=2) / np.maximum(counts[..., 0] - 1, 1)).mean(axis=0))
+
+
+def coarsest_axis(image: Array) -> int:
+    """The axis of a volume's thick slices, where the scene passes for noise: depth, unless another is far rougher."""
+    if min(image.shape[1:]) < 2:
+        return 1
+    middle = image[:1, *(slice(max(size // 2 - 32, 0), size // 2 + 32) for size in image.shape[1:])].astype(np.float64)
+    steps = [np.median(np.abs(np.diff(middle, axis=axis))) for axis in (1, 2, 3)]
+    return 1 + int(np.argmax(np.multiply(steps, (1.2, 1, 1))))

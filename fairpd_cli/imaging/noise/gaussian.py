@@ -24,6 +24,10 @@ def _in_fine_planes(task: Task) -> tuple[Array, Array | None]:
     """The image and its mask with the axis of thick slices as depth. Across them, the scene passes for noise."""
     factor = task.forward.decimation
     axis = 1 + factor.index(max(factor)) if factor and task.is_volume and task.asked.policy.measures_profile else 1
+    if task.forward.is_identity and task.asked.policy.measures_profile:
+        from fairpd_cli.imaging.crops import coarsest_axis
+
+        axis = coarsest_axis(task.observed)
     return task.observed.swapaxes(1, axis), None if task.mask is None else task.mask.swapaxes(1, axis)
 
 

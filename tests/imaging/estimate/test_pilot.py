@@ -75,7 +75,7 @@ def test_a_prior_that_knows_no_error_claims_none():
 
 @pytest.mark.parametrize("name", ["grass", "gravel", "page", "chelsea"])
 def test_clean_pictures_stay_clean(name):
-    clean = getattr(data, name)()[:160, :160] / 255
+    clean = getattr(data, name)()[:256, :256] / 255
     assert np.mean((fairpd_cli.denoise(clean).x - clean) ** 2) < 1e-4
 
 

@@ -160,6 +160,13 @@ def test_any_shape_and_scale(random, shape, scale):
     np.testing.assert_allclose(x, scale * fairpd_cli.denoise(image, prior="wiener", sigma=1).x, atol=scale * 1e-4)
 
 
+def test_thick_slices_may_lie_along_any_axis(random):
+    volume = CAMERA[40:200:16, 100:140][:, None, :] + CAMERA[100:132, 60:100] + random.normal(0, 0.02, (10, 32, 40))
+    volume += random.normal(0, 0.1, (10, 1, 1))
+    turned = fairpd_cli.denoise(volume.swapaxes(0, 2), axes="ZYX", prior="wiener").x.swapaxes(0, 2)
+    np.testing.assert_allclose(turned, fairpd_cli.denoise(volume, axes="ZYX", prior="wiener").x, atol=1e-5)
+
+
 def test_missing_values_stay_missing(random, fibres):
     counts = random.poisson(fibres).astype(np.float32)
     counts[:30, :30] = np.nan

@@ -17,7 +17,8 @@ from fairpd_cli.imaging.profile import OPPONENT, Component, Profile, rounded
 _VALUES = 30_000
 # Noise is shared, between neighbours, colours or slices, from this correlation on.
 _SHARED = 0.2
-# If under this share of the variance is taken out in half of the blocks, the noise is too faint to describe.
+# If under this share of the variance is taken out in half of the blocks, the noise is too faint to describe,
+# and its level counts for less.
 _FAINT = 0.4
 # With more taken out than this there is no texture to keep, and the estimator does better by stars if it is not told.
 _TEXTURED = 0.9
@@ -66,11 +67,12 @@ def _described(removed: Residual) -> Profile:
     opponent = len(flat) == 3 and abs(np.mean([_correlation(flat[n], flat[n - 1]) for n in range(3)])) > _SHARED
     neighbours = [_correlation(one[..., 1:], one[..., :-1]) for one in (flat, flat.swapaxes(2, 3))]
     correlated = max(map(abs, neighbours)) > _SHARED
+    unshared = bool(not opponent and max(neighbours) < _SHARED / 5)
     parts = removed.turned(OPPONENT) if opponent else removed
     levels = [level_function.measured(parts, index) for index in range(len(flat))]
     sigma = rounded([math.hypot(*np.concatenate([at.level * np.sqrt(at.share / len(levels)) for at in levels]))], 7)[0]
-    if np.median(removed.taken) < _FAINT:
-        return Profile.white(sigma)
+    if (taken := float(np.median(removed.taken))) < _FAINT:
+        return replace(Profile.white(*rounded([sigma * taken / _FAINT], 7)), even=unshared)
     profile = None if correlated or opponent else level_function.law(levels, sigma)
     if profile is None:
         spectra = [spectrum.of(part) if correlated else () for part in parts.flattest(parts.noise)]
@@ -83,7 +85,7 @@ def _described(removed: Residual) -> Profile:
     if between_slices > _SHARED:
         return replace(profile, depth_correlation=round(min(between_slices, 0.99), 2))
     sure = np.square(removed.noise[:, removed.taken >= np.median(removed.taken)])
-    gaussian = np.mean(sure**2) < _KURTOSIS * sure.mean() ** 2 and max(neighbours) < _SHARED / 5
+    gaussian = np.mean(sure**2) < _KURTOSIS * sure.mean() ** 2 and unshared
     textured = removed.taken.mean() < _TEXTURED
     return replace(profile, even=profile.even or bool(profile.kind == "white" and gaussian and textured))
 

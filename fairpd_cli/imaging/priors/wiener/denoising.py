@@ -9,6 +9,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution, Step
 from fairpd_cli.core.solvers.stopping import DEFAULT_TOLERANCES, ratio
+from fairpd_cli.imaging.crops import coarsest_axis
 from fairpd_cli.imaging.priors.piloted import pilot_of, report, with_error
 from fairpd_cli.imaging.priors.running import clip, without_holes
 from fairpd_cli.imaging.priors.wiener.model import minimise
@@ -21,6 +22,23 @@ _FEWEST = 32 * 32  # a plane with fewer pixels shows too little of its noise, an
 
 def restore(task: Task, settings: Settings, callbacks: Callbacks, certified: bool) -> Solution:
     """The task's weight is the level of noise to remove, where the profile's own is its `sigma`."""
+    if (axis := coarsest_axis(task.observed)) == 1:
+        return _in_planes(task, settings, callbacks, certified)
+    origin, log = task.measured.origin, callbacks.log
+    corner = list(origin.corner)
+    corner[0], corner[axis - 1] = corner[axis - 1], corner[0]
+    task = task.with_data(
+        values=np.ascontiguousarray(task.observed.swapaxes(1, axis)),
+        mask=None if task.mask is None else np.ascontiguousarray(task.mask.swapaxes(1, axis)),
+        origin=origin._replace(corner=tuple(corner)),
+    )
+    callbacks = replace(callbacks, log=log and (lambda step: log(replace(step, x=step.x.swapaxes(1, axis)))))
+    found = _in_planes(task, settings, callbacks, certified)
+    assert found.error is not None
+    return replace(found, x=np.ascontiguousarray(found.x.swapaxes(1, axis)), error=found.error.swapaxes(1, axis))
+
+
+def _in_planes(task: Task, settings: Settings, callbacks: Callbacks, certified: bool) -> Solution:
     began, profile, weight = time.perf_counter(), task.model.profile, task.model.weight
     assert profile
     b, objective, gap = without_holes(task), 0.0, 0.0

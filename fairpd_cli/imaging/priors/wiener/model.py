@@ -186,5 +186,7 @@ def _by_power(data: Array, noise: Array, left: Array, block: Shape) -> Array:
     for axis in (2, 4):
         places = np.arange(power.shape[axis])
         power = (power + power.take(places - 1, axis, mode="clip") + power.take(places + 1, axis, mode="clip")) / 3
-    power = (power * level + left).reshape(data.shape)
+    # Where the pilot took less than it expects to have left, it doubts that there was noise: thick slices look so.
+    sure = min(float(level.sum() / (left.sum() + _TINY)), 1.0) ** 2
+    power = (sure * (power * level + left)).reshape(data.shape)
     return np.asarray(power / (power + np.square(data - noise) + _TINY))
