@@ -99,7 +99,7 @@ _HELP = {
           fairpd ct scan.h5 -o slices.tif
           fairpd ct projections.tif --angles 0,180 --flat flat.tif --dark dark.tif -o slices.tif
         """,
-        "--angles --centre --strength --prior",
+        "--angles --centre --strength",
     ),
 }
 """Each command's help, and the three flags that most people need. Another forward model shows its docstring."""
@@ -112,7 +112,7 @@ def image_command(problem: str) -> click.Command:
         _restore(problem, flags, input=inputs)
 
     forward = FORWARDS[problem]
-    text, first = _HELP.get(problem) or (inspect.getdoc(forward), "--strength --prior")
+    text, first = _HELP.get(problem) or (inspect.getdoc(forward), "--strength --prior --reference")
     decorate = stacked(
         click.command(problem, cls=Command, help=text, first=["-o", *first.split(), "--report"]),
         path_argument("inputs", "IN...", nargs=-1, required=True),

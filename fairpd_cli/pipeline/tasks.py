@@ -31,10 +31,11 @@ def forward_of(config: Config, **loaded: Any) -> Forward:
         kind = Decimation
     # A simulation, and a config of the first version, take a blur that they do not name to be the Gaussian.
     blind = config.psf == "auto" or (config.psf is None and policy.models_real_blur and not config.simulate)
+    background = config.model.background  # It is a floor, which `bounds: none` asks not to have.
     known = {name: getattr(config, name) for name in ("boundary", *PARAMETERS)} | {
         "blind": blind,
         "gamma": config.model.gamma,
-        "background": config.model.background,
+        "background": "none" if background == "auto" and config.model.bounds == "none" else background,
         "fallback": config.model.fallback,
         "saturation": {"auto": None, "none": math.inf}.get(str(saturation), saturation),
         "shortcuts": policy.takes_shortcuts and not _names_method(config),

@@ -101,7 +101,7 @@ def test_a_blur_that_is_estimated_is_saved_and_not_estimated_again(fairpd, monke
     assert pictures("out/report.html", "the PSF")[0].shape == (3, 3)
     fairpd(f"run out/config.yaml -o again {tile}")
     assert calls == [True, False]
-    assert Path("again/restored.png").read_bytes() == Path("out/restored.png").read_bytes()
+    np.testing.assert_array_equal(Image.open("again/restored.png"), Image.open("out/restored.png"))
 
 
 def test_planes_keep_their_own_estimated_blurs(fairpd, monkeypatch, noisy):

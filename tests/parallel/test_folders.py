@@ -141,7 +141,7 @@ def test_thresholds_and_strictness_hold_for_skipped_files_too(fairpd):
         assert list(statuses().values()) == [good, "failed"]
     fairpd("denoise in -o out --reference truth.png --min-snr 5")
     for _ in range(2):
-        fairpd("denoise in -o out --max-iter 2 --strict", 3)
+        fairpd("denoise in -o out --prior tv --max-iter 2 --strict", 3)
 
 
 def test_a_config_takes_a_folder(fairpd):

@@ -127,7 +127,7 @@ def test_the_summary_claims_only_what_is_certified(fairpd):
     summary = fairpd.summary("denoise in.npy -o out.npy --tile 64 --strict")
     assert [summary[key] for key in ("converged", "stop_reason", "gap", "objective")] == [False, "tiles", None, None]
     assert summary["tiles"]["largest_relative_gap"] <= summary["tol"]
-    capped = fairpd.summary("denoise in.npy -o out.npy --tile 64 --strict --max-iter 2", 3)
+    capped = fairpd.summary("denoise in.npy -o out.npy --tile 64 --prior tv --strict --max-iter 2", 3)
     assert (capped["stop_reason"], capped["tiles"]["unconverged"]) == ("max_iter", 9)
 
 

@@ -73,4 +73,4 @@ def without_negatives(x: Array, factor: tuple[int, ...]) -> Array:
 def _step(values: Array) -> float:
     """The step of 8 bits if the values have it, and otherwise 0."""
     levels = 255 * values.flat[:: values.size // 1000 | 1]
-    return 1 / 255 if values.max() <= 1 and np.abs(levels - levels.round()).mean() < 0.1 else 0.0
+    return 1 / 255 if 0.5 / 255 < values.max() <= 1 and np.abs(levels - levels.round()).mean() < 0.1 else 0.0

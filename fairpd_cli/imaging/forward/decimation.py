@@ -47,7 +47,7 @@ class Decimation(Blur):
         return (data[0], *(size * times for size, times in zip(data[1:], self.factor, strict=True)))
 
     def estimated(self, task: Task, callbacks: Callbacks) -> Task:
-        from fairpd_cli.imaging.forward.identify import for_enlarging
+        from fairpd_cli.imaging.forward.enlarging import for_enlarging
 
         return for_enlarging(task, self.factor, callbacks) if self.blind else task
 

@@ -100,7 +100,8 @@ def _background(task: Task, blur: "Blur") -> Step:
 
     def put_back(x: Array) -> Array:
         left = (values - blur.simulate(x)) * (True if task.mask is None else ~task.mask)
-        return _within_bounds(x + uneven + shared_out(left, np.maximum(x - level, 0), psf), task)
+        whole = x + uneven + shared_out(left, np.maximum(x - level, 0), psf)
+        return _within_bounds(np.where(x < high, whole, x), task)  # What was clipped must show as clipped.
 
     return task.with_data(values=values).with_model(bounds=(level, high)), put_back
 

@@ -11,7 +11,6 @@ from fairpd_cli import io
 from fairpd_cli._types import Array
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.imaging.forward.blur import Blur
-from fairpd_cli.imaging.psf.grid import mosaic
 from fairpd_cli.imaging.task import Task
 from fairpd_cli.io import Image
 from fairpd_cli.io.matrices import is_matrix_file
@@ -102,6 +101,8 @@ def kernels_of(tasks: Iterable[Task], layout: Layout, target: Image) -> Kernels 
     if not (cells := next((array.shape[:2] for array in arrays if array.ndim == 4), None)):
         return Kernels(arrays, layout.spatial, steps, target.unit)
     grids = np.array(aligned([np.broadcast_to(array, (*cells, *array.shape[-2:])) for array in arrays]))
+    from fairpd_cli.imaging.psf.grid import mosaic
+
     return Kernels(
         [mosaic(grid)[None] for grid in grids], layout.spatial, steps, target.unit, grids[0] if alike else grids
     )

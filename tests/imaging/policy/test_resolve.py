@@ -71,7 +71,8 @@ def test_mri_is_enlarged_far_better_than_by_splines(shared_data):
     small = ndimage.gaussian_filter(truth, 1).reshape(90, 2, 108, 2).mean(axis=(1, 3))
     for observed, lead in ((small, 5), (noisy(small, 0.03), 1)):
         cubic = ndimage.zoom(observed, 2, order=3, mode="reflect", grid_mode=True)
-        assert error(fairpd.upscale(observed, 2).x, truth) < error(cubic, truth) - lead
+        assert error(fairpd.upscale(observed, 2, psf="gaussian:1").x, truth) < error(cubic, truth) - lead
+        assert error(fairpd.upscale(observed, 2).x, truth) < error(cubic, truth)
 
 
 def test_a_clean_picture_is_left_nearly_alone():

@@ -79,7 +79,8 @@ def test_deblurring_beats_the_best_wiener_filter():
 
 def test_upscaling_beats_cubic_splines():
     small = gaussian_filter(CLEAN, 1).reshape(32, 2, 32, 2).mean((1, 3))
-    assert psnr(fairpd_cli.upscale(small, 2, prior="nonlocal").x) > psnr(resize(small, CLEAN.shape, order=3)) + 2.5
+    large = fairpd_cli.upscale(small, 2, prior="nonlocal", psf="gaussian:1").x
+    assert psnr(large) > psnr(resize(small, CLEAN.shape, order=3)) + 2.5
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -21,7 +21,7 @@ class Guided(Prior):
         if forward.decimation:
             return "The guided prior has no gap to stop at." if task.asked.wants_gap else super().refusal(task)
         if not forward.is_diagonal or (forward.is_identity and not noise.finds_holes):
-            return f"The guided prior only fills missing pixels and enlarges, so it cannot {forward.name}."
+            return f"The guided prior only fills missing pixels and enlarges, so it does not go with {forward.name}."
         if model.weight or (model.sigma and model.weight is None and not noise.finds_holes):
             return "The guided prior keeps the known pixels as they are, so it takes no weight or sigma."
         return None

@@ -17,7 +17,7 @@ class LowRank(Prior):
 
     def refusal(self, task: Task) -> str | None:
         if not task.forward.is_identity:
-            return f"The lowrank prior only removes noise, so it cannot {task.forward.name}."
+            return f"The lowrank prior only removes noise, so it does not go with {task.forward.name}."
         if not task.measured.origin.series:
             return "The lowrank prior needs several frames. If an axis holds them, name it T in axes, as in TYX."
         if task.asked.named_method or task.asked.wants_gap:

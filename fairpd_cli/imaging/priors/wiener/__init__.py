@@ -18,7 +18,7 @@ class Wiener(Prior):
 
     def refusal(self, task: Task) -> str | None:
         if not task.forward.is_identity:
-            return f"The wiener prior only removes noise, so it cannot {task.forward.name}."
+            return f"The wiener prior only removes noise, so it does not go with {task.forward.name}."
         if not task.model.noise.profiled:
             return f"The wiener prior does not go with the {task.model.noise.name} noise model."
         if task.asked.named_method:

@@ -78,7 +78,7 @@ def test_what_it_cannot_do_is_refused(fairpd, frames):
     np.save("stack.npy", frames)
     fairpd.refuses("denoise stack.npy -o out.npy --prior lowrank", "several frames", "TYX")
     fairpd.refuses("denoise stack.npy -o out.npy --prior lowrank --axes TYX --method fpdfp", "no method")
-    fairpd.refuses("deblur stack.npy -o out.npy --prior lowrank --axes TYX --psf gaussian:1", "cannot deblur")
+    fairpd.refuses("deblur stack.npy -o out.npy --prior lowrank --axes TYX --psf gaussian:1", "does not go with deblur")
 
 
 @pytest.mark.parametrize("shape", [(5, 1, 400, 400), (40, 1, 140, 140)])
