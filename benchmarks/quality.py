@@ -83,8 +83,8 @@ def upscale(data: Data) -> Iterator[Row]:
         truth = truth[tuple(slice(size - size % 2) for size in truth.shape)]
         small = damage.gaussian(damage.halved(truth), sigma, seed)
         results = {
-            "default": fairpd.upscale(small, 2).x,
-            "tv": fairpd.upscale(small, 2, prior="tv", rank_weight=0).x,
+            "default": fairpd.upscale(small, 2, psf="gaussian:1").x,
+            "tv": fairpd.upscale(small, 2, psf="gaussian:1", prior="tv", rank_weight=0).x,
         }
         return scored(truth, results | {"cubic": peers.cubic(small)}, 1)
 

@@ -330,7 +330,9 @@ def _parameters() -> dict[str, Any]:
     found: dict[str, Any] = {}
     for forward in FORWARDS.values():
         for field in (field for field in fields(forward) if Parameter in field.metadata):
-            if field.name in {leaf for section in (_Keys, *SECTIONS.values()) for leaf in section.model_fields}:
+            if field.name in {leaf for section in SECTIONS.values() for leaf in section.model_fields} | {
+                *_Keys.model_fields
+            }:
                 raise TypeError(
                     f"The parameter {field.name} of {forward.name} has the name of a config key. Rename it."
                 )

@@ -73,7 +73,9 @@ def test_the_same_files_as_a_local_run_and_no_pixels_in_the_client(fairpd, clust
         flags = "--tile 64" + f" --scheduler {cluster.address}" * (folder == "remote")
         assert "cut.png" in fairpd(f"denoise in -o {folder} {flags}", 1).stderr
         fairpd(f"denoise in/a.png -o {folder}/one.tif {flags}")
-        assert "not converged" in fairpd(f"denoise in/large.npy -o {folder}/x.zarr --max-iter 2 {flags}").stderr
+        assert (
+            "not converged" in fairpd(f"denoise in/large.npy -o {folder}/x.zarr --prior tv --max-iter 2 {flags}").stderr
+        )
         for owner, name in ((Sources, "image"), (Windowed, "read"), (Windowed, "write")):
             monkeypatch.setattr(owner, name, pytest.fail)
     assert tree("remote") == tree("local")

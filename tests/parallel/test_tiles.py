@@ -158,7 +158,7 @@ def test_a_plane_too_large_to_tune_whole_gets_about_the_same_weight(fairpd):
     clean = np.pad(np.tile(data.camera() / 255, (3, 3)), ((0, 900), (0, 0)))
     noise = np.random.default_rng(0).normal(0, 0.05, clean.shape) * (clean > 0)
     np.save("in.npy", (clean + noise).astype(np.float32))
-    line = "denoise in.npy -o out.npy --max-iter 1 --tol 0"
+    line = "denoise in.npy -o out.npy --prior tv --max-iter 1 --tol 0"
     assert fairpd.summary(f"{line} --memory 30MB")["weight"] == pytest.approx(fairpd.summary(line)["weight"], rel=0.15)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,8 @@ class VaryingBlur(Operator):
             scene[piece.seen] += piece.adjoint(y[piece.box])
         if self._sources:
             out.fill(0)
-            np.add.at(out, (..., *np.ix_(*self._sources)), scene)
+            places: Any = (..., *np.ix_(*self._sources))
+            np.add.at(out, places, scene)
 
     @cached_property
     def norm(self) -> float:
@@ -61,9 +63,13 @@ class _Piece:
 
     def __init__(self, shape: tuple[int, ...], kernel: Array, corner: tuple[int, int], share: Array) -> None:
         spans = [(int(places.min()), int(places.max()) + 1) for places in kernel.nonzero()]
-        self.box = (..., *(slice(first, first + n) for first, n in zip(corner, share.shape, strict=True)))
+        self.box: tuple[Any, ...] = (
+            ...,
+            *(slice(first, first + n) for first, n in zip(corner, share.shape, strict=True)),
+        )
         reads = zip(corner, share.shape, kernel.shape, spans, strict=True)
-        self.seen = (..., *(slice(at + taps - stop, at + n + taps - 1 - start) for at, n, taps, (start, stop) in reads))
+        seen = (slice(at + taps - stop, at + n + taps - 1 - start) for at, n, taps, (start, stop) in reads)
+        self.seen: tuple[Any, ...] = (..., *seen)
         kernel, self._share = kernel[tuple(slice(*span) for span in spans)], share
         self._blur = FourierBlur((*shape[:2], *share.shape), kernel[None], "open") if kernel.size > 1 else None
 

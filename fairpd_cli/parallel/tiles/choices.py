@@ -68,8 +68,10 @@ def choose(scene: Scene, room: int, plane: int) -> Terms:
     kinds = [(choice["prior"], choice["noise_model"]) for choice in choices]
     choices = [choice for choice, kind in zip(choices, kinds, strict=True) if kind == max(kinds, key=kinds.count)]
     middle = sorted(choices, key=lambda choice: choice["sigma"] or 0)[len(choices) // 2]  # Its profile stands for all.
-    model = middle | {name: median([choice[name] for choice in choices]) for name in NUMBERS}
-    if len(regions) > 1 and np.ndim(model.get("psf")) == 4:  # A grid that was found on one crop is that crop's alone.
+    model: Choice = middle | {name: median([choice[name] for choice in choices]) for name in NUMBERS}
+    if (
+        len(regions) > 1 and np.ndim(model.get("psf", ())) == 4
+    ):  # A grid that was found on one crop is that crop's alone.
         model["psf"] = typical(np.array(model["psf"])).tolist()
     return Terms(model, _overlap(scene.outline(model, plane), scene.shape, float(np.ptp(ranges))), boundless)
 
