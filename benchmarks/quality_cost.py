@@ -17,7 +17,9 @@ from fairpd_cli.report.tables import to_markdown
 def timings() -> Iterator[tuple[str, float, str, float]]:
     """Each job and its time, and what it is compared with and that time."""
     for name, picture in (("grey", bundled.camera()[None]), ("colour", np.moveaxis(bundled.astronaut(), -1, 0))):
-        task = make_task("denoise", np.ascontiguousarray(damage.gaussian(picture[:, None] / 255, 0.1, 0), np.float32))
+        task = make_task(
+            "denoise", np.ascontiguousarray(damage.gaussian(picture[:, None] / 255, 0.1, 0), np.float32), prior="tv"
+        )
         solving = partial(restore, resolve(task), Settings())
         yield f"choosing the weight, 512×512 {name}", fastest(partial(resolve, task)), "one solve", fastest(solving)
 

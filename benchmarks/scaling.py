@@ -33,6 +33,7 @@ Row = dict[str, Any]
 
 FILES = 200
 SHELL_FILES, PEER_FILES = 12, 4
+TV_DENOISE = ("denoise", "--prior", "tv")
 """The slow loops are timed on the first few files, which hold each picture equally often."""
 
 
@@ -101,8 +102,8 @@ def peer_iterations(file: Path, weight: float) -> int:
 def throughput(work: Path) -> Iterator[Row]:
     """A folder against a shell loop of single commands, and against scikit-image with the same weights."""
     files = noisy_folder(work / "pictures", FILES, 512)
-    singles = [fairpd("denoise", file, "-o", work / "single.png") for file in files[:1] + files[:SHELL_FILES]][1:]
-    runs = [fairpd("denoise", work / "pictures", "-o", work / "restored", "--overwrite") for _ in range(3)]
+    singles = [fairpd(*TV_DENOISE, file, "-o", work / "single.png") for file in files[:1] + files[:SHELL_FILES]][1:]
+    runs = [fairpd(*TV_DENOISE, work / "pictures", "-o", work / "restored", "--overwrite") for _ in range(3)]
     ours = float(np.median([run.seconds for run in runs]))
     weights = [single.summaries[0]["weight"] for single in singles[:PEER_FILES]]
     counts = list(map(peer_iterations, files, weights))
@@ -113,7 +114,7 @@ def throughput(work: Path) -> Iterator[Row]:
     peer = (time.perf_counter() - start) * FILES / PEER_FILES
     times = {
         "fairpd, one command": ours,
-        "fairpd, again with nothing to do": fairpd("denoise", work / "pictures", "-o", work / "restored").seconds,
+        "fairpd, again with nothing to do": fairpd(*TV_DENOISE, work / "pictures", "-o", work / "restored").seconds,
         "shell loop": FILES * float(np.mean([single.seconds for single in singles])),
         f"scikit-image loop, {min(counts)} to {max(counts)} iterations": peer,
     }
@@ -125,7 +126,9 @@ def memory(work: Path) -> Iterator[Row]:
     """The peak memory for ten times as many files."""
     for count in (FILES, 10 * FILES):
         noisy_folder(work / f"small-{count}", count, 256)
-        cost = fairpd("denoise", work / f"small-{count}", "-o", work / f"restored-{count}", "--overwrite", "--jobs", 2)
+        cost = fairpd(
+            *TV_DENOISE, work / f"small-{count}", "-o", work / f"restored-{count}", "--overwrite", "--jobs", 2
+        )
         yield {"files of 256×256": count, "resident MB": round(cost.resident / 1e6)}
 
 
@@ -183,7 +186,7 @@ def volume(work: Path) -> Iterator[Row]:
     target = work / "volume.tif"
     for side in (368, 794):
         source = noisy_volume(work, side)
-        cost = fairpd("denoise", source, "-o", target, "--memory", "1.5GB", "--jobs", 2, "--tol", 1e-3)
+        cost = fairpd(*TV_DENOISE, source, "-o", target, "--memory", "1.5GB", "--jobs", 2, "--tol", 1e-3)
         error = tifffile.imread(target, key=side // 2) - blobs((1, side, side), side // 2)[0]
         yield {
             "volume": f"{side}³",

@@ -4,6 +4,7 @@ import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.settings import Callbacks
+from fairpd_cli.imaging import crops
 from fairpd_cli.imaging.task import Task
 
 _FILTER_SIDE = 384
@@ -21,7 +22,18 @@ def for_enlarging(task: Task, factor: tuple[int, int, int], callbacks: Callbacks
     is_own = model.prior.convex if model.prior else model.weight is not None or asked.named_method or asked.wants_gap
     if getattr(task.forward, "fallback", None) == "auto" and not is_own:
         task = task.with_forward(fallback="bicubic")
+    if model.sigma is None and model.weight is None and _is_all_grain(task):
+        callbacks.note("The picture is mostly fine grain, which is kept as texture. If it is noise, denoise first.")
+        task = task.with_model(sigma=0.0)
     return task
+
+
+def _is_all_grain(task: Task) -> bool:
+    """Whether more of a flat picture looks like noise than not. Shrunk sand or grass does, and is then the subject."""
+    profile = task.model.profile
+    if profile is None or profile.kind not in ("white", "camera") or task.is_volume:
+        return False
+    return bool(2 * profile.sigma**2 > crops.known_values(crops.sample(task)).var())
 
 
 def _filter_chances(task: Task) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 from skimage import data, restoration
 from skimage.metrics import peak_signal_noise_ratio as psnr
@@ -141,3 +142,11 @@ def test_results_do_not_depend_on_the_threads():
 def test_pairings_with_no_meaning_are_refused(run, words):
     with pytest.raises(InputError, match=words):
         run()
+
+
+@pytest.mark.parametrize("name", ["grass", "gravel"])
+def test_a_shrunk_texture_that_looks_like_noise_is_not_wiped_out(name):
+    truth = getattr(data, name)()[:256, :256]
+    small = Image.fromarray(truth).resize((64, 64), Image.Resampling.BICUBIC)
+    ours, cubic = fairpd.upscale(np.array(small), 4).image, small.resize((256, 256), Image.Resampling.BICUBIC)
+    assert np.mean((ours * 1.0 - truth) ** 2) < np.mean((np.array(cubic) * 1.0 - truth) ** 2)
