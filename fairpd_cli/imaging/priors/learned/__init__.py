@@ -10,6 +10,9 @@ _HALO_TOLD, _HALO_BLIND = 40, 160
 # As a share of the range. No PSF is exact and most files are rounded, so blur is never undone as if there were less.
 _LEAST_NOISE = 0.002
 
+# The coarseness of JPEG quality 95, and the noise under which nine in ten clean Berkeley photographs stay at it.
+_FINE_JPEG, _FAINT_NOISE = 0.0035, 2.5 / 255
+
 
 class Learned(Prior):
     """Its weight is the level of white noise that it removes. With none, it judges the noise itself."""
@@ -36,6 +39,8 @@ class Learned(Prior):
             return task
         if model.sigma is not None or not forward.measures_noise:
             return task.with_model(weight=model.sigma or 0.0)
+        if forward.is_identity and task.asked.strength <= 1 and not task.asked.network and _is_clean_fine_jpeg(task):
+            return task.with_model(weight=0.0)
         is_even = model.profile is not None and model.profile.even
         if not task.asked.network and (
             (forward.is_identity and not is_even) or (forward.decimation and not task.asked.simulated)
@@ -77,3 +82,9 @@ class Learned(Prior):
         from fairpd_cli.imaging.priors.learned.network import load
 
         return splitting.restore(load(task.asked.network), task, settings, callbacks)
+
+
+def _is_clean_fine_jpeg(task: Task) -> bool:
+    """Such a file is nearer to its original than the estimator's answer would be."""
+    blocks, profile = task.measured.origin.jpeg_blocks(len(task.observed))[0], task.model.profile
+    return 0 < blocks <= _FINE_JPEG and profile is not None and profile.sigma < _FAINT_NOISE

@@ -141,10 +141,10 @@ def test_the_catalogue_does_not_import_onnx_runtime():
 
 
 @pytest.mark.parametrize("quality", [95, 100])
-def test_a_fine_jpeg_of_a_clean_picture_is_all_but_unchanged(fairpd, quality):
+def test_a_fine_jpeg_of_a_clean_picture_loses_nothing(fairpd, quality):
     Image.fromarray(as_bytes(FACE)).save("in.jpg", quality=quality)
     fairpd("denoise in.jpg -o out.png")
-    assert psnr(iio.imread("out.png"), iio.imread("in.jpg") / 255) > 40
+    assert psnr(iio.imread("out.png")) >= psnr(iio.imread("in.jpg"))
 
 
 def test_a_fine_jpeg_of_a_noisy_picture_is_denoised(fairpd):
