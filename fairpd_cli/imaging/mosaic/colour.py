@@ -3,10 +3,11 @@
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.gamma import encoded
 
 
 def developed(light: Array, balance: Array, matrix: Array) -> Array:
     """sRGB from 0 to 1. Each colour is cut at white after the balance, so that saturated highlights stay neutral."""
     balanced = np.minimum(light * balance.astype(light.dtype).reshape(3, *[1] * (light.ndim - 1)), 1)
     linear = np.tensordot(matrix.astype(light.dtype), balanced, 1).clip(0, 1)
-    return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+    return encoded(linear, "srgb")

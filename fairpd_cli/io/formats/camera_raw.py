@@ -18,6 +18,7 @@ import tifffile
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
+from fairpd_cli.imaging.gamma import encoded
 from fairpd_cli.io import limits
 from fairpd_cli.io.acquisition import Mosaic
 from fairpd_cli.io.formats import exif, orientation, xmp
@@ -87,7 +88,7 @@ def _is_below_a_tile(mosaic: Mosaic, raw: Any) -> bool:
 def _srgb_table() -> Array:
     """The sRGB curve for each 16-bit level. LibRaw's own only comes near it."""
     light = np.arange(65536) / 65535
-    return np.rint(65535 * np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)).astype("u2")
+    return np.rint(65535 * encoded(light, "srgb")).astype("u2")
 
 
 def _gains(raw: Any) -> list[float]:
