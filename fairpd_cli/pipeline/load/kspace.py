@@ -19,7 +19,7 @@ from fairpd_cli.pipeline.load import memory
 from fairpd_cli.pipeline.load.images import ImageLoader
 from fairpd_cli.pipeline.load.inputs import ImageInputs
 from fairpd_cli.pipeline.load.layout import Layout
-from fairpd_cli.pipeline.load.pixels import bare, blank
+from fairpd_cli.pipeline.load.pixels import bare, blank, float_type
 from fairpd_cli.pipeline.load.reference import reference_of
 from fairpd_cli.pipeline.load.sources import real_array
 
@@ -43,7 +43,7 @@ class KSpaceLoader(ImageLoader):
         memory.require(_needed(scan), name, "Reconstruct fewer slices or coils at a time.")
         encodings = self._encodings(scan)
         length = max(encoding.operator.codomain[2] for encoding in encodings)
-        dtype = np.float64 if config.solver.precision == "double" else np.float32
+        dtype = float_type(config.solver.precision)
         observed = np.stack([encoding.data(length) for encoding in encodings], dtype=dtype)
         layout = Layout("TSYX", (*observed.shape[:2], length, 2))
         answer, target = (clean.layout, blank(clean.target, dtype=np.float32)) if clean else _answer(scan)

@@ -120,6 +120,11 @@ def working_type(stored: Array, mask: Array | None, precision: str, name: str) -
             raise InputError(f"The values of {name} reach {size:.3g}, too far from 1 to compute with. Rescale them.")
         faint = stored.dtype.itemsize >= 4 and 0 < high - low < _SINGLE_CONTRAST * size
         needs_double = faint or (size > 0 and not 1 / _SINGLE_REACH < size / full_scale(stored.dtype) < _SINGLE_REACH)
+    return float_type(precision, needs_double)
+
+
+def float_type(precision: str, needs_double: bool = False) -> np.dtype[Any]:
+    """What `solver.precision` asks for. `auto` is single unless the data need more."""
     return np.dtype(np.float64 if precision == "double" or (precision == "auto" and needs_double) else np.float32)
 
 

@@ -24,7 +24,7 @@ from fairpd_cli.pipeline.load import memory
 from fairpd_cli.pipeline.load.images import ImageLoader
 from fairpd_cli.pipeline.load.inputs import ImageInputs
 from fairpd_cli.pipeline.load.layout import Layout
-from fairpd_cli.pipeline.load.pixels import bare, planes_of
+from fairpd_cli.pipeline.load.pixels import bare, float_type, planes_of
 from fairpd_cli.pipeline.load.reference import reference_of
 from fairpd_cli.pipeline.tasks import stated
 
@@ -140,7 +140,7 @@ class ScanLoader(ImageLoader):
 
     @property
     def _precision(self) -> np.dtype[Any]:
-        return np.dtype(np.float64 if self.config.solver.precision == "double" else np.float32)
+        return float_type(self.config.solver.precision)
 
     def _source(self, key: str) -> Any:
         if key not in self.given:
