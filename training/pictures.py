@@ -6,7 +6,6 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from PIL import Image
-from scipy import ndimage
 
 Patch = NDArray[np.float32]  # (side, side, 3), from 0 to 1
 SIZE = 64
@@ -33,18 +32,6 @@ class Pictures:
             return patch
         planes = [Image.fromarray(patch[..., c]).resize((size, size), Image.Resampling.LANCZOS) for c in range(3)]
         return np.stack([np.asarray(plane) for plane in planes], axis=-1).clip(0, 1)
-
-    def sharp_patch(self, random: Generator) -> Patch:
-        """A patch near the photographs' own size, and more often textured than flat.
-
-        Reduced photographs have sharper and more vivid colour than a camera gives, so half of them are toned down.
-        """
-        zoom = 0.6 * 2.5 ** random.random() if random.random() < 0.25 else 1
-        patch = self.patch(random, zoom, tries=random.integers(1, 5))
-        if random.random() < 0.5:
-            return patch
-        luma, width = grey(patch), random.uniform(0.5, 1.1)
-        return (luma + random.uniform(0.65, 1) * ndimage.gaussian_filter(patch - luma, (width, width, 0))).clip(0, 1)
 
     def _crop(self, random: Generator, side: int) -> NDArray[np.uint8]:
         picture = self.pictures[random.integers(len(self.pictures))]
