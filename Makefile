@@ -49,6 +49,7 @@ quality: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/quality_learned.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_hsi.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_blur.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_stacks.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_enlarging.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_raw.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_series.py $(DATA_FLAG)

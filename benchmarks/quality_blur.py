@@ -1,4 +1,4 @@
-"""Real blur: camera shake, film frames and a microscope's stack. Figures are PSNR in dB, with no options given."""
+"""Real blur: camera shake and film frames. Figures are PSNR in dB, with no options given."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -7,14 +7,12 @@ from typing import Any
 
 import imageio.v3 as iio
 import numpy as np
-import tifffile
 from quality_data import blurred, gaussian
 from quality_parts import main
 from scipy import signal
 from skimage import data as bundled
 from skimage.restoration import richardson_lucy, unsupervised_wiener
 
-import fairpd_cli
 from fairpd_cli._types import Array
 from fairpd_cli.cli import main as command
 from fairpd_cli.imaging.psf import shapes
@@ -100,14 +98,5 @@ def film(data: Path | None) -> Rows:
         yield path.stem, before, after - before
 
 
-def bars(data: Path | None) -> Rows:
-    """The correlation of a wide-field stack of hollow bars with its truth."""
-    yield "Input", "fairpd"
-    if data:
-        folder = data / "real" / "microscopy" / "bars"
-        seen, psf, truth = (tifffile.imread(folder / f"bars_{part}.tif") for part in ("blurred", "psf", "truth"))
-        yield [float(np.corrcoef(x.ravel(), truth.ravel())[0, 1]) for x in (seen, fairpd_cli.deblur(seen, psf).x)]
-
-
 if __name__ == "__main__":
-    main(__doc__, [shake, film, bars])
+    main(__doc__, [shake, film])
