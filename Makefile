@@ -31,7 +31,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# OLDER=COMMIT puts that commit's whole commands beside today's.
 bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/speed_commands.py $(if $(OLDER),--older "$(OLDER)")
 	$(BIN)/python benchmarks/speed.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/speed_stacks.py
 	$(BIN)/python benchmarks/speed_lasso.py

@@ -1,18 +1,12 @@
-"""The cost of an iteration, large images, threads, scratches, the fair methods, and the whole command."""
+"""The cost of an iteration, large images, threads, scratches, and the fair methods."""
 
 import argparse
-import os
-import subprocess
-import sys
-import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import imageio.v3 as iio
 import numpy as np
 from skimage import data as bundled
 from skimage import draw
@@ -35,12 +29,6 @@ from fairpd_cli.imaging.restoring import restore
 from fairpd_cli.imaging.task import Task
 
 Row = tuple[str, str]
-
-SCRIPT = """
-from skimage import io, restoration, util
-clean = restoration.denoise_tv_chambolle(io.imread("noisy.png"), weight=0.08)
-io.imsave("peer.png", util.img_as_ubyte(clean.clip(0, 1)))
-"""
 
 
 def per_iteration(task: Task, count: int, settings: Settings | None = None) -> float:
@@ -162,30 +150,9 @@ def fair(data: Path | None) -> Iterator[Row]:
             yield f"`f{method}` (δ = {own.settings.delta}) against `{method}`: {every[key].name.lower()}", figure
 
 
-def command(data: Path | None) -> Iterator[Row]:
-    """The whole command: the first time, and warm against a scikit-image script."""
-    with tempfile.TemporaryDirectory() as folder:
-        picture = noisy(as_image(bundled.camera()), 0.08)[0, 0]
-        iio.imwrite(Path(folder, "noisy.png"), np.rint(picture.clip(0, 1) * 255).astype(np.uint8))
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
-
-        def seconds(*words: str) -> float:
-            began = time.perf_counter()
-            subprocess.run([sys.executable, *words], cwd=folder, env=environment, check=True, capture_output=True)
-            return time.perf_counter() - began
-
-        own = partial(seconds, "-m", "fairpd_cli", "denoise", "noisy.png", "-o", "clean.png")
-        yield "The first `fairpd denoise`, with an empty cache", f"{own():.1f} s"
-        warm, peer = np.median([(own(), seconds("-c", SCRIPT)) for _ in range(7)], axis=0)
-        yield (
-            "Warm, against a three-line scikit-image script",
-            f"{warm:.2f} s against {peer:.2f} s: {warm / peer:.2f}× its time",
-        )
-
-
 def main() -> None:
     """Print the table."""
-    parts = {part.__name__: part for part in (iterations, sizes, threads, scratches, brain, fair, command)}
+    parts = {part.__name__: part for part in (iterations, sizes, threads, scratches, brain, fair)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder with Levin's kernels and the BrainWeb volume")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
