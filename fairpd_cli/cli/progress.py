@@ -1,10 +1,10 @@
 """Notes and progress on stderr, while one image is restored in this process."""
 
-import sys
 from typing import Self
 
 from fairpd_cli.cli.console import say
 from fairpd_cli.cli.meter import Count, Meter, advanced, clock
+from fairpd_cli.core.kernels import jit
 from fairpd_cli.pipeline import Follower
 
 
@@ -24,16 +24,13 @@ class Progress(Follower):
 
     def __exit__(self, *error: object) -> None:
         self._meter.__exit__()
-        if jit := sys.modules.get("fairpd_cli.core.kernels.jit"):
-            jit.on_compile(None)
+        jit.on_compile(None)
 
     def note(self, text: str) -> None:
         if not self.quiet:
             say(text)
 
     def loaded(self) -> None:
-        from fairpd_cli.core.kernels import jit  # Not sooner, so that bad input is refused without waiting for Numba.
-
         jit.on_compile(lambda: self.note("Compiling for this kind of job. Later runs start at once."))
         self._doing = "Working"
 

@@ -1,6 +1,8 @@
 """Kernels still run where their cache cannot be written or read."""
 
 import importlib.util
+import os
+import subprocess
 import sys
 
 import numba
@@ -62,3 +64,14 @@ def test_a_read_only_installation_caches_in_a_private_temporary_folder(load, tmp
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert [load(), load()] == [True, False]
     assert list(tmp_path.glob("fairpd-kernels-*/*/*.nbc"))
+
+
+def test_numba_is_imported_by_the_first_call_and_its_compiler_only_to_compile(tmp_path):
+    (tmp_path / "two_kernels.py").write_text(f"{SOURCE}\n@kernel\ndef row(x):\n    return x * twice(x)\n")
+    program = """
+import sys, numpy, two_kernels
+print("numba" in sys.modules, two_kernels.row(numpy.array([4.0]))[0], "numba.np.linalg" in sys.modules)
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    runs = [subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment) for _ in range(2)]
+    assert [run.split() for run in runs] == [[b"False", b"32.0", b"True"], [b"False", b"32.0", b"False"]]

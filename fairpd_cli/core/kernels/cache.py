@@ -12,9 +12,38 @@ from pickle import UnpicklingError
 from typing import Any
 
 import numba
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+
+compiler_lock = global_compiler_lock
 
 
-def use_temporary_cache() -> bool:
+def dispatcher_of(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Numba's compiled stand-in for a function, with the best cache that can be had."""
+
+    def cached() -> Any:
+        return _load_lightly(_serialise(_key_on_source(numba.njit(function, cache=True, **options))))
+
+    try:
+        return cached()
+    except RuntimeError:  # neither the installation nor the user's cache folder can be written
+        return cached() if _use_temporary_cache() else numba.njit(function, **options)
+
+
+def listen(kind: str, start: Callable[[], None], end: Callable[[], None]) -> None:
+    """Call two functions around each of Numba's events of this kind."""
+
+    class Listener(event.Listener):
+        def on_start(self, event: event.Event) -> None:
+            start()
+
+        def on_end(self, event: event.Event) -> None:
+            end()
+
+    event.register(kind, Listener())
+
+
+def _use_temporary_cache() -> bool:
     """Point Numba at a private temporary folder. A cache is code, so one that others can write is not used."""
     if not hasattr(os, "getuid"):
         return False
@@ -40,7 +69,7 @@ def _digest(path: Path, written: int) -> str:
     return hashlib.sha256(source + digests.encode()).hexdigest()
 
 
-def key_on_source(dispatcher: Any) -> Any:
+def _key_on_source(dispatcher: Any) -> Any:
     """Make the cache valid for exactly this source. Numba looks at the kernel's own file alone, and some of its
     versions only at that file's date and size, which an upgrade may leave as they were.
 
@@ -57,7 +86,7 @@ def key_on_source(dispatcher: Any) -> Any:
     return dispatcher
 
 
-def serialise(dispatcher: Any) -> Any:
+def _serialise(dispatcher: Any) -> Any:
     """Lock the cache folder while the dispatcher reads or writes its files there.
 
     Numba numbers a function's compiled forms as it meets them. Two processes that add different forms at the same
@@ -84,4 +113,24 @@ def serialise(dispatcher: Any) -> Any:
             return act
 
         files.load, files.save = locked(files.load, fcntl.LOCK_SH), locked(files.save, fcntl.LOCK_EX)
+    return dispatcher
+
+
+def _load_lightly(dispatcher: Any) -> Any:
+    """Load machine code with Numba's runtime alone. Numba would first import its whole compiler and SciPy's BLAS,
+    which takes longer than most solves. It still does so before it compiles anything.
+    """
+    with suppress(AttributeError, ImportError):  # these are Numba's internals
+        from numba.core.runtime import rtsys
+
+        store = dispatcher._cache
+        start, guard, load = rtsys.initialize, store._guard_against_spurious_io_errors, store._load_overload
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            start(context)
+            with guard():
+                return load(signature, context)
+            return None
+
+        store.load_overload = load_overload
     return dispatcher
