@@ -9,6 +9,7 @@ import click
 from fairpd_cli._version import __version__
 from fairpd_cli.cli.console import reporting
 from fairpd_cli.cli.endings import interrupted, whole_program
+from fairpd_cli.cli.process import prepare
 from fairpd_cli.imaging.catalogue import FORWARDS
 
 # Besides one for each forward model. A command's module is imported only when the command is used.
@@ -23,9 +24,6 @@ _COMMANDS = {
     "init": "reference",
     "schema": "reference",
 }
-
-_COLLECT_EVERY = 100_000
-"""New objects between garbage collections. Python's own 700 costs a tenth of a short run."""
 
 
 class _Commands(click.Group):
@@ -50,7 +48,7 @@ class _Commands(click.Group):
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """Run as the whole program. Imports make objects that live to the end, so the collector can rest."""
-        gc.set_threshold(_COLLECT_EVERY)
+        prepare()
         try:
             with whole_program():
                 return self.main(*args, **kwargs)

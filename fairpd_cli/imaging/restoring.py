@@ -1,7 +1,9 @@
 """From a task to its answer."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
+from fairpd_cli.core.kernels.blas import serial_blas
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.imaging.policy.resolve import resolve
 from fairpd_cli.imaging.task import Task
@@ -10,9 +12,10 @@ from fairpd_cli.imaging.task import Task
 def restore(task: Task, settings: Settings, callbacks: Callbacks | None = None) -> Solution:
     """Solve a task, after deciding whatever it leaves open."""
     task = resolve(task, callbacks)
-    task, put_back = task.forward.masked(task)
-    solution = _solved(task, settings, callbacks)
-    return replace(solution, x=put_back(solution.x)) if put_back else solution
+    with nullcontext() if task.model.rank_weight else serial_blas():  # Only the nuclear norm has large products.
+        task, put_back = task.forward.masked(task)
+        solution = _solved(task, settings, callbacks)
+        return replace(solution, x=put_back(solution.x)) if put_back else solution
 
 
 def _solved(task: Task, settings: Settings, callbacks: Callbacks | None) -> Solution:

@@ -12,10 +12,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
+from fairpd_cli.core.kernels import blas
 from fairpd_cli.core.kernels.threads import get_threads, set_threads
 from fairpd_cli.errors import FairpdError, FairpdWarning
 from fairpd_cli.parallel.notes import kind_of
@@ -168,15 +169,7 @@ class Local(Workers):
 def limit_threads(count: int) -> None:
     """Hold a worker's kernels and BLAS to so many threads."""
     set_threads(count)
-    _libraries("scipy.linalg" in sys.modules).limit(limits=count)
-
-
-@cache
-def _libraries(with_scipy: bool) -> Any:
-    """Finding the loaded libraries takes milliseconds, so it is done again only for SciPy's own BLAS."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+    blas.libraries().limit(limits=count)
 
 
 def _in_worker(threads: int, task: Work, item: Any) -> Reply:

@@ -6,18 +6,25 @@ its portable threading layer aborts when two Python threads call in at once.
 """
 
 import os
+import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from fairpd_cli.containers import core_quota
 
 # Waking a thread costs about 50 µs, the time of one pass over this many array elements.
 _ELEMENTS_PER_THREAD = 400_000
 
+# So many values and their temporaries stay in a core's cache, and outweigh the cost of a call to NumPy.
+_VALUES_PER_STRIP = 1 << 17
+
+_Item, _Answer = TypeVar("_Item"), TypeVar("_Answer")
 _limit: int | None = None
+_this_thread = threading.local()
 
 
 def cores() -> int:
@@ -53,19 +60,53 @@ def _pool(process: int, size: int) -> ThreadPoolExecutor:
 
 
 def together(jobs: Sequence[Callable[[], Any]], work: float = 1e18) -> None:
-    """Run the jobs at the same time if their `work` is worth it. A job must not call `together` itself."""
-    if len(jobs) < 2 or threads_for(work) < 2:
+    """Run the jobs at the same time if their `work` is worth it. Within a job, others run in turn."""
+    if len(jobs) < 2 or threads_for(work) < 2 or getattr(_this_thread, "has_job", False):
         for job in jobs:
             job()
         return
     pool = _pool(os.getpid(), get_threads() - 1)
-    others = [pool.submit(job) for job in jobs[1:]]
+    others = [pool.submit(_as_job, job) for job in jobs[1:]]
     try:
-        jobs[0]()
+        _as_job(jobs[0])
     finally:
         wait(others)
     for other in others:
         other.result()
+
+
+def _as_job(job: Callable[[], Any]) -> None:
+    _this_thread.has_job = True
+    try:
+        job()
+    finally:
+        _this_thread.has_job = False
+
+
+def each(function: Callable[[_Item], _Answer], items: Sequence[_Item], most_threads: int = 1 << 30) -> list[_Answer]:
+    """`map`, where each thread takes the next item when it is free. An error or Ctrl-C ends the taking."""
+    answers: list[Any] = [None] * len(items)
+    waiting = deque(enumerate(items))
+
+    def take() -> None:
+        try:
+            while waiting:
+                try:
+                    index, item = waiting.popleft()
+                except IndexError:  # Another thread took the last.
+                    return
+                answers[index] = function(item)
+        finally:
+            waiting.clear()
+
+    together([take] * min(get_threads(), len(items), most_threads))
+    return answers
+
+
+def strips(rows: int, values_per_row: int) -> list[slice]:
+    """Runs of rows for passes of NumPy. They do not depend on the number of threads."""
+    step = max(_VALUES_PER_STRIP // max(values_per_row, 1), 1)
+    return [slice(top, min(top + step, rows)) for top in range(0, rows, step)]
 
 
 def in_three_stages(sweep: Callable[..., Any], units: int, lag: int, arrays: Sequence[Any], scratch: Any) -> None:

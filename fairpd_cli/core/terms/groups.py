@@ -1,7 +1,7 @@
 """The non-local low-rank step: group similar patches, shrink each group, and average the overlaps."""
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import product
 from math import prod
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels import blas
 from fairpd_cli.core.kernels.matching import match
 from fairpd_cli.core.kernels.shrinkage import shrink
 from fairpd_cli.core.kernels.threads import get_threads, together
@@ -95,16 +96,10 @@ def remaining_noise(removed: Array, variance: Array | float) -> Array:
 
 
 def serial_blas() -> Any:
-    """A context in which BLAS keeps to one thread. Its own threads would fight with ours, and alter its rounding."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> Any:
+    """A context in which the BLAS of the kernels keeps to one thread too."""
     import scipy.linalg.cython_blas  # noqa: F401  (Numba calls this copy of BLAS, so it must be loaded to be found.)
-    from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return blas.serial_blas()
 
 
 def _tiles(shape: tuple[int, ...], grouping: Grouping, turn: int) -> list[tuple[Array, ...]]:

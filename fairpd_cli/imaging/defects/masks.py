@@ -1,13 +1,14 @@
 """Masks as people make them. They are true where values are missing."""
 
 import numpy as np
-from scipy import ndimage
 
 from fairpd_cli._types import Array
 
 
 def grown(mask: Array, pixels: int) -> Array:
     """The mask and everything within `pixels` of it, plane by plane."""
+    from scipy import ndimage
+
     wider = mask.copy()
     for index in np.ndindex(mask.shape[:-2]):
         if mask[index].any():
@@ -17,6 +18,8 @@ def grown(mask: Array, pixels: int) -> Array:
 
 def collar(mask: Array) -> Array:
     """The parts of a mask that touch the edge of their plane."""
+    from scipy import ndimage
+
     outside = np.zeros_like(mask)
     for index in np.ndindex(mask.shape[:-2]):
         parts, _ = ndimage.label(mask[index])
@@ -24,11 +27,15 @@ def collar(mask: Array) -> Array:
     return outside
 
 
-def widest_hole(mask: Array) -> int:
-    """The side of the largest square that is missing in a plane."""
-    if not mask.any():
-        return 0
-    return 2 * int(ndimage.distance_transform_cdt(np.pad(mask, 1)).max()) - 1
+def has_square(mask: Array, side: int) -> bool:
+    """Whether a whole square of this side is missing in a plane."""
+    for _ in range(2):
+        covered = 1
+        while covered < side:
+            step = min(covered, side - covered)
+            mask, covered = mask[step:] & mask[:-step], covered + step
+        mask = mask.T
+    return bool(mask.any())
 
 
 def halved(values: Array) -> Array:

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import fields
 from typing import Any
 
+from fairpd_cli.core.kernels.blas import serial_blas
 from fairpd_cli.core.solvers.settings import Callbacks
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.imaging.catalogue import FORWARDS, NOISE_MODELS, PRIORS
@@ -31,6 +32,11 @@ def resolve(task: Task, callbacks: Callbacks | None = None) -> Task:
     """Refuse a task whose model has no meaning, and fill in whatever it leaves automatic."""
     if task.model.decided:
         return task
+    with serial_blas():
+        return _decided(task, callbacks)
+
+
+def _decided(task: Task, callbacks: Callbacks | None) -> Task:
     _check_sizes(task)
     task = _with_noise(task)
     rows = candidates(task)

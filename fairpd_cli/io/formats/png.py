@@ -1,6 +1,7 @@
-"""PNG and APNG: Pillow for 8 bits, and libpng for 16, which Pillow would cut to 8 in colour."""
+"""PNG and APNG. Pillow reads 8 bits, and libpng large plain pictures and 16 bits, which Pillow would cut to 8."""
 
 import io
+import math
 import struct
 import zlib
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
 from fairpd_cli.io import atomic, limits, losses
-from fairpd_cli.io.formats import display, pillow
+from fairpd_cli.io.formats import display, pillow, png_encoder
 from fairpd_cli.io.grid import Grid
 from fairpd_cli.io.image import Header, Image, with_alpha
 
@@ -29,8 +30,8 @@ _SRGB_GAMMA = range(45000, 46000)
 _SRGB_POINTS = (31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)
 _LONGEST_TEXT = 1 << 26
 _SIGNATURE_BYTES, _DEPTH_AT, _AFTER_IHDR, _CHUNK_FRAME = 8, 24, 33, 12
-_LEVEL, _STRATEGY = 1, zlib.Z_RLE
-"""On photographs, run lengths after PNG's filters pack about as well as the default, several times as fast."""
+_WORTH_LIBPNG = 1 << 20
+"""From so many values on, its quicker decoding repays its import."""
 
 
 def probe(path: Path) -> Header:
@@ -49,7 +50,7 @@ def read(path: Path) -> Image:
             import imagecodecs
 
             pixels = imagecodecs.png_decode(bare)
-        else:
+        elif (pixels := _plain_pixels(bare, picture, header)) is None:
             pixels, timing = pillow.decode(picture, header)
     found = dict(chunks)
     info["exif"] = found.get(b"eXIf")
@@ -73,13 +74,12 @@ def check(path: Path, image: Image) -> None:
 def write(path: Path, image: Image) -> set[str]:
     image = display.fit(path, image, deep=image.size("T") == 1)
     options = pillow.options(image)
-    if image.data.dtype == np.uint8:
-        encoded = pillow.encode(pillow.pictures(image), path, compress_level=_LEVEL, compress_type=_STRATEGY, **options)
+    if image.size("T") > 1:
+        packing = {"compress_level": png_encoder.LEVEL, "compress_type": png_encoder.STRATEGY}
+        encoded = pillow.encode(pillow.pictures(image), path, **packing, **options)
+        start, rest = encoded[:_AFTER_IHDR], [encoded[_AFTER_IHDR:]]
     else:
-        import imagecodecs
-
-        pixels = np.ascontiguousarray(with_alpha(image)[0])
-        encoded = bytes(imagecodecs.png_encode(pixels, level=_LEVEL, strategy=_STRATEGY))
+        start, rest = png_encoder.encode(with_alpha(image).reshape(image.size("Y"), image.size("X"), -1))
     extra = [
         (kind, _offset(body, image.grid) if kind == b"oFFs" else body) for kind, body in image.meta.get("_png", ())
     ]
@@ -96,11 +96,23 @@ def write(path: Path, image: Image) -> set[str]:
         extra.append((b"tEXt", _IPTC + f"\niptc\n{len(iptc):8}\n{iptc.hex()}\n".encode()))
     if "xmp" in options:
         extra.append((b"iTXt", _XMP + bytes(4) + options["xmp"]))
-    if image.data.dtype == np.uint16:
+    if image.size("T") == 1:
         extra += _standard_chunks(options)
-    framed = (struct.pack(">I4s", len(body), kind) + body + zlib.crc32(kind + body).to_bytes(4) for kind, body in extra)
-    atomic.write_bytes(path, encoded[:_AFTER_IHDR], *framed, memoryview(encoded)[_AFTER_IHDR:])
+    atomic.write_bytes(path, start, *(png_encoder.chunk(kind, body) for kind, body in extra), *rest)
     return pillow.kept(image, options) | {"_png", "_aspect", "_comment", "cicp", "iptc"}
+
+
+def _plain_pixels(bare: bytes, picture: PngImageFile, header: Header) -> Any:
+    """Those of a large still picture with plain 8-bit samples, and otherwise `None`."""
+    is_plain = bare[_DEPTH_AT] == 8 and picture.mode != "P" and not picture.info.keys() & {"transparency", "interlace"}
+    if not is_plain or picture.get_format_mimetype() != "image/png" or math.prod(header.shape) < _WORTH_LIBPNG:
+        return None
+    import imagecodecs
+
+    try:
+        return imagecodecs.png_decode(bare)
+    except imagecodecs.PngError:  # Pillow forgives more, and names what it cannot.
+        return None
 
 
 def _parted(path: Path, pixels: bool = True) -> tuple[bytes, Chunks]:

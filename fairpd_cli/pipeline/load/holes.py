@@ -15,7 +15,7 @@ from fairpd_cli.pipeline.load.inputs import ImageInputs
 from fairpd_cli.pipeline.load.layout import Layout
 from fairpd_cli.pipeline.load.pixels import hidden, union, with_absent
 
-_WIDE = 18
+_WIDE = 19
 """Pixels. In a hole this wide, a smooth fill shows as a smudge."""
 
 
@@ -64,14 +64,14 @@ class HolesLoader(ImageLoader):
         return replace(inputs, source=source, target=source)
 
     def hints(self, inputs: ImageInputs) -> list[str]:
-        from fairpd_cli.imaging.defects.masks import widest_hole
+        from fairpd_cli.imaging.defects.masks import has_square
 
         config, (planes, _, depth, *_) = self.config, inputs.observed.shape
         if config.model.prior != "auto" or config.labels or config.simulate or planes * depth > 1:
             return []
         if not inputs.origin.photograph and inputs.source.data.dtype != np.uint8:  # It may be a measurement.
             return []
-        if widest_hole(np.asarray((self.holes(inputs) & ~_unseen(inputs)).any(axis=(0, 1, 2)))) < _WIDE:
+        if not has_square(np.asarray((self.holes(inputs) & ~_unseen(inputs)).any(axis=(0, 1, 2))), _WIDE):
             return []
         return [f"{inputs.name} has a wide hole, whose fill will be smooth. --prior texture invents detail for it."]
 

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from fairpd_cli import io
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.threads import each, strips
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.io import Image
 from fairpd_cli.io.image import full_scale
@@ -29,12 +30,20 @@ only its highlights. In a darker one, the peaks are the measurement."""
 def planes_of(data: Array, layout: Layout, dtype: DTypeLike, zero: Array | None = None) -> Array:
     """Contiguous planes on the working scale, with 0 where `zero` is true. They are `data` itself if that will do."""
     scale = full_scale(data.dtype)
-    with np.errstate(over="ignore"):  # A no-data value may be the largest double.
-        planes = np.array(layout.to_planes(data), dtype, order="C", copy=None if zero is None else True)
-    if not (planes.flags.writeable and planes.flags.aligned):
-        planes = planes.copy()  # The kernels are compiled for ordinary arrays.
+    stored = layout.to_planes(data)
     if scale != 1:
-        planes /= planes.dtype.type(scale)
+        planes = np.empty(stored.shape, dtype)
+
+        def convert(rows: slice) -> None:
+            planes[..., rows, :] = stored[..., rows, :]
+            planes[..., rows, :] /= planes.dtype.type(scale)
+
+        each(convert, strips(planes.shape[-2], planes[..., :1, :].size))
+    else:
+        with np.errstate(over="ignore"):  # A no-data value may be the largest double.
+            planes = np.array(stored, dtype, order="C", copy=None if zero is None else True)
+        if not (planes.flags.writeable and planes.flags.aligned):
+            planes = planes.copy()  # The kernels are compiled for ordinary arrays.
     if zero is not None:
         np.copyto(planes, 0, where=zero)
     return planes

@@ -20,8 +20,8 @@ def test_the_collar_is_what_scipy_does_not_call_a_hole():
 
 
 def test_a_long_scratch_is_no_wide_hole():
-    assert masks.widest_hole(abs(Y - 20) < 2) == 3
-    assert masks.widest_hole((abs(Y - 30) < 11) & (abs(X - 30) < 20)) == 21
+    for hole, side in ((abs(Y - 20) < 2, 3), ((abs(Y - 30) < 11) & (abs(X - 30) < 20), 21)):
+        assert [masks.has_square(hole, size) for size in (1, side, side + 1, 500)] == [True, True, False, False]
 
 
 @pytest.mark.parametrize("most", [10, 10_000])
