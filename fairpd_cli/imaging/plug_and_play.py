@@ -3,8 +3,7 @@
 x ← argmin ½‖Φx − b‖² + (μ/2)‖x − z‖²        z ← D(x)
 """
 
-from collections.abc import Callable, Container, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from itertools import count
 
 import numpy as np
@@ -17,36 +16,33 @@ from fairpd_cli.core.terms.data import LeastSquares
 from fairpd_cli.core.terms.proximal_term import ProximalTerm
 from fairpd_cli.imaging.task import Task
 
+Step = Callable[[Array, int], Array]
+"""Half of a round, given the other half's result and the round's number."""
+
 
 def plug_and_play(
-    task: Task,
-    z: Array,
-    rounds: Rounds,
-    denoise: Callable[[Array, int], Array],
-    coupling: Callable[[int], float],
-    accuracy: tuple[int, float],
-    momentum: Callable[[int], float] = lambda turn: 0.0,
-    refit_after: Container[int] = (),
+    z: Array, fit: Step, denoise: Step, momentum: Callable[[int], float] = lambda turn: 0.0
 ) -> Iterator[Array]:
-    """Each round's z, without end. The functions take the round's number, and `coupling` gives μ.
-
-    A data step has the `accuracy` of so many steps or that tolerance. Where Φ is diagonal it is the limit of small μ,
-    which puts the known values back. With `momentum`, it starts that share further than the denoiser went.
-    """
-    data = LeastSquares(task.observed, task.operator(), task.mask)
-    refit = task.forward.refitter(task) if refit_after else None
+    """Each round's z, without end. With `momentum`, a data step starts that share further than the denoiser went."""
     for turn in count():
-        if task.forward.is_diagonal:
-            x = np.where(False if task.mask is None else task.mask, z, task.observed)
-        else:
-            x = data_step(data, z, coupling(turn), rounds, accuracy)
+        x = fit(z, turn)
         z = denoise(x, turn)
         yield z
-        if refit and turn in refit_after:
-            data = LeastSquares(task.observed, replace(task, forward=refit(z)).operator(), task.mask)
         if share := momentum(turn):
             z = z + share * (z - x)
         del x
+
+
+def fitting(task: Task, rounds: Rounds, coupling: Callable[[int], float], accuracy: tuple[int, float]) -> Step:
+    """The data step of any forward model. `coupling` gives a round's μ.
+
+    It has the `accuracy` of so many steps or that tolerance. Where Φ is diagonal it is the limit of small μ, which puts
+    the known values back.
+    """
+    if task.forward.is_diagonal:
+        return lambda z, turn: np.where(False if task.mask is None else task.mask, z, task.observed)
+    data = LeastSquares(task.observed, task.operator(), task.mask)
+    return lambda z, turn: data_step(data, z, coupling(turn), rounds, accuracy)
 
 
 def data_step(data: LeastSquares, z: Array, coupling: float, rounds: Rounds, accuracy: tuple[int, float]) -> Array:

@@ -1,4 +1,4 @@
-"""Correct a measured kernel against the picture. Each value may move by a few per cent of itself, so no path is added.
+"""Correct a measured kernel against the picture. Each value may move by about a tenth of itself, so no path is added.
 
 The sharp picture is only known as a denoised estimate. The texture that this lacks has passed through the kernel too,
 so each frequency is weighted by the inverse of the residual's spectrum. The estimate is also too smooth, which would
@@ -6,16 +6,17 @@ draw the kernel towards a point: a symmetric 3×3 filter is fitted beside it to 
 """
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.operators.blur import blur
 from fairpd_cli.imaging.estimate.blur.edgetaper import gradient, power, transfer
 from fairpd_cli.imaging.estimate.blur.model_error import model_error
 from fairpd_cli.imaging.estimate.blur.pyramid import busiest_part
 from fairpd_cli.imaging.task import Task
 
 # A value's standard deviation, as a share of itself. On Levin's first scene, half and twice this gain nearly as much.
-_PRIOR_SPREAD = 0.05
+_PRIOR_SPREAD = 0.1
 _NOISE_SHARE, _LAG_WINDOW = 0.01, 2.0
 _MOST_TAPS, _WINDOW, _KERNELS_PER_WINDOW = 1000, 512, 4
 _NEIGHBOURS = ((0, 0), (0, 1), (1, -1), (1, 0), (1, 1))
@@ -53,10 +54,10 @@ def _refitted(measured: Array, current: Array, scene: Array, seen: Array, known:
     All are flat and grey, and the scene is larger than the others by the kernel's reach.
     """
     frame = tuple(slice((n - 1) // 2, (n - 1) // 2 + size) for n, size in zip(current.shape, seen.shape, strict=True))
-    taper = np.outer(*(signal.windows.tukey(size, 2 * max(current.shape) / size) for size in seen.shape))
+    taper = np.outer(*(_taper(size, max(current.shape)) for size in seen.shape))
     taper *= known & np.roll(known, -1, 0) & np.roll(known, -1, 1)
     edges = fft.rfft2(gradient(scene[frame]) * taper)
-    left = fft.rfft2(gradient(seen - signal.fftconvolve(scene, current, "valid")) * taper)
+    left = fft.rfft2(gradient(seen - blur((1, 1, *seen.shape), current[None], "open")(scene[None, None])[0, 0]) * taper)
     if not (edges.any() and left.any()):
         return current
     weights = seen.size * _inverse_spectrum(left, transfer(current, seen.shape), seen.shape)
@@ -76,9 +77,15 @@ def _refitted(measured: Array, current: Array, scene: Array, seen: Array, known:
     return np.asarray(kernel / kernel.sum())
 
 
-def _inverse_spectrum(errors: Array, blur: Array, shape: tuple[int, ...]) -> Array:
+def _taper(size: int, ramp: int) -> Array:
+    """Tukey's window."""
+    inside = np.minimum(np.arange(size), np.arange(size)[::-1])
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(inside / ramp, 1)) ** 2)
+
+
+def _inverse_spectrum(errors: Array, response: Array, shape: tuple[int, ...]) -> Array:
     """One over the residual's power, taken to be the kernel's own times a smooth function."""
-    weights = 1 / (power(blur) + _NOISE_SHARE)
+    weights = 1 / (power(response) + _NOISE_SHARE)
     left = power(errors).sum(0) * weights
     window = np.outer(*(np.exp(-0.5 * (fft.fftfreq(size, 1 / size) / _LAG_WINDOW) ** 2) for size in shape))
     return np.asarray(weights / np.maximum(fft.rfft2(fft.irfft2(left, shape) * window).real, 1e-3 * left.mean()))

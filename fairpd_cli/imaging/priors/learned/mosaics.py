@@ -8,7 +8,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.rounds import Answer, Rounds
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
-from fairpd_cli.imaging.plug_and_play import plug_and_play
+from fairpd_cli.imaging.plug_and_play import fitting, plug_and_play
 from fairpd_cli.imaging.priors.learned.network import Damage, Network
 from fairpd_cli.imaging.priors.learned.windows import Range, apply
 from fairpd_cli.imaging.priors.running import first_iterate
@@ -41,7 +41,7 @@ def restore(network: Network, task: Task, settings: Settings, callbacks: Callbac
 
     def answers() -> Iterator[Answer]:
         nonlocal z
-        for z in plug_and_play(task, z, rounds, denoise, lambda turn: 0.0, (0, 0.0)):  # noqa: B020
+        for z in plug_and_play(z, fitting(task, rounds, lambda turn: 0.0, (0, 0.0)), denoise):  # noqa: B020
             yield z.copy
 
     solution = rounds.run(answers(), len(_LEVELS), 1.0)

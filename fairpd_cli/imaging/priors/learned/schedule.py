@@ -25,10 +25,14 @@ class Schedule(NamedTuple):
         return _COUPLING * (sigma / self.level(turn)) ** 2
 
 
-def deblurring(sigma: float) -> Schedule:
-    """For blurred data with noise `sigma`."""
+def deblurring(sigma: float, white: float) -> Schedule:
+    """For blurred data with errors of `sigma`, of whose variance this share is `white` noise and the rest the PSF's.
+
+    Against white noise, six rounds lose 0.25 dB to ten. Against the PSF's error, more than five gain nothing.
+    """
     last = max(0.013 * (sigma / 0.01) ** 0.5, sigma, 0.006)
-    return Schedule(10, max(0.12, 2 * last), last)
+    rounds = round(5 + 5 * white)
+    return Schedule(rounds, max(0.012 * rounds, 2 * last), last)
 
 
 def enlarging(sigma: float) -> Schedule:

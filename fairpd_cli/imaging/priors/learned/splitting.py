@@ -14,9 +14,12 @@ from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.rounds import Answer, Rounds
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.imaging import crops, weights
-from fairpd_cli.imaging.plug_and_play import plug_and_play, rescaled
+from fairpd_cli.imaging.forward.blur import Blur
+from fairpd_cli.imaging.halving import doubled, halved
+from fairpd_cli.imaging.plug_and_play import Step, fitting, plug_and_play, rescaled
 from fairpd_cli.imaging.priors.guided.filling import make_guide
 from fairpd_cli.imaging.priors.learned import schedule
+from fairpd_cli.imaging.priors.learned.blur_fit import BlurFit, white_share
 from fairpd_cli.imaging.priors.learned.network import Damage, Network
 from fairpd_cli.imaging.priors.learned.windows import Range, apply, range_of
 from fairpd_cli.imaging.priors.running import clip, first_iterate, starts_freely
@@ -26,10 +29,9 @@ from fairpd_cli.imaging.task import Task
 # Each data step gets this many steps at most, and this tolerance. Seven times the accuracy gains nothing.
 _ACCURACY = 20, 0.02
 _LEAST_NOISE = 1e-5
-# The rounds start from TV, after this many steps or at this gap. On Levin's longest kernel, 40 steps lose 0.4 dB.
-_ROUGH_STEPS, _ROUGH_GAP = 100, 0.01
-# After these rounds the picture has lost its ringing but still has its edges, and an inexact PSF is fitted to it.
-_REFIT_ROUNDS = (2, 3, 4)
+# The rounds start from TV, after this many steps or at this gap. On Levin's longest kernel, 50 steps lose 0.2 dB.
+# A flat picture is halved for that, from the last number of pixels a side.
+_ROUGH_STEPS, _ROUGH_GAP, _SMALLEST = 100, 0.01, 32
 # Holes move this share further than the network takes them, but for the last rounds. 1 is unstable.
 _OVERSHOOT = 0.8
 
@@ -59,16 +61,20 @@ class _Run:
         self._task, self._gain = rescaled(task, scale.black, scale.span)
         self._bounds = bounds and ((bounds[0] - scale.black) / scale.span, (bounds[1] - scale.black) / scale.span)
         self._sigma = float(np.clip((task.model.weight or 0.0) / scale.span, _LEAST_NOISE, 1e3))
+        self._is_flat_blur = isinstance(forward, Blur) and not (forward.decimation or task.is_volume)
+        self._white = white_share(self._task, self._sigma) if self._is_flat_blur else 1.0
         plan = schedule.filling if forward.is_diagonal else schedule.enlarging if forward.decimation else None
-        self.schedule = (plan or schedule.deblurring)(self._sigma / self._gain)
+        self.schedule = (plan or partial(schedule.deblurring, white=self._white))(self._sigma / self._gain)
 
     def start_from_tv(self) -> None:
         """TV, cut short, settles what the data leave open, such as the shading around the frame."""
         task = self._task.with_model(bounds=self._bounds, rank_weight=0.0)
-        if weight := weights.gaussian_weight(crops.sample(task), self._sigma):
+        small = halved(task) if self._is_flat_blur and min(task.shape[2:]) >= _SMALLEST else task
+        if weight := weights.gaussian_weight(crops.sample(small), self._sigma if small is task else self._sigma / 2):
             settings = Settings(max_iter=_ROUGH_STEPS, tol=_ROUGH_GAP)
-            problem = ctv.build(task.with_model(weight=weight), settings)
-            self._start = solve(replace(problem, present=None), settings).x
+            problem = ctv.build(small.with_model(weight=weight), settings)
+            scene = solve(replace(problem, present=None), settings).x
+            self._start = scene if small is task else doubled(scene, small, task)
 
     def rounds(self, rounds: Rounds) -> Iterator[Answer]:
         """The endless rounds. Known values of a picture with holes keep their noise until the answer."""
@@ -79,7 +85,11 @@ class _Run:
             return _OVERSHOOT * (task.forward.is_diagonal and turn < plan.rounds - 2)
 
         coupling = partial(plan.coupling, sigma=self._sigma)
-        iterates = plug_and_play(task, start, rounds, self._denoise, coupling, _ACCURACY, momentum, _REFIT_ROUNDS)
+        if self._is_flat_blur:
+            fit: Step = BlurFit(task, rounds, coupling, self._white)
+        else:
+            fit = fitting(task, rounds, coupling, _ACCURACY)
+        iterates = plug_and_play(start, fit, self._denoise, momentum)
         return (partial(self._present, z) for z in iterates)
 
     def _denoise(self, x: Array, turn: int) -> Array:

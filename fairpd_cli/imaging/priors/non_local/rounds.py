@@ -22,7 +22,7 @@ from fairpd_cli.core.terms.groups import remaining_noise, serial_blas, shrink_gr
 from fairpd_cli.imaging import crops
 from fairpd_cli.imaging.estimate.noise.white import between_channels
 from fairpd_cli.imaging.forward.diagonal import Identity
-from fairpd_cli.imaging.plug_and_play import data_step, plug_and_play, rescaled
+from fairpd_cli.imaging.plug_and_play import data_step, fitting, plug_and_play, rescaled
 from fairpd_cli.imaging.priors.guided.filling import make_guide
 from fairpd_cli.imaging.priors.non_local import schedule
 from fairpd_cli.imaging.priors.running import clip, data_term, first_iterate, starts_freely
@@ -145,7 +145,7 @@ class _Run:
         def coupling(turn: int) -> float:
             return plan(turn).coupling * self._gain**2
 
-        iterates = plug_and_play(self._task, self._start, self._rounds, denoise, coupling, _ACCURACY)
+        iterates = plug_and_play(self._start, fitting(self._task, self._rounds, coupling, _ACCURACY), denoise)
         return (partial(self._present, z) for z in iterates)
 
     def _shrink(self, x: Array, guide: Array, variance: Array | float, plan: schedule.Round, turn: int) -> Array:
