@@ -1,11 +1,15 @@
 """Batches that mix the kinds of damage."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from training import examples
 from training.pictures import Pictures
+
+Mix = dict[Callable[[Pictures, Generator, int], examples.Example], tuple[float, float]]
 
 # Each kind's share of the patches, and its weight in the loss. Told damage leaves less to gain, so it weighs more.
 FIRST_MIX = {
@@ -68,23 +72,57 @@ STAGES = {
     42400: SOFTER_MIX,
     48400: LAST_MIX,
 }
-SHAPES = ((10, 64), (10, 64), (5, 96))  # patches and their side, by turns
+FIRST_STEPS = 58_000
+# After those, half of each batch is what the refiner is to learn, and the other half is the rest.
+REFINED_MIX = {
+    examples.told_white: (0.48, 1.6),
+    examples.compressed: (0.28, 1.8),
+    examples.finely_compressed: (0.04, 0.8),
+    examples.photographed: (0.08, 1.2),
+    examples.processed: (0.07, 1.2),
+    examples.close_up: (0.03, 1.2),
+    examples.resaved: (0.02, 1.3),
+}
+OTHER_MIX = {
+    examples.close_up: (0.16, 1.6),
+    examples.photographed: (0.13, 1.6),
+    examples.processed: (0.05, 1.6),
+    examples.toned: (0.04, 1.6),
+    examples.measured: (0.18, 1.5),
+    examples.confocal: (0.04, 1.8),
+    examples.coherent: (0.015, 1.5),
+    examples.coarse: (0.03, 1.5),
+    examples.tomogram: (0.03, 1.5),
+    examples.crowded: (0.03, 1.5),
+    examples.starlit: (0.025, 1.5),
+    examples.enlarged: (0.025, 1.5),
+    examples.noisy_scene: (0.115, 1.5),
+    examples.undamaged: (0.105, 1.5),
+    examples.defocused: (0.025, 1.5),
+}
+# Patches and their side, by turns.
+FIRST_SHAPES, SHAPES = ((10, 64), (10, 64), (5, 96)), ((12, 64), (6, 96), (6, 96))
 
 
 def draw(pictures: Pictures, random: Generator, step: int) -> list[NDArray[np.float32]]:
-    """Damaged and clean patches, what is told, and the floors and weights of the loss.
+    """Damaged and clean patches, what is told, and the floors and weights of the loss."""
+    if step <= FIRST_STEPS:
+        mix = STAGES[max(start for start in STAGES if start < step)]
+        return _patches(pictures, random, mix, *FIRST_SHAPES[step % 3])
+    count, side = SHAPES[step % 3]
+    halves = [_patches(pictures, random, mix, count // 2, side) for mix in (REFINED_MIX, OTHER_MIX)]
+    return [np.concatenate(parts) for parts in zip(*halves, strict=True)]
 
-    The kinds come in nearly their exact shares, which steadies the gradient.
-    """
-    count, side = SHAPES[step % len(SHAPES)]
-    mix = STAGES[max(start for start in STAGES if start < step)]
+
+def _patches(pictures: Pictures, random: Generator, mix: Mix, count: int, side: int) -> list[NDArray[np.float32]]:
+    """The kinds come in nearly their exact shares, which steadies the gradient."""
     edges = np.cumsum([share for share, _ in mix.values()])[:-1]
     damaged, clean = np.empty((2, count, side, side, 3), np.float32)
     told, (floors, weights) = np.empty((count, 3), np.float32), np.empty((2, count), np.float32)
     for index, place in enumerate(np.searchsorted(edges, (np.arange(count) + random.random()) / count)):
         kind = list(mix)[place]
         example = kind(pictures, random, side)
-        if kind is not examples.compressed:
+        if kind not in (examples.compressed, examples.finely_compressed):
             example = examples.blemished(example, random)
         damaged[index], clean[index], floors[index] = example.damaged, example.clean, example.floor
         told[index], weights[index] = (example.sigma, example.blocks, example.clean.shape[2] == 3), mix[kind][1]

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from PIL import Image
 
 from training import camera, instrument, scenes
-from training.fields import blur, log_uniform, swell, white
+from training.fields import blur, filtered, grain, log_uniform, swell, white
 from training.pictures import Patch, Pictures
 
 
@@ -204,6 +204,52 @@ def defocused(pictures: Pictures, random: Generator, side: int) -> Example:
     clean = scenes.photograph(pictures, random, side, log_uniform(random, 0.6, 1.5), tries=4)
     clean = blur(clean if random.random() < 0.5 else scenes.luma(clean), log_uniform(random, 0.5, 2))
     return Example(np.round(clean * 255) / 255, clean, 3e-5)
+
+
+def close_up(pictures: Pictures, random: Generator, side: int) -> Example:
+    """What a sensor with more pixels than its lens resolves takes: strong edges that are soft, under fine noise."""
+    if random.random() < 0.2:
+        clean = scenes.generated((scenes.drawing, scenes.page)[random.integers(2)], random, side)
+        clean = blur(clean + random.random() * (scenes.luma(clean) - clean), log_uniform(random, 1, 3))
+    else:
+        clean = scenes.photograph(pictures, random, side, log_uniform(random, 1.5, 5), tries=random.integers(1, 4))
+        clean = blur(clean + random.uniform(0, 0.5) * (scenes.luma(clean) - clean), log_uniform(random, 0.7, 2.5))
+    clean = clean * random.uniform(0.25, 1)
+    law = (camera.sensor_noise, camera.grain, camera.mottle)[np.searchsorted([0.6, 0.8], random.random())]
+    noisy = law(clean, random)
+    if random.random() < 0.12:
+        noisy, clean = scenes.luma(noisy), scenes.luma(clean)
+    noisy, level = _saved(noisy, random, 0.1 if law is camera.sensor_noise else 0.6, least=70)
+    return Example(noisy, clean, 1e-5 + 0.025 * _power(noisy - clean), blocks=level)
+
+
+def finely_compressed(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Texture in a JPEG that is all but exact, where any change is a loss."""
+    colour = random.random() < 0.5
+    clean = np.round(255 * scenes.sharp(pictures, random, side, colour=colour)) / 255
+    damaged, level = jpeg(clean, random.uniform(88, 100), subsampled=colour and random.random() < 0.6)
+    return Example(damaged, clean, 1.5e-5, blocks=level)
+
+
+def coarse(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Anatomy in large voxels, which changes from one to the next by more than its noise does."""
+    maker = (scenes.scan, scenes.scan, scenes.cells)[random.integers(3)]
+    clean = cv2.resize(scenes.generated(maker, random, 256), (64, 64), interpolation=cv2.INTER_AREA)[..., None]
+    clean = np.pad(clean - clean.min(), ((0, side - 64), (0, side - 64), (0, 0)), "reflect")
+    clean = clean / (clean.max() + 1e-6) + random.uniform(0, 1)
+    if random.random() < 0.6:
+        clean = clean * (2 * swell(random, side, random.integers(3, 6)) + 1).clip(0, 1)
+    noisy, clean = instrument.magnitude(clean + 0.2, random, log_uniform(random, 0.004, 0.06))
+    return Example(noisy, clean, 0.3 * _power(noisy - clean))
+
+
+def tomogram(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Tissues with a fine texture of their own, under an instrument's noise."""
+    clean, level = scenes.generated(scenes.scan, random, side), log_uniform(random, 0.004, 0.04)
+    texture = blur(white(random, clean.shape), random.uniform(0.6, 1.4))
+    clean = clean + level * random.uniform(0.15, 0.6) * texture / texture.std()
+    noise = level * filtered(white(random, clean.shape), grain(random, side))
+    return Example(clean + noise, clean, 0.1 * level**2)
 
 
 def blemished(example: Example, random: Generator) -> Example:

@@ -31,8 +31,14 @@ CONSTANT = 1e-6  # a cell with less contrast says nothing of the noise
 HALF_PRECISION = torch.cpu._is_avx512_bf16_supported()
 
 
+def mixed(matrix: Tensor, image: Tensor) -> Tensor:
+    if torch.jit.is_tracing():  # ONNX Runtime would pad a convolution's three channels to sixteen
+        return (matrix @ image.flatten(2)).view_as(image)
+    return functional.conv2d(image, matrix[:, :, None, None])
+
+
 def opponent(image: Tensor) -> Tensor:
-    return functional.conv2d(image, OPPONENT[:, :, None, None])
+    return mixed(OPPONENT, image)
 
 
 def pointwise(*widths: int) -> nn.Sequential:
@@ -91,7 +97,7 @@ class Survey(nn.Module):
 
 
 class Block(nn.Module):
-    """x + B relu(A x + T context): a learned shrinkage."""
+    """x + B relu(A x + T context): a learned shrinkage. Features are in units of `SATURATION` noise levels."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -102,8 +108,15 @@ class Block(nn.Module):
         self.combine.weight.data *= 0.5
 
     def forward(self, features: Tensor, context: Tensor, cell: int) -> Tensor:
-        hidden = self.analyse(features).add_(spread(self.threshold(context), cell)).relu_()
+        hidden = self.analyse(features).add_(spread(self.threshold(context) * (1 / SATURATION), cell)).relu_()
         return self.combine(hidden).add_(features)
+
+
+def gain_over(gain: nn.Conv2d, context: Tensor, unit: Tensor) -> Tensor:
+    """(1 + gain(context)) / unit. It ends in convolutions, so that ONNX Runtime keeps it in their layout."""
+    return functional.conv2d(context / unit, gain.weight) + functional.conv2d(
+        1 / unit, (1 + gain.bias).view(-1, 1, 1, 1)
+    )
 
 
 def spread(cells: Tensor, side: int) -> Tensor:
@@ -111,14 +124,42 @@ def spread(cells: Tensor, side: int) -> Tensor:
     return functional.interpolate(cells, scale_factor=side) if side > 1 and torch.jit.is_tracing() else cells
 
 
+class Up(nn.ConvTranspose2d):
+    def __init__(self, fine: int, coarse: int) -> None:
+        super().__init__(coarse, fine, 2, stride=2, bias=False)
+
+    def forward(self, features: Tensor) -> Tensor:
+        larger = super().forward(features)
+        # This changes nothing, but brings ONNX Runtime back to its own layout for the sums that follow.
+        return functional.max_pool2d(larger, 1) if torch.jit.is_tracing() else larger
+
+
+class Refiner(nn.Module):
+    """A second U-Net on the first one's features, which corrects its result. It starts by changing nothing."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        fine, middle, coarse = WIDTHS
+        self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2, bias=False) for a, b in [WIDTHS[:2], WIDTHS[1:]])
+        self.up = nn.ModuleList([Up(fine, middle), Up(middle, coarse)])
+        self.blocks = nn.ModuleList(Block(width) for width in (middle, coarse, coarse, middle, fine, fine))
+        self.tail = nn.Conv2d(fine, 12, 3, padding=1, bias=False)
+        self.tail.weight.data *= 0.01
+
+    def forward(self, fine: Tensor, middle: Tensor, coarse: Tensor, context: Tensor) -> Tensor:
+        middle = self.blocks[0](self.down[0](fine) + middle, context, 2)
+        coarse = self.blocks[1](self.down[1](middle) + coarse, context, 1)
+        coarse = self.blocks[2](coarse, context, 1)
+        middle = self.blocks[3](self.up[1](coarse) + middle, context, 2)
+        fine = self.blocks[4](self.up[0](middle) + fine, context, 4)
+        return self.tail(self.blocks[5](fine, context, 4)) * SATURATION
+
+
 class Remover(nn.Module):
-    """The restored picture, and at half its size the expected error and the noise of luma and of chroma.
+    """What to add to the picture, and at half its size the expected error and the noise of luma and of chroma.
 
     `told` is the level of white noise, or 0 to go by the evidence; a JPEG's coarseness, or 0; and 1 for colour or 0.
     """
-
-    inputs = {"image": (1, 3, 16, 16), "evidence": (1, EVIDENCE, 2, 2), "told": (1, 3, 1, 1)}  # noqa: RUF012
-    outputs = ("restored", "spreads", "level")
 
     def __init__(self) -> None:
         super().__init__()
@@ -128,7 +169,7 @@ class Remover(nn.Module):
         self.gains = nn.ModuleList(nn.Conv2d(CONTEXT, width, 1) for width in (*WIDTHS, fine))
         self.brightness = nn.Conv2d(HEADS, coarse, 1, bias=False)
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2, bias=False) for a, b in [WIDTHS[:2], WIDTHS[1:]])
-        self.up = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, stride=2, bias=False) for a, b in [WIDTHS[:2], WIDTHS[1:]])
+        self.up = nn.ModuleList([Up(fine, middle), Up(middle, coarse)])
         self.blocks = nn.ModuleList(Block(width) for width in (fine, middle, coarse, coarse, middle, fine))
         self.tail = nn.Conv2d(fine, 15, 3, padding=1, bias=False)
         for layer in (self.tail, self.brightness, self.interpret[2], *self.gains):
@@ -148,50 +189,85 @@ class Remover(nn.Module):
         level = blind * (base + 4 * torch.tanh(correction / 4)).exp() + sigma * (1 + (3**0.5 - 1) * (1 - colour))
         return level, context, brightness
 
-    def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, Tensor, Tensor, list[Tensor]]:
         level, context, brightness = self._judge(evidence, told)
         full = opponent(image)
         half = functional.avg_pool2d(full, 2)
         quarter = functional.avg_pool2d(half, 2)
         # Photon noise follows brightness, which is seen against that of the surveyed places.
         lighter = torch.tanh((functional.avg_pool2d(quarter[:, :1], 2) - brightness) / (16 * level))
-        lighter = 4 * lighter * (told[:, :1] == 0)
+        lighter = 4 / SATURATION * lighter * (told[:, :1] == 0)
         seen = [
-            detail(picture) * spread((1 + gain(context)) / (SATURATION * level), cell)
+            detail(picture) * spread(gain_over(gain, context, SATURATION * level), cell)
             for detail, gain, picture, cell in zip(self.details, self.gains, (full, half, quarter), (4, 2, 1))  # noqa: B905
         ]
         with torch.autocast("cpu", enabled=self.training and HALF_PRECISION):
             if self.training and HALF_PRECISION:
                 seen = [features.bfloat16() for features in seen]
-            fine, middle, coarse = (SATURATION * torch.tanh(features) for features in seen)
+            fine, middle, coarse = (torch.tanh(features) for features in seen)
             fine = self.blocks[0](fine, context, 4)
             middle = self.blocks[1](self.down[0](fine) + middle, context, 2)
             coarse = self.blocks[2](self.down[1](middle) + coarse + self.brightness(lighter), context, 1)
             coarse = self.blocks[3](coarse, context, 1)
             middle = self.blocks[4](self.up[1](coarse) + middle, context, 2)
             fine = self.blocks[5](self.up[0](middle) + fine, context, 4)
-            change, spreads = self.tail(fine * spread(1 + self.gains[3](context), 4)).float().split([12, 3], 1)
-        unit = spread(level, 4)
-        change = functional.conv2d(functional.pixel_shuffle(change * unit, 2), OPPONENT.T[:, :, None, None])
-        return image + change, unit * torch.exp(5 * torch.tanh(spreads / 5) - 1), level
+            gain = spread(gain_over(self.gains[3], context, torch.full_like(level, 1 / SATURATION)), 4)
+            change, spreads = self.tail(fine * gain).float().split([12, 3], 1)
+        return change, spreads, level, [fine, middle, coarse, context]
+
+
+def in_units(spreads: Tensor) -> Tensor:
+    return torch.exp(5 * torch.tanh(spreads / 5) - 1)
+
+
+class Pass(nn.Module):
+    """What the product runs: the noise of a window, and at half its size the error that is left without it."""
+
+    inputs = {"image": (1, 3, 16, 16), "evidence": (1, EVIDENCE, 2, 2), "told": (1, 3, 1, 1)}  # noqa: RUF012
+    outputs = ("noise", "error")
+
+    def __init__(self, remover: Remover, refiner: Refiner | None = None) -> None:
+        super().__init__()
+        self.remover, self.refiner = remover, refiner
+
+    def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, Tensor]:
+        change, spreads, level, features = self.remover(image, evidence, told)
+        change, unit = change + self.refiner(*features) if self.refiner else change, spread(level, 4)
+        return in_pixels(change * -unit), unit * in_units(spreads[:, :1])
+
+
+def in_pixels(change: Tensor) -> Tensor:
+    return mixed(OPPONENT.T, functional.pixel_shuffle(change, 2))
 
 
 class Estimator(nn.Module):
-    kind, steps, rate, steady = "estimator", 58_000, 0.003, 0.35  # the rate stays for this share of the steps
+    kind, steps, rate, steady = "estimator", 96_000, 0.003, 0.35  # the rate stays for this share of the steps
+    first_steps = batches.FIRST_STEPS
 
     def __init__(self) -> None:
         super().__init__()
         self.survey, self.remover = Survey(), Remover()
+        self.refiner = Refiner()
 
     def loss(self, pictures: Pictures, random: Generator, step: int) -> Tensor:
-        return _compiled_loss()(self, *map(torch.from_numpy, batches.draw(pictures, random, step)))
+        batch = map(torch.from_numpy, batches.draw(pictures, random, step))
+        return _compiled_loss()(self, *batch, step > batches.FIRST_STEPS)
 
-    def batch_loss(self, damaged: Tensor, clean: Tensor, told: Tensor, floor: Tensor, weight: Tensor) -> Tensor:
+    def batch_loss(
+        self, damaged: Tensor, clean: Tensor, told: Tensor, floor: Tensor, weight: Tensor, refined: bool
+    ) -> Tensor:
         """The logarithm of each patch's squared error. Laplace likelihoods teach the level and the spreads."""
         damaged, clean, told = damaged.permute(0, 3, 1, 2), clean.permute(0, 3, 1, 2), told[:, :, None, None]
-        restored, spreads, level = self.remover(damaged, self.survey(damaged).mean((2, 3), keepdim=True), told)
+        change, spreads, level, features = self.remover(damaged, self.survey(damaged).mean((2, 3), keepdim=True), told)
+        restored, spreads = damaged + in_pixels(change * level), level * in_units(spreads)
         squares = (restored - clean).square().mean(1, keepdim=True)
         fidelity = (weight * torch.log1p(squares.mean((1, 2, 3)) / floor)).mean()
+        if refined:
+            half = slice(len(clean) // 2)
+            with torch.autocast("cpu", enabled=HALF_PRECISION):
+                change = self.refiner(*(part[half] for part in features)).float()
+            errors = (restored[half] + in_pixels(change * level[half]) - clean[half]).square().mean((1, 2, 3))
+            fidelity = fidelity + 0.5 * (weight[half] * torch.log1p(errors / floor[half])).mean()
         with torch.no_grad():
             noise = opponent(damaged - clean).square()
             powers = torch.cat([squares, noise[:, :1], noise[:, 1:].mean(1, keepdim=True)], 1)

@@ -41,6 +41,8 @@ class Muon(torch.optim.Optimizer):
     def step(self) -> None:
         for group in self.param_groups:
             for weight in group["params"]:
+                if weight.grad is None:
+                    continue
                 rows = weight.permute(0, 2, 3, 1).view(len(weight), -1)
                 gradient = weight.grad.permute(0, 2, 3, 1).reshape(rows.shape)
                 if not self.state[weight]:

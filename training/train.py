@@ -20,6 +20,7 @@ from training.pictures import Pictures
 
 RATE = 0.005  # Muon's; 0.012 kills channels
 ADAM_SHARE = 0.4  # Adam's rate, for the thin layers, as a share of Muon's
+AGAIN = 0.7  # the rate of a second round, as a share of the first
 WARM_UP = 100
 SAVE_EVERY = 200
 
@@ -31,6 +32,15 @@ def optimisers_of(network: nn.Module) -> tuple[Muon, torch.optim.Adam]:
     thresholds = [weight for name, weight in network.named_parameters() if "threshold" in name]
     groups = [{"params": others, "share": ADAM_SHARE / 2}, {"params": thresholds, "share": ADAM_SHARE * 2}]
     return muon, torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
+
+
+def share_of_rate(step: int, steps: int, network: Trainable) -> float:
+    """It rises, stays, and falls to zero. The estimator does that twice, and its refiner joins the second time."""
+    if steps > (first := getattr(network, "first_steps", steps)):
+        if step > first:
+            return AGAIN * min((step - first) / (3 * WARM_UP), 1, (steps + 1 - step) / (0.8 * (steps - first)))
+        steps = first
+    return min(step / WARM_UP, 1, (steps + 1 - step) / (steps * (1 - getattr(network, "steady", 0))))
 
 
 def train(pictures: Pictures, network: Trainable, checkpoint: Path, *, seed: int, steps: int, rate: float) -> Trainable:
@@ -47,7 +57,7 @@ def train(pictures: Pictures, network: Trainable, checkpoint: Path, *, seed: int
 
     began, losses = time.process_time() - seconds, []
     for step in range(done + 1, steps + 1):
-        schedule = min(step / WARM_UP, 1, (steps + 1 - step) / (steps * (1 - getattr(network, "steady", 0))))
+        schedule = share_of_rate(step, steps, network)
         for group in muon.param_groups + adam.param_groups:
             group["lr"] = rate * schedule * group.get("share", 1)
         random = np.random.default_rng([seed, step])
