@@ -9,9 +9,9 @@ from fairpd_cli.core.kernels.threads import get_threads
 from fairpd_cli.errors import FairpdError, InputError
 
 
-def session(path: Path) -> Any:
+def session(path: Path, threads: int | None = None) -> Any:
     """A session for the file as it is now, on the threads that are allowed now."""
-    return _opened(path, path.stat().st_mtime_ns, get_threads(), os.getpid())
+    return _opened(path, path.stat().st_mtime_ns, threads or get_threads(), os.getpid())
 
 
 # A forked worker has none of the threads of its parent's sessions, and would wait for them if it used or closed one.

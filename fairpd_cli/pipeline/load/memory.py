@@ -17,7 +17,7 @@ from fairpd_cli.pipeline.tasks import stated
 _FINEST_IN_SINGLE = 1e-5
 """A solver that is asked for a lower tolerance goes on in double precision."""
 _COPIES_WITHOUT_SOLVING = 4
-_ESTIMATOR, _ENLARGER = (1000, 160_000_000), (2000, 100_000_000)
+_ESTIMATOR, _ENLARGER = (600, 400_000_000), (2000, 100_000_000)
 """What each network takes for a pixel, and for a full window, as measured."""
 _ALWAYS_FITS = 200 << 20
 """Less than the interpreter and the compiler take, so not worth asking the system about."""

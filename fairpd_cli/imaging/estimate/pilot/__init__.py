@@ -1,12 +1,12 @@
 """The trained estimator: the noise of a picture or a volume, and the error that is left without it. docs/noise.md."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels import threads
 from fairpd_cli.imaging.estimate.pilot.cosines import cosines
 from fairpd_cli.imaging.estimate.pilot.planes import Told, estimate_plane
 from fairpd_cli.imaging.estimate.pilot.taming import are_alike, frame_of, tame
@@ -39,10 +39,13 @@ class Estimate(NamedTuple):
     def taken_from(self, image: Array) -> Array:
         """The image without the noise."""
         restored = image.copy()
-        for index in np.ndindex(image.shape[:2]):
-            own = index[0] % len(self.noise), index[1]
-            noise = np.where(self.wild[own], 0, self.noise[own]).astype(image.dtype, copy=False)
-            restored[self.frame][index] -= self.unit * noise
+        inside = restored[self.frame]
+
+        def subtract(rows: slice) -> None:
+            noise = np.where(self.wild[:, :, rows], 0, self.noise[:, :, rows]).astype(image.dtype, copy=False)
+            inside[:, :, rows] -= self.unit * noise
+
+        threads.each(subtract, threads.strips(inside.shape[2], inside[:, :, 0].size))
         return restored
 
     def errors_of(self, image: Array) -> Array:
@@ -59,6 +62,7 @@ def estimate(
     told: Told = Told(),  # noqa: B008
     corner: tuple[int, ...] = (0, 0, 0),
     progress: Progress = lambda share: None,
+    refined: bool = False,
 ) -> Estimate | None:
     """The noise of a (channel, depth, row, column) image, or `None` if it is constant.
 
@@ -75,24 +79,29 @@ def estimate(
     told = Told(*(level and float(np.clip(level / unit, *_LEVELS)) for level in told))
     colour = len(values) == 3 and (any(told) or are_alike(values, missing))
     groups = [slice(0, 3)] if colour else [slice(channel, channel + 1) for channel in range(len(values))]
-    noise, error = np.empty_like(values), np.empty((len(groups), *values.shape[1:]), np.float32)
     origin, depth = (-corner[1] - rows.start, -corner[2] - columns.start), values.shape[1]
 
-    def tick(done: int, share: float) -> None:
-        progress(min((done + share) / (len(groups) * depth), 1))
+    def in_plane(plane: Array, unknown: Array | None, done: int) -> tuple[Array, Array]:
+        def tick(share: float) -> None:
+            progress(min((done + share) / (len(groups) * depth), 1))
 
+        noise, error = estimate_plane(plane, told, unknown, origin, tick, refined)
+        error *= _CALIBRATION
+        return noise, error
+
+    if len(groups) == depth == 1:
+        noise, error = in_plane(values[:, 0], None if missing is None else np.asarray(missing.any(axis=(0, 1))), 0)
+        return Estimate(frame, unit, values, noise[:, None], error[None, None], wild)
+    noise, error = np.empty_like(values), np.empty((len(groups), *values.shape[1:]), np.float32)
     for number, group in enumerate(groups):
         for slab in _slabs(depth, corner[0]):
             # Neighbouring slices share their scene and not their noise, so their cosine transform sets the two apart.
             basis = cosines(slab.stop - slab.start).astype(np.float32)
             unknown = None if missing is None else np.asarray(missing[group, slab].any(axis=(0, 1)))
-            found = [
-                estimate_plane(band, told, unknown, origin, partial(tick, number * depth + slab.start + index))
-                for index, band in enumerate(_mixed(basis, values[group, slab].swapaxes(0, 1)))
-            ]
-            noises, errors = (np.stack(part) if len(part) > 1 else part[0][None] for part in zip(*found, strict=True))
+            bands = enumerate(_mixed(basis, values[group, slab].swapaxes(0, 1)), number * depth + slab.start)
+            noises, errors = map(np.stack, zip(*(in_plane(band, unknown, done) for done, band in bands), strict=True))
             noise[group, slab] = _mixed(basis.T, noises).swapaxes(0, 1)
-            error[number, slab] = _CALIBRATION * np.sqrt(_mixed(basis.T**2, np.square(errors, out=errors)))
+            error[number, slab] = np.sqrt(_mixed(basis.T**2, np.square(errors, out=errors)))
     return Estimate(frame, unit, values, noise, error, wild)
 
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels import threads
 from fairpd_cli.imaging.crops import known_glance
+from fairpd_cli.imaging.estimate.pilot.mirror import mirrored
 
 _STEP = 0.02  # the median difference between neighbours that the estimator is shown
 _SAMPLE = 1 << 17
@@ -13,7 +15,6 @@ _SAMPLE = 1 << 17
 _RARE, _WILD = 0.995, 3.0
 _FURTHEST = 3000  # times that distance. Single precision would lose the noise beside anything further off
 _ALIKE = 4.0
-_CANDIDATES = 1 << 16  # at a time
 
 
 class Tamed(NamedTuple):
@@ -53,15 +54,23 @@ def tame(image: Array, missing: Array | None = None) -> Tamed | None:
     step, rare = np.quantile(steps, (0.5, _RARE), method="lower").tolist()
     unit, far = step / _STEP, _WILD * min(rare / step, _FURTHEST) * _STEP
     values, wild = np.empty(image.shape, np.float32), np.zeros(image.shape, bool)
-    for index in np.ndindex(image.shape[:2]):
+    furthest = _FURTHEST * far
+
+    def scale(part: tuple[int, int, slice]) -> None:
         with np.errstate(over="ignore"):
-            values[index] = (image[index] - centre) / unit
-        plane = values[index]
-        wild[index] = np.abs(plane) > _FURTHEST * far
+            strip = values[part]
+            np.divide(image[part] - centre, unit, out=strip)
+        if not -furthest <= strip.min() <= strip.max() <= furthest:
+            wild[part] = np.abs(strip) > furthest
+            np.clip(strip, -furthest, furthest, out=strip)
         if filled is not None:
-            plane[filled[index]], wild[index][filled[index]] = 0, True
-        np.clip(plane, -_FURTHEST * far, _FURTHEST * far, out=plane)
-        _level_lone_values(plane, wild[index], far)
+            strip[filled[part]], wild[part][filled[part]] = 0, True
+
+    parts = [(*plane, rows) for plane in np.ndindex(image.shape[:2]) for rows in threads.strips(*image.shape[2:])]
+    threads.each(scale, parts)
+    lone = threads.each(lambda part: _lone_values(values[part[:2]], part[2], far), parts)
+    for part, (places, medians) in zip(parts, lone, strict=True):
+        values[part][places], wild[part][places] = medians, True
     return Tamed(values, unit, wild)
 
 
@@ -96,19 +105,13 @@ def _steps(image: Array, missing: Array | None) -> tuple[Array, float]:
     return found, float(np.quantile(np.concatenate(values), 0.5, method="lower")) if found.size else 0.0
 
 
-def _level_lone_values(plane: Array, wild: Array, far: float) -> None:
-    """Replace by the median of 5 × 5 what is far from it, both for this picture and for that neighbourhood."""
-    jumps = np.zeros(plane.shape, bool)
-    for lines, marks in ((plane, jumps), (plane.T, jumps.T)):
-        steep = np.abs(np.diff(lines)) > far
-        marks[:, 1:] |= steep
-        marks[:, :-1] |= steep
-    if not jumps.any():
-        return
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(plane, 2, "reflect"), (5, 5))
-    places = np.argwhere(jumps)
-    for first in range(0, len(places), _CANDIDATES):
-        rows, columns = places[first : first + _CANDIDATES].T
-        low, median, high = np.sort(windows[rows, columns].reshape(-1, 25))[:, (4, 12, 20)].T
-        lone = np.abs(plane[rows, columns] - median) > np.maximum(far, 2 * _WILD * (high - low))
-        plane[rows[lone], columns[lone]], wild[rows[lone], columns[lone]] = median[lone], True
+def _lone_values(plane: Array, rows: slice, far: float) -> tuple[tuple[Array, Array], Array]:
+    """The places in these rows that are far from their median of 5 × 5, here and for this picture; and the medians."""
+    around = mirrored(plane, (slice(rows.start - 2, rows.stop + 2), slice(-2, plane.shape[1] + 2)), "reflect")
+    across, down = np.abs(np.diff(around[2:-2, 1:-1])) > far, np.abs(np.diff(around[1:-1, 2:-2], axis=0)) > far
+    jumps = across[:, 1:] | across[:, :-1] | down[1:] | down[:-1]
+    lines, columns = np.divmod(np.flatnonzero(jumps), jumps.shape[1])
+    windows = np.lib.stride_tricks.sliding_window_view(around, (5, 5))[lines, columns]
+    low, median, high = np.sort(windows.reshape(-1, 25))[:, (4, 12, 20)].T
+    lone = np.abs(windows[:, 2, 2] - median) > np.maximum(far, 2 * _WILD * (high - low))
+    return (lines[lone], columns[lone]), median[lone]

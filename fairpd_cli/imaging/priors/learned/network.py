@@ -44,7 +44,7 @@ class Network(ABC):
 class Bundled(Network):
     """The estimator, told the level of white noise."""
 
-    multiple, margin, longest = CELL, 40, 432  # with its margins, a window is then one of the estimator's
+    multiple, margin, longest = CELL, 40, 496  # with its margins, a window is then one of the estimator's
 
     def __call__(self, window: Array, damage: Damage) -> Array:
         return np.asarray(window - estimate_plane(window, Told(damage.sigma), None, (0, 0), lambda share: None)[0])

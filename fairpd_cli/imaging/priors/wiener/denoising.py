@@ -1,18 +1,22 @@
 """From a task to its solution: the estimator's pilot, and then the convex model."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels import threads
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution, Step
 from fairpd_cli.core.solvers.stopping import DEFAULT_TOLERANCES, ratio
 from fairpd_cli.imaging.crops import coarsest_axis
+from fairpd_cli.imaging.estimate.pilot import Estimate
 from fairpd_cli.imaging.priors.piloted import pilot_of, report, with_error
 from fairpd_cli.imaging.priors.running import clip, without_holes
 from fairpd_cli.imaging.priors.wiener.model import minimise
+from fairpd_cli.imaging.profile import OPPONENT
 from fairpd_cli.imaging.task import Task
 
 _ROUNDING = 8 * float(np.finfo(np.float32).eps)  # of the objective and of its bound, as a share
@@ -50,13 +54,9 @@ def _in_planes(task: Task, settings: Settings, callbacks: Callbacks, certified: 
         corner = [
             start + (part.start or 0) for start, part in zip(task.measured.origin.corner, found.frame[1:], strict=True)
         ]
-        least = minimise(found.values, found.noise, found.error, tuple(corner), partial(report, callbacks, "filtering"))
-        found = found._replace(noise=least.removed)
+        objective, bound = _filter(found, tuple(corner), partial(report, callbacks, "filtering"))
         scale = found.unit * found.unit * len(b) / len(found.values)
-        objective, gap = (
-            scale * least.objective,
-            scale * (abs(least.objective - least.bound) + _ROUNDING * least.objective),
-        )
+        objective, gap = scale * objective, scale * (abs(objective - bound) + _ROUNDING * objective)
     x = found.taken_from(b) if found else b.copy()
     if b.min() >= 0 > x.min():
         _lift_to_zero(x)
@@ -72,6 +72,28 @@ def _in_planes(task: Task, settings: Settings, callbacks: Callbacks, certified: 
         reason = "gap" if measure is not None and measure <= tol else "closed_form"
         solution = replace(solution, measure=measure, stop_reason=reason, gap=gap, settings=settings)
     return with_error(solution, found)
+
+
+def _filter(found: Estimate, corner: tuple[int, ...], progress: Callable[[float], None]) -> tuple[float, float]:
+    """Replace the pilot's noise by what the model removes, one opponent colour at a time. Gives F and its bound."""
+    colour, count, objective, bound = len(found.values) > len(found.error), len(found.values), 0.0, 0.0
+    if colour:
+        _turn(found.values, OPPONENT)
+        _turn(found.noise, OPPONENT)
+    for n, (values, noise) in enumerate(zip(found.values[:, None], found.noise[:, None], strict=True)):
+        error = found.error[0 if colour else n, None]
+        least = minimise(values, noise, error, corner, lambda share, n=n: progress((n + share) / count))  # type: ignore[misc]
+        noise[:], objective, bound = least.removed, objective + least.objective, bound + least.bound
+    if colour:
+        _turn(found.noise, OPPONENT.T)
+    return objective, bound
+
+
+def _turn(image: Array, rotation: Array) -> None:
+    def turn(rows: slice) -> None:
+        image[:, :, rows] = np.tensordot(rotation.astype(image.dtype), image[:, :, rows], 1)
+
+    threads.each(turn, threads.strips(image.shape[2], image[:, :, 0].size))
 
 
 def _lift_to_zero(x: Array) -> None:

@@ -20,7 +20,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import threads
 from fairpd_cli.imaging.estimate.pilot.cosines import in_blocks
-from fairpd_cli.imaging.profile import OPPONENT
+from fairpd_cli.imaging.estimate.pilot.mirror import mirrored
 
 Shape = tuple[int, ...]
 Piece = tuple[slice, ...]
@@ -30,6 +30,7 @@ Piece = tuple[slice, ...]
 _PICTURE_GRIDS = [((1, 32, 32), shift) for shift in ((0, 0, 0), (0, 4, 4))]
 _VOLUME_GRIDS = [((8, 8, 8), (5 * n, n, 3 * n)) for n in range(8)]
 _PIECE = 1 << 16  # the values in one piece of work, which then stays in the processor's cache
+_KEPT_GRIDS = 2  # with more, the certificate works y out again, to spare memory
 _PASSES = 4  # over the picture: the cost of one grid
 _LEAST = 1e-6  # of λ/(1 + λ) and of 1/(1 + λ), so that λ is positive and finite
 _MOST_GAIN = 3.0
@@ -41,6 +42,14 @@ class Minimum(NamedTuple):
 
     removed: Array
     objective: float
+    bound: float
+
+
+class _Dual(NamedTuple):
+    """y = Ab − c in one piece, with that piece's part of the penalty and of the bound."""
+
+    y: Array
+    penalty: float
     bound: float
 
 
@@ -70,11 +79,9 @@ class Problem:
             slice(None),
             *(slice(margin, margin + size) for margin, size in zip(margins, sizes, strict=True)),
         )
-        self._places = [
-            np.pad(np.arange(size), margin, "symmetric") for margin, size in zip(margins, sizes, strict=True)
-        ]
-        self._b, self._noise, self._error, self._shape = b, noise, error, (len(b), *map(len, self._places))
-        self._turn = OPPONENT.astype(b.dtype) if len(b) > len(error) else None
+        self._b, self._noise, self._error, self._margins = b, noise, error, margins
+        self._shape = (len(b), *(size + 2 * margin for margin, size in zip(margins, sizes, strict=True)))
+        self._duals: dict[tuple[int, ...], _Dual] = {}
         self._grids = []
         for block, shift in grids:
             leads = [eighths * side // 8 + start for eighths, side, start in zip(shift, block, corner, strict=True)]
@@ -85,9 +92,10 @@ class Problem:
         total = np.zeros(self._shape, self._b.dtype)
 
         def add(piece: Piece, block: Shape) -> tuple[float, float]:
-            data, share = self._shares(piece, block)
-            taken = in_blocks(share * data, block, inverse=True)
-            total[piece] += taken if self._turn is None else np.tensordot(self._turn.T, taken, 1)
+            dual = self._dual(piece, block)
+            total[piece] += in_blocks(dual.y, block, inverse=True)
+            if len(self._grids) <= _KEPT_GRIDS:
+                self._duals[_corner(piece)] = dual
             return 0.0, 0.0
 
         self._mean_over_grids(add, progress)
@@ -101,14 +109,11 @@ class Problem:
         """
 
         def terms(piece: Piece, block: Shape) -> tuple[float, float]:
-            data, share = self._shares(piece, block)
-            y = share * data
-            off_centre, unbalanced = data - y, self._coefficients(removed[piece], block) - y
+            y, penalty, bound = self._duals.pop(_corner(piece), None) or self._dual(piece, block)
+            part = np.ascontiguousarray(removed[piece])
+            unbalanced = in_blocks(part, block) - y
             # Where a grid leaves the margins uncovered, c − Ax is `removed` itself. That is added for all places below.
-            balance = _dot(unbalanced, unbalanced) - _dot(removed[piece], removed[piece])
-            return (balance + _dot(share / (1 - share) * off_centre, off_centre)) / 2, _dot(y, data) - _dot(
-                y, y / share
-            ) / 2
+            return (_dot(unbalanced, unbalanced) - _dot(part, part)) / 2 + penalty, bound
 
         objective, bound = self._mean_over_grids(terms, progress)
         return objective + sum(
@@ -129,25 +134,29 @@ class Problem:
             progress(done / len(self._grids))
         return [float(part) for part in total]
 
-    def _shares(self, piece: Piece, block: Shape) -> tuple[Array, Array]:
-        """Ab − m, without the blocks' means, which have no penalty, and λ/(1 + λ)."""
-        data, noise = (self._coefficients(self._cut(part, piece), block) for part in (self._b, self._noise))
+    def _dual(self, piece: Piece, block: Shape) -> _Dual:
+        data, noise = (in_blocks(self._cut(part, piece), block) for part in (self._b, self._noise))
         if self._b.shape[1] > 1:
             share = _by_power(data, noise, np.square(self._cut(self._error, piece)), block)
         else:
             share = _nearest(data, noise)
+        # From here `data` is Ab − m, without the blocks' means, which have no penalty, and `share` is λ/(1 + λ).
         side = 1 - np.float32(_MOST_GAIN) * (share < 0)
         data *= side
-        share = (share / side).clip(_LEAST, 1 - _LEAST)
+        share /= side
+        share.clip(_LEAST, 1 - _LEAST, out=share)
         data[:, :: block[0], :: block[1], :: block[2]] = 0
-        return data, share
+        y = share * data
+        off_centre = data - y
+        return _Dual(y, _dot(share / (1 - share) * off_centre, off_centre) / 2, _dot(y, data) - _dot(y, y / share) / 2)
 
     def _cut(self, image: Array, piece: Piece) -> Array:
-        depths, rows, columns = (places[part] for places, part in zip(self._places, piece[1:], strict=True))
-        return image[:, depths[:, None], rows].take(columns, axis=3)
+        box = [slice(part.start - n, part.stop - n) for part, n in zip(piece[1:], self._margins, strict=True)]
+        return mirrored(image, box, "symmetric")
 
-    def _coefficients(self, values: Array, block: Shape) -> Array:
-        return in_blocks(values if self._turn is None else np.tensordot(self._turn, values, 1), block)
+
+def _corner(piece: Piece) -> tuple[int, ...]:
+    return tuple(part.start for part in piece[1:])
 
 
 def _dot(one: Array, other: Array) -> float:
