@@ -1,7 +1,6 @@
 """Where tasks run: Dask's local scheduler over a pool of processes, or else a cluster."""
 
 import contextlib
-import ctypes
 import multiprocessing
 import os
 import signal
@@ -19,6 +18,7 @@ from typing import Any, Self
 from fairpd_cli.core.kernels import blas
 from fairpd_cli.core.kernels.threads import get_threads, set_threads
 from fairpd_cli.errors import FairpdError, FairpdWarning
+from fairpd_cli.heap import keep_freed_memory
 from fairpd_cli.parallel.notes import kind_of
 from fairpd_cli.parallel.options import Observer, Options
 from fairpd_cli.parallel.replies import LOST, Reply, attempt
@@ -29,7 +29,6 @@ Work = Callable[[Any], Any]
 Receiver = Callable[[int, Reply], None]
 
 _LAST = 2**48 - 1
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _KEPT_BYTES = 48 << 20
 
 
@@ -194,11 +193,4 @@ def _serve(lifeline: Any, clients_end: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     clients_end.close()
     threading.Thread(target=callbacks, daemon=True).start()
-    _keep_freed_memory()
-
-
-def _keep_freed_memory() -> None:
-    """Have glibc keep a small file's arrays for the next one. Faulting them in afresh takes a fifth of the time."""
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        set_option(_M_MMAP_THRESHOLD, _KEPT_BYTES // 4)
-        set_option(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+    keep_freed_memory(_KEPT_BYTES)
