@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.defects.windows import local_mean, local_rank
+from fairpd_cli.imaging.defects.windows import local_mean, local_rank, median_of_five
 
 _SHARP, _SHARPEST = 1 / 3, 1 / 8  # The bound's factor for PSFs 1.6 and 1.15 pixels wide at half their height.
 _SIGNIFICANT, _FRINGE = 5.0, 2.5  # Standard deviations: of a spike, and of what adjoins a track.
@@ -97,12 +97,7 @@ def _without_gaps(plane: Array, known: Array) -> Array:
 
 def _median(plane: Array) -> Array:
     """The median of five along the rows, and then of five along the columns."""
-    for _ in range(2):
-        wide = np.pad(plane, ((0, 0), (2, 2)), "reflect")
-        a, b, c, d, e = (wide[:, at : at + plane.shape[1]] for at in range(5))
-        low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
-        plane = np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e)).T
-    return plane
+    return median_of_five(median_of_five(plane).T).T
 
 
 def _noise(excess: Array, step: float) -> Array:

@@ -89,7 +89,7 @@ def signs_of(inputs: ImageInputs) -> list[str]:
     plane, known = inputs.observed[middle], _known(inputs)[middle]
     if known.mean() < 0.5:
         return []
-    plane = np.where(known, plane, np.median(plane[known]))
+    plane = plane if known.all() else np.where(known, plane, np.median(plane[known]))
     return [sign for sign, seems in (("striped", seems_striped), ("spiked", seems_spiked)) if seems(plane)]
 
 

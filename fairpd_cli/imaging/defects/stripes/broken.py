@@ -3,7 +3,7 @@
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.defects.windows import local_rank
+from fairpd_cli.imaging.defects.windows import local_rank, median_of_five, quantile
 
 SHORTEST_LINE = 16  # Fewer pixels than this do not tell a stripe from the scene.
 _WIDEST_DEAD_LINE = 4  # A wider constant area is a margin or a saturated patch.
@@ -28,18 +28,18 @@ def dead_lines(band: Array, present: Array) -> Array:
 def broken_columns(plane: Array, known: Array) -> Array:
     """True for each column that is constant, or that no offset and gain can bring in line with its neighbours."""
     dead = dead_lines(plane, known).all(0)
-    level = local_rank(plane, (1, 5), 2)
+    level = median_of_five(plane)
     departure = (plane - level) * known
     level, rest = ((part - (part * known).sum(0) / (known.sum(0) + 1e-9)) * known for part in (level, departure))
     rest -= level * ((level * rest).sum(0) / ((level**2).sum(0) + 1e-20)).clip(-0.5, 1)
     # A post leaves some of its column as it should be.
-    size = np.minimum(np.median(np.abs(rest), axis=0), 2 * np.quantile(np.abs(departure), 0.25, axis=0))
-    usual = local_rank(size, (15,), 10) + np.median(np.abs(np.diff(plane, axis=0))) / 2
+    size = np.minimum(quantile(np.abs(rest), 0.5), 2 * quantile(np.abs(departure), 0.25))
+    usual = local_rank(size, (15,), 10) + quantile(np.abs(np.diff(plane, axis=0)), 0.5, None) / 2
     # A line of the scene shows in its neighbours too, which then disagree across it.
     wide = np.pad(plane, ((0, 0), (2, 2)), "reflect")
     gaps = wide[:, 3:-1] - wide[:, 1:-3], wide[:, 4:] - wide[:, :-4]
-    disagreement = np.minimum(*(np.median(np.abs(gap - gap.mean(0)), axis=0) for gap in gaps))
-    astray = np.median(np.abs(departure), axis=0)
+    disagreement = np.minimum(*(quantile(np.abs(gap - gap.mean(0)), 0.5) for gap in gaps))
+    astray = quantile(np.abs(departure), 0.5)
     erratic = (size > _ERRATIC * usual) & (astray > _ERRATIC * disagreement) & (usual > 0)
     return np.asarray((dead & (astray > 0)) | erratic)
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import fft
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.defects.windows import local_mean
+from fairpd_cli.imaging.defects.windows import local_mean, quantile
 
 ROWS, COLUMNS = 0.0, 90.0
 _WINDOW = 512
@@ -29,7 +29,7 @@ def strongest_direction(plane: Array, known: Array) -> tuple[float, float]:
     angles = np.linspace(0, np.pi, 4 * (side // 4), endpoint=False)[:, None]
     radii = np.arange(_LOWEST * side, side / 2 - 1, 2)
     rays = power[side // 2 + np.rint(radii * np.cos(angles)).astype(int), np.rint(radii * np.sin(angles)).astype(int)]
-    scores = (rays / (np.median(rays, axis=0) + 1e-20)).mean(1)
+    scores = (rays / (quantile(rays, 0.5) + 1e-20)).mean(1)
     return float(np.degrees(angles[scores.argmax(), 0])), float(scores.max() / (np.median(scores) + 1e-20))
 
 
