@@ -86,7 +86,8 @@ def _name_shapes(model: onnx.ModelProto) -> None:
 def load_weights(network: Trainable, folder: Path) -> None:
     """Take the weights of the files that `export` wrote."""
     for path, part in files_of(network, folder).items():
-        stored = {weight.name.removesuffix(_HALF): weight for weight in onnx.load(path).graph.initializer}
+        tensors = onnx.load(path, load_external_data=False).graph.initializer
+        stored = {weight.name.removesuffix(_HALF): weight for weight in tensors if weight.name.endswith(_HALF)}
         part.load_state_dict({name: torch.tensor(numpy_helper.to_array(weight)) for name, weight in stored.items()})
 
 

@@ -17,6 +17,11 @@ def session(path: Path, threads: int | None = None) -> Any:
 # A forked worker has none of the threads of its parent's sessions, and would wait for them if it used or closed one.
 @cache
 def _opened(path: Path, version: int, threads: int, process: int) -> Any:
+    return new_session(path, threads)
+
+
+def new_session(path: Path, threads: int, **constants: Any) -> Any:
+    """One that is not kept. `constants` are the arrays of the tensors that the file leaves external."""
     try:
         import onnxruntime
     except ImportError as error:
@@ -28,6 +33,8 @@ def _opened(path: Path, version: int, threads: int, process: int) -> Any:
     options.intra_op_num_threads, options.log_severity_level = threads, 4
     options.enable_mem_pattern = False  # It would keep a block of memory for each shape of window.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # spinning starves other workers
+    values = [onnxruntime.OrtValue.ortvalue_from_numpy(array) for array in constants.values()]
+    options.add_external_initializers(list(constants), values)
     try:
         return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
     except Exception as error:  # ONNX Runtime's errors share no narrower base

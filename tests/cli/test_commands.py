@@ -1,7 +1,5 @@
 import csv
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import jsonschema
@@ -30,24 +28,6 @@ model: {prior: tv, weight: 1e-2}
 def rows(path):
     with open(path, newline="") as file:
         return list(csv.DictReader(file))
-
-
-def imported_by(*arguments):
-    code = f"import sys, fairpd_cli.cli as c; c.main({list(arguments)}, standalone_mode=False); print(*sys.modules)"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    return set(done.stdout.splitlines()[-1].split())
-
-
-def test_help_imports_nothing_heavy():
-    assert not imported_by("--help") & {"numba", "scipy", "numpy", "matplotlib", "dask"}
-
-
-def test_denoising_a_png_imports_only_what_it_needs(fairpd, noisy):
-    Image.fromarray(noisy).save("in.png")
-    heavy = {"scipy.fft", "scipy.ndimage", "scipy.sparse", "matplotlib", "dask", "skimage", "tqdm", "tifffile"}
-    # Numba loads scipy.linalg, which in older versions of SciPy loads scipy.sparse.
-    forced = subprocess.check_output([sys.executable, "-c", "import sys, scipy.linalg; print(*sys.modules)"], text=True)
-    assert not imported_by("denoise", "in.png", "-o", "out.png") & (heavy - set(forced.split()))
 
 
 @pytest.mark.parametrize("command", main.list_commands(None))

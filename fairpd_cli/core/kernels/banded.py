@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
-from fairpd_cli.core.kernels.threads import spread
+from fairpd_cli.core.kernels.threads import each, spread
+
+# `Band.product` takes so many outputs at a time, from about so many values.
+_BLOCK, _VALUES_AT_ONCE = 32, 1 << 17
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,8 @@ class Band:
 
     sources: Array
     weights: Array
-    plain: tuple[int, int]
+    plain: tuple[int, int] = (0, 0)
+    _blocks: dict[tuple[int, np.dtype], tuple[Any, Array]] = field(default_factory=dict, init=False, repr=False)
     _tables: dict[tuple[bool, np.dtype], tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
     def tables(self, transposed: bool, dtype: np.dtype) -> tuple[Array, Array]:
@@ -28,6 +33,36 @@ class Band:
             sources, weights = (a.T if transposed else a for a in (self.sources, self.weights))
             self._tables[transposed, dtype] = np.ascontiguousarray(sources), np.ascontiguousarray(weights, dtype)
         return self._tables[transposed, dtype]
+
+    def product(self, x: Array, axis: int) -> Array:
+        """The band along an axis of finite values, as dense blocks. For one use, that is quicker than loading Numba."""
+        axis, size = axis % x.ndim, len(self.sources)
+        lines = x.reshape(math.prod(x.shape[:axis]), x.shape[axis], -1)
+        out = np.empty((len(lines), size, lines.shape[2]), x.dtype)
+        step = _BLOCK * max(_VALUES_AT_ONCE * size // (_BLOCK * max(out.size, 1)), 1)
+
+        def multiply(start: int) -> None:
+            for first in range(start, min(start + step, size), _BLOCK):
+                read, matrix = self._block(first, x.dtype)
+                if lines.shape[2] == 1:
+                    np.matmul(lines[:, read, 0], matrix.T, out=out[:, first : first + _BLOCK, 0])
+                else:
+                    np.matmul(matrix, lines[:, read], out=out[:, first : first + _BLOCK])
+
+        each(multiply, range(0, size, step))
+        return out.reshape(*x.shape[:axis], size, *x.shape[axis + 1 :])
+
+    def _block(self, first: int, dtype: np.dtype) -> tuple[Any, Array]:
+        """The inputs that a block of outputs reads, and its matrix."""
+        if (first, dtype) not in self._blocks:
+            weights = self.weights[first : first + _BLOCK]
+            rows, slots = np.nonzero(weights)
+            read, columns = np.unique(self.sources[first + rows, slots], return_inverse=True)
+            matrix = np.zeros((len(weights), len(read)), dtype)
+            np.add.at(matrix, (rows, columns), weights[rows, slots].astype(dtype))
+            is_run = len(read) and read[-1] - read[0] == len(read) - 1
+            self._blocks[first, dtype] = slice(read[0], read[-1] + 1) if is_run else read, matrix
+        return self._blocks[first, dtype]
 
 
 @lean_kernel

@@ -48,6 +48,10 @@ class Operator(ABC):
     def adjoint(self, y: Array, out: Array) -> None:
         """out = Kᵀy."""
 
+    def once(self, x: Array) -> Array:
+        """Kx for a finite x, where no loop follows that would repay loading a kernel."""
+        return self(x)
+
     def add_forward(self, x: Array, scale: float, out: Array) -> None:
         """out += scale · Kx."""
         image = self._work.get("codomain", self.codomain, out.dtype)

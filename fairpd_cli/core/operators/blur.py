@@ -2,15 +2,18 @@
 
 import math
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.kernels.fourier import Fourier, fast_size, is_fast
-from fairpd_cli.core.kernels.padding import Strip, strips
 from fairpd_cli.core.kernels.vector import flat
 from fairpd_cli.core.operators.base import Operator, lanczos_norm
 from fairpd_cli.core.operators.separable import AxisMap, Separable, source_indices
+
+if TYPE_CHECKING:  # They import Numba, which a separable blur may never need.
+    from fairpd_cli.core.kernels.fourier import Fourier
+    from fairpd_cli.core.kernels.padding import Strip
 
 # Deblurring is quicker with a separable filter than with the FFT up to about this many taps, summed over the axes.
 # Down-sampling spares most of a filter's work, and none of the FFT's.
@@ -56,6 +59,8 @@ def margins(psf: Array) -> Margins:
 
 def short_margins(psf: Array, shape: tuple[int, ...]) -> Margins:
     """Those of a scene that repeats soon after the frame, if a wide 3-D PSF would make the whole one much larger."""
+    from fairpd_cli.core.kernels.fourier import fast_size
+
     whole = math.prod(n + taps - 1 for n, taps in zip(shape[1:], psf.shape, strict=True))
     if len(psf) == 1 or whole <= max(_LARGE_SCENE, 2 * math.prod(shape[1:])):
         return margins(psf)
@@ -92,6 +97,8 @@ class FourierBlur(Operator):
     """Convolution by FFT: pad as the boundary says, convolve, and keep the part that did not wrap round."""
 
     def __init__(self, shape: tuple[int, ...], psf: Array, boundary: str, reach: Margins | None = None) -> None:
+        from fairpd_cli.core.kernels.fourier import Fourier, fast_size, is_fast
+
         cyclic = boundary == "periodic" and all(map(is_fast, shape[1:]))
         reach = [(0, 0)] * 4 if cyclic else reach or margins(psf)
         self._padded = tuple(n + sum(ends) for n, ends in zip(shape, reach, strict=True))
@@ -111,13 +118,15 @@ class FourierBlur(Operator):
         """Whether it is a part of one convolution on the canvas, with no padding before."""
         self._arrays: tuple[Array, Array] | None = None
 
-    def response(self, fourier: Fourier, dtype: np.dtype) -> Array:
+    def response(self, fourier: "Fourier", dtype: np.dtype) -> Array:
         """The PSF's spectrum, for a scene and a frame that both lie in the canvas's first corner."""
         centre = tuple(taps // 2 + before for taps, (before, _) in zip(self._psf.shape, self._reach[1:], strict=True))
         return fourier.response(self._psf, centre, dtype)
 
-    def padding(self, fourier: Fourier, dtype: np.dtype) -> list[Strip] | None:
+    def padding(self, fourier: "Fourier", dtype: np.dtype) -> "list[Strip] | None":
         """The strips of the canvas outside the frame, or `None` for a volume or a scene that wraps round."""
+        from fairpd_cli.core.kernels.padding import strips
+
         if self.codomain[1:] == fourier.sizes:
             return []
         if self.domain[1] > 1 or self._boundary != "open" or self._reach != margins(self._psf):

@@ -62,6 +62,11 @@ class Separable(Operator):
     def adjoint(self, y: Array, out: Array) -> None:
         self._chain([(axis, along.adjoint) for axis, along in reversed(self.maps.items())], y, out)
 
+    def once(self, x: Array) -> Array:
+        for axis, along in self.maps.items():
+            x = along.forward.product(x, axis)
+        return x if self.maps else x.copy()
+
     def _chain(self, bands: list[tuple[int, Band]], x: Array, out: Array) -> None:
         if not bands:
             np.copyto(out, x)

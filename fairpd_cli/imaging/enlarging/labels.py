@@ -1,7 +1,6 @@
 """Enlarge a segmentation: each new pixel takes the class whose smoothed indicator is highest there."""
 
 import numpy as np
-from scipy import ndimage
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
@@ -26,6 +25,8 @@ def enlarge_values(values: Array, sizes: tuple[int, ...]) -> Array:
 
 
 def _enlarge(classes: Array, sizes: tuple[int, ...]) -> Array:
+    from scipy import ndimage
+
     matrices = [resampling.weights(old, new, resampling.CUBIC) for old, new in zip(classes.shape, sizes, strict=True)]
     result = classes[np.ix_(*map(resampling.nearest, classes.shape, sizes))]
     best = np.zeros(sizes, np.float32)
@@ -49,6 +50,8 @@ def _enlarge(classes: Array, sizes: tuple[int, ...]) -> Array:
 
 def _smoothed(inside: Array, widths: list[float]) -> Array:
     """The indicator. A part too thin to have a smooth border, such as a line or a dot, keeps its full height."""
+    from scipy import ndimage
+
     size = [2 if width else 1 for width in widths]
     thin_in, thin_out = (side & ~ndimage.grey_opening(side, size, mode="nearest") for side in (inside, ~inside))
     lows = np.where(thin_in, 1, np.where(inside, 0.5 + _MARGIN, 0)).astype(np.float32)

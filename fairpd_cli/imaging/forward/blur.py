@@ -60,9 +60,11 @@ class Blur(OnGrid):
     @property
     def typical_psf(self) -> Array | None:
         """The PSF, or one that stands for the grid."""
+        if self.psf is None or not self.varies:
+            return self.kernel
         from fairpd_cli.imaging.psf.grid import typical
 
-        return typical(self.psf) if self.psf is not None and self.varies else self.kernel
+        return typical(self.psf)
 
     @property
     def window(self) -> tuple[tuple[int, ...], tuple[int, int]] | None:

@@ -66,7 +66,7 @@ class Decimation(Blur):
         of_light = bounds == (0, math.inf)  # Merely clipping the ring around a bright spot would add to its flux.
 
         def finished(x: Array) -> Array:
-            small = self.simulate(x)
+            small = self.operator(x.shape).once(x)
             x = fallback.tempered(
                 x, small, inner.observed if inner.mask is None else np.where(inner.mask, small, inner.observed)
             )

@@ -39,12 +39,16 @@ def _is_all_grain(task: Task) -> bool:
 def _filter_chances(task: Task) -> Array:
     """Those of `downsampling.filters`. Its Gaussian is never taken, since a scene that was soft looks just the same."""
     from fairpd_cli.imaging.enlarging import filters
-    from fairpd_cli.imaging.estimate.blur.grey import brightness
-    from fairpd_cli.imaging.estimate.blur.pyramid import busiest_part
+    from fairpd_cli.imaging.estimate.blur.padding import padding
+    from fairpd_cli.imaging.interpolation import fill_holes
     from fairpd_cli.imaging.psf.downsampling import SHARP
 
     if task.is_volume or min(task.observed.shape[2:]) < filters.SHORTEST:
         return np.array(SHARP)
-    (grey,), (known,) = brightness(task.observed, task.mask)
-    chances = filters.chances(grey[busiest_part(grey, known, _FILTER_SIDE)]).round(2)
+    missing = np.zeros(task.observed.shape[1:], bool) if task.mask is None else np.asarray(task.mask.any(axis=0))
+    missing |= False if (bars := padding(task.observed, bars_only=True)) is None else bars
+    part = filters.most_detailed(task.observed[len(task.observed) // 2, 0], ~missing[0], _FILTER_SIDE)
+    grey, missing = task.observed[..., *part].mean(axis=0, keepdims=True), missing[None, ..., *part]
+    grey = fill_holes(grey, missing) if missing.any() and not missing.all() else grey  # so that they make no edge
+    chances = filters.chances((grey - grey.mean())[0, 0] / (np.ptp(grey) or 1)).round(2)
     return np.append(chances / chances.sum(), 0)

@@ -12,7 +12,6 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.imaging import crops, gamma
 from fairpd_cli.imaging.estimate.blur.padding import padding
-from fairpd_cli.imaging.psf import grid
 from fairpd_cli.imaging.task import Task
 
 if TYPE_CHECKING:
@@ -41,7 +40,11 @@ def masked(task: Task) -> tuple[Task, PutBack]:
 
 def _sharp_parts(task: Task, blur: "Blur") -> Step:
     """Where a grid of PSFs has no blur, the input stays as it is, noise and all."""
-    if blur.psf is None or not blur.varies or not grid.sharp_cells(blur.psf).any():
+    if blur.psf is None or not blur.varies:
+        return None
+    from fairpd_cli.imaging.psf import grid
+
+    if not grid.sharp_cells(blur.psf).any():
         return None
     kept = grid.sharp_share(blur.psf, task.shape[2:], blur.window)
     kept = kept if task.mask is None else kept * ~task.mask

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.psf.shapes import bell
@@ -26,7 +25,8 @@ def filters(step: int) -> Array:
     """What box, bicubic and Lanczos shrinking add to the block mean, and then `degrade`'s Gaussian, one to a row."""
     count = 6 * step + step % 2
     t = np.abs(np.arange(count) - (count - 1) / 2) / step
-    means = linalg.convolution_matrix(np.ones(step), size := count - step + 1)
+    size = count - step + 1
+    means = np.tri(count, size) - np.tri(count, size, -step)  # The matrix of convolution with `step` ones.
     ordinary = np.linalg.lstsq(means, np.column_stack([catmull_rom(t), np.sinc(t) * np.sinc(t / 3) * (t < 3)]))[0].T
     rows = np.array([_centred(taps, size) for taps in (np.ones(1), *ordinary.round(12), bell(step / 2))])
     return np.asarray((rows + rows[:, ::-1]) / (2 * rows.sum(axis=1, keepdims=True)))

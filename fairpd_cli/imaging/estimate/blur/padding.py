@@ -27,16 +27,18 @@ def padding(image: Array, *, bars_only: bool = False) -> Array | None:
 
 
 def _around(image: Array, colour: Array, bars_only: bool) -> Array | None:
-    from scipy import ndimage
-
     same = (image == colour).all(axis=0)
-    if bars_only:
-        same = same.all(axis=(0, 1), keepdims=True) | same.all(axis=(0, 2), keepdims=True)
-    labels, count = ndimage.label(np.broadcast_to(same, image.shape[1:]))
-    at_frame = np.zeros(count + 1, bool)
-    at_frame[labels[:, [0, -1]]] = at_frame[labels[:, :, [0, -1]]] = True
-    at_frame[0] = False
-    area = at_frame[labels]
+    if bars_only:  # Every bar reaches the frame.
+        bars = same.all(axis=(0, 1), keepdims=True) | same.all(axis=(0, 2), keepdims=True)
+        area = np.array(np.broadcast_to(bars, same.shape))
+    else:
+        from scipy import ndimage
+
+        labels, count = ndimage.label(same)
+        at_frame = np.zeros(count + 1, bool)
+        at_frame[labels[:, [0, -1]]] = at_frame[labels[:, :, [0, -1]]] = True
+        at_frame[0] = False
+        area = at_frame[labels]
     if not 0 < area.mean() <= 1 - _LEAST_LEFT:
         return None
     first, second = [], []

@@ -10,22 +10,26 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.imaging.priors.learned.network import Damage, Network
 from fairpd_cli.imaging.priors.learned.windows import apply, range_of
-from fairpd_cli.imaging.priors.piloted import pilot_of
-from fairpd_cli.imaging.priors.running import clip, data_term, one_pass, without_holes
+from fairpd_cli.imaging.priors.piloted import pilot_of, rms
+from fairpd_cli.imaging.priors.running import clip, one_pass, without_holes
 from fairpd_cli.imaging.psf.downsampling import FACTORS, shares_of
-from fairpd_cli.imaging.runtime import session
+from fairpd_cli.imaging.runtime import new_session
 from fairpd_cli.imaging.task import Task
 
 _MOST_NOISE = 0.08  # as in training
+_UNFELT_NOISE = 0.005  # Training told it of so much, as a share of the range, on pictures that had none.
+_MOST_THREADS = 16  # A window takes about 40 MB.
 
 
 class Enlarger(Network):
-    """`training/enlarger.py` at one factor, for one mix of `shrinking.filters`."""
+    """`training/enlarger.py` at one factor, for one mix of `shrinking.filters` and one damage."""
 
-    multiple, margin, longest = 1, 13, 192
+    multiple, margin, longest = 1, 13, 256
 
-    def __init__(self, factor: int, shares: Array) -> None:
-        self.factor, self._shares, self._session = factor, shares, session(Path(__file__).with_name("enlarger.onnx"))
+    def __init__(self, factor: int, shares: Array, damage: Damage) -> None:
+        facts = [*np.equal(FACTORS, factor), *shares, 5 * damage.sigma**0.5, 6 * damage.blocks**0.5]
+        self.factor, self._flat = factor, dict[tuple[int, ...], Array]()
+        self._session = new_session(Path(__file__).with_name("enlarger.onnx"), 1, facts=np.array(facts, np.float32))
 
     @classmethod
     def of(cls, task: Task) -> "Enlarger | None":
@@ -35,32 +39,42 @@ class Enlarger(Network):
             return None
         psf = task.forward.kernel
         shares = None if psf is None else shares_of(psf, factor)
-        too_noisy = (task.model.weight or 0.0) > _MOST_NOISE * range_of(task.observed).span
-        return None if shares is None or too_noisy else cls(factor, shares)
+        sigma = (task.model.weight or 0.0) / range_of(task.observed).span
+        damage = Damage(sigma, task.measured.origin.jpeg_blocks(len(task.observed))[0])
+        return None if shares is None or sigma > _MOST_NOISE else cls(factor, shares, damage)
 
     def __call__(self, window: Array, damage: Damage) -> Array:
+        """The mean of two passes, one of them turned, since their errors and their roundings differ."""
         channels, rows, columns = window.shape
-        parts = self._parts(window.repeat(3 // channels, axis=0), damage)
-        # A flat picture comes back with a pattern of a tenth of an 8-bit level, which differs near the edges.
-        sides = [min(size, 2 * self.margin + 1) for size in (rows, columns)]
-        places = [
-            np.maximum(np.minimum(np.arange(size), side // 2), np.arange(size) + side - size)
-            for size, side in zip((rows, columns), sides, strict=True)
-        ]
-        parts -= self._parts(np.zeros((3, *sides), np.float32), damage).take(places[0], 1).take(places[1], 2)
-        large = parts.reshape(3, self.factor, self.factor, rows, columns).transpose(0, 3, 1, 4, 2)
+        image = window.repeat(3 // channels, axis=0)
+        parts = self._parts(image)
+        parts += self._parts(image[:, ::-1, ::-1].copy())[:, ::-1, ::-1, ::-1, ::-1]
+        large = np.empty((3, rows, self.factor, columns, self.factor), np.float32)
+        for down, across in np.ndindex(self.factor, self.factor):
+            np.multiply(parts[:, down, across], 0.5, out=large[:, :, down, :, across])
         large = large.reshape(3, rows * self.factor, columns * self.factor)
         return large if channels == 3 else large.mean(axis=0, keepdims=True)
 
-    def _parts(self, image: Array, damage: Damage) -> Array:
-        facts = [*np.equal(FACTORS, self.factor), *self._shares, 5 * damage.sigma**0.5, 6 * damage.blocks**0.5]
-        first = sum(3 * factor**2 for factor in FACTORS if factor < self.factor)
-        outputs = self._session.run(None, {"image": image[None], "facts": np.array([facts], np.float32)})
-        return np.asarray(outputs[0][0, first : first + 3 * self.factor**2])
+    def _parts(self, image: Array) -> Array:
+        """Along colour, the row and column within a small pixel, and that pixel's row and column."""
+        # A flat picture comes back with a pattern of a tenth of an 8-bit level, which differs near the edges.
+        sides = tuple(min(size, 2 * self.margin + 1) for size in image.shape[1:])
+        if sides not in self._flat:
+            self._flat[sides] = self._run(np.zeros((3, *sides), np.float32))
+        pattern = self._flat[sides]
+        for axis, size, side in zip((2, 1), image.shape[:0:-1], sides[::-1], strict=True):
+            pattern = pattern.repeat(np.where(np.arange(side) == side // 2, size - side + 1, 1), axis)
+        return np.asarray(self._run(image) - pattern).reshape(3, self.factor, self.factor, *image.shape[1:])
+
+    def _run(self, image: Array) -> Array:
+        return np.asarray(self._session.run(None, {"image": image[None]})[0][0])
 
 
 def cleaned(task: Task, callbacks: Callbacks) -> Task:
     """The task without its noise and its JPEG blocks, whatever they are like, so that they are not enlarged."""
+    profile, is_jpeg = task.model.profile, task.measured.origin.jpeg_blocks(len(task.observed))[0]
+    if profile and not is_jpeg and task.asked.strength * profile.sigma < _UNFELT_NOISE * range_of(task.observed).span:
+        return task.with_model(weight=0.0)
     observed = without_holes(task)
     found = pilot_of(task, observed, 0.0, task.asked.strength, callbacks)
     values, origin = found.taken_from(observed) if found else observed, task.measured.origin
@@ -70,7 +84,10 @@ def cleaned(task: Task, callbacks: Callbacks) -> Task:
 def restore(enlarger: Enlarger, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
     """Enlarge a decided task. Its weight is the level of white noise."""
     began, observed = time.perf_counter(), without_holes(task)
-    damage = Damage(task.model.weight or 0.0, task.measured.origin.jpeg_blocks(len(observed))[0])
-    x = apply(enlarger, observed, damage, range_of(observed), partial(callbacks.stage, "enlarging"))
+    progress = partial(callbacks.stage, "enlarging")
+    x = apply(enlarger, observed, Damage(), range_of(observed), progress, at_once=_MOST_THREADS)
     clip(x, task)
-    return one_pass(x, data_term(task).value(x), began, settings, callbacks, algorithm="network")
+    residual = task.operator().once(x)
+    residual -= task.observed
+    np.copyto(residual, 0, where=False if task.mask is None else task.mask)
+    return one_pass(x, residual.size * rms(residual) ** 2 / 2, began, settings, callbacks, algorithm="network")

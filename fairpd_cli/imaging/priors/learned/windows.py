@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.threads import each
 from fairpd_cli.imaging.estimate.pilot import is_grey
 from fairpd_cli.imaging.priors.learned.network import Damage, Network
 
@@ -48,10 +50,12 @@ def apply(
     scale: Range,
     progress: Progress | None = None,
     origin: tuple[int, int] = (0, 0),
+    at_once: int = 1,
 ) -> Array:
     """Restore a (channel, depth, row, column) image, slice by slice. `damage.sigma` is on the image's scale.
 
     Three channels are colour, and any others are each grey. The network's grid has a corner at `origin`.
+    Up to `at_once` windows are on threads of their own, for a network that has none.
     """
     span = scale.span
     damage = replace(damage, sigma=damage.sigma / span)
@@ -61,13 +65,19 @@ def apply(
     cuts = (_cuts(size, -start % 8, network) for size, start in zip(image.shape[2:], origin, strict=True))
     windows = list(itertools.product(groups, range(image.shape[1]), *cuts))
     restored = np.empty((*image.shape[:2], *(network.factor * size for size in image.shape[2:])), image.dtype)
-    for done, (group, depth, rows, columns) in enumerate(windows, 1):
+    done, counting = itertools.count(1), threading.Lock()
+
+    def restore(place: tuple[slice, int, _Cut, _Cut]) -> None:
+        group, depth, rows, columns = place
         window = (image[group, depth, rows.read, columns.read] - scale.black) / span
         window = np.pad(window.astype(np.float32, copy=False), ((0, 0), rows.padding, columns.padding), "reflect")
         core = network(window, damage)[:, rows.keep, columns.keep].astype(image.dtype, copy=False)
         restored[slice(None) if distinct == 1 else group, depth, rows.write, columns.write] = core * span + scale.black
         if progress:
-            progress(done, len(windows))
+            with counting:
+                progress(next(done), len(windows))
+
+    each(restore, windows, at_once)
     return restored
 
 

@@ -45,6 +45,20 @@ def test_windows_leave_no_seam(monkeypatch):
     np.testing.assert_allclose(fairpd_cli.upscale(small, 3).x, whole, atol=1e-5)
 
 
+def test_the_result_is_the_same_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr(Enlarger, "longest", 40)
+    small = np.asarray(shrunk(2, "BICUBIC"))
+    np.testing.assert_array_equal(*(fairpd_cli.upscale(small, 2, threads=count).x for count in (1, 3)))
+
+
+def test_the_objective_is_the_misfit_of_the_result():
+    small = np.asarray(shrunk(2, "BOX"))
+    result = fairpd_cli.upscale(small, 2, psf=np.ones((1, 1)), prior="learned", sigma=0.001)
+    misfit = result.x.reshape(96, 2, 96, 2, 3).mean(axis=(1, 3)) - small / 255
+    assert result.summary["details"]["algorithm"] == "network"
+    assert result.summary["objective"] == pytest.approx(np.sum(misfit**2) / 2, rel=1e-3)
+
+
 def test_noise_is_removed_and_not_enlarged():
     small = np.asarray(shrunk(2, "BICUBIC")) + np.random.default_rng(0).normal(0, 12, (96, 96, 3))
     small = Image.fromarray(small.clip(0, 255).round().astype(np.uint8))
