@@ -1,0 +1,1 @@
+"""Flat frames, which move by a shift, a rotation or a homography."""

@@ -1,0 +1,160 @@
+"""Many frames to one least-squares problem whose size does not depend on their number.
+
+Frame k is bₖ = GₖSₖBx: the optics B, cubic samples Sₖ at its pixels, and its own softness Gₖ. About a picture x₀, the
+sum Σ‖GₖSₖBx − bₖ‖²_Wₖ has the same gradient as ‖Bx − z‖²_w, where w is the density of the samples and
+
+    z = Bx₀ + Σ SₖᵀGₖWₖ(bₖ − GₖSₖBx₀) / w.
+
+Each round forms z in one pass over the frames and moves x₀ towards the minimiser, which is thus that of the sum.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.resampling import splat, warp
+from fairpd_cli.core.operators.views import Taps, View, Views
+from fairpd_cli.imaging.fusion import fit
+from fairpd_cli.imaging.fusion.frames import consensus
+from fairpd_cli.imaging.fusion.frames.frame import Frame, corners, mapped, scaling
+from fairpd_cli.imaging.fusion.frames.registration import Template, angle_of
+from fairpd_cli.imaging.fusion.robust import glance
+from fairpd_cli.imaging.interpolation import fill_holes
+
+Stage = Callable[[str, int, int], None]
+
+_ROUNDS, _STEPS = (1, 3), 12
+"""Rounds before the last at the frames' own size and on a finer grid, and the solver's steps in each."""
+_OPTICS = 0.25
+"""The standard deviation of a lens's blur, in a frame's pixels, where the result is finer than those."""
+_LEAST_NOISE = 1e-3
+"""As a share of the picture's standard deviation, since no model of the sampling is exact."""
+_SMALLEST_TAP = 2e-3
+_FIRSTS_TRIED = 2
+
+
+def aligned(frames: Sequence[Frame], model: str, stage: Stage) -> list[Frame]:
+    """The frames that show one scene, with their motion from the first of them."""
+    if model == "none":
+        return list(frames)
+    for number, first in enumerate(frames[: min(_FIRSTS_TRIED, len(frames) - 1)]):
+        template, kept = Template(first), [first]
+        for done, frame in enumerate(frames[number + 1 :], number + 1):
+            stage("Aligning", done, len(frames))
+            frame.motion, frame.model, frame.agreement, is_aligned = template.register(frame, model)
+            kept += [frame] * is_aligned
+        if len(kept) > 1:
+            first.motion, first.model, first.agreement = np.eye(3), "none", None
+            return kept
+        first.agreement = max(frame.agreement or 0.0 for frame in frames[number + 1 :])
+    raise fit.Unaligned
+
+
+def optics(factors: Sequence[float], psf: Array | None = None) -> Taps:
+    """B: a PSF or the usual lens, and then the square of a frame's pixel, on a grid that is `factors` times finer."""
+    lines = []
+    for factor in factors:
+        # A pixel of the result is a mean over its own square already.
+        variance = (factor**2 - 1) * (1 / 12 + (_OPTICS**2 if psf is None else 0))
+        places = np.arange(-math.ceil(factor), math.ceil(factor) + 1)
+        square = np.clip(factor / 2 + 0.5 - np.abs(places), 0, 1) / factor
+        more = variance - float(square @ places**2)
+        line = np.pad(square, 1 + math.ceil(factor))
+        for _ in range(steps := math.ceil(abs(more) * 3)):
+            line = np.convolve(line, [more / steps / 2, 1 - more / steps, more / steps / 2], "same")
+        lines.append(line)
+    kernel = np.outer(*lines)[None]
+    return Taps.of(kernel if psf is None else signal.convolve(kernel, psf), _SMALLEST_TAP)
+
+
+def fused(frames: Sequence[Frame], shape: tuple[int, ...], psf: Array | None, stage: Stage) -> fit.Fit:
+    """The problem of aligned frames, for a result of so many rows and columns."""
+    factors = [new / old for new, old in zip(shape, frames[0].shape, strict=True)]
+    finer = scaling(*factors, *((factor - 1) / 2 for factor in factors))
+    blank = _unseen(frames, finer, shape)
+    x = warp(_compared(frames, stage), np.linalg.inv(finer), shape)[:, None]
+    if (lost := np.isnan(x).any(0, keepdims=True)).any():
+        x = fill_holes(np.nan_to_num(x), lost).astype(np.float32)
+    least = _LEAST_NOISE * float(glance(x).std()) or 1e-12
+    blur, rounds = optics(factors, psf), _ROUNDS[max(factors) > 1 or psf is not None]
+    inside = blur.apply(np.ones((1, 1, *shape), np.float32))[0]
+    for turn in range(rounds + 1):
+        stage("Combining", turn, rounds + 1)
+        for frame in frames:
+            frame.sigma = max(frame.sigma, least)
+        sigma = float(np.median([frame.sigma for frame in frames]))
+        z, density = _gathered(frames, (blur.apply(x) / inside)[:, 0], finer, sigma)
+        roots = np.sqrt(density)[None]
+        operator = Views(x.shape, [View(blur, roots / inside)])
+        data = np.multiply(z, roots, out=z).reshape(operator.codomain)
+        if turn < rounds:
+            x = fit.improved(operator, data, x, fit.variation_weight(operator, x, sigma), _STEPS)
+    return fit.Fit(operator, data, sigma, _described(frames), blank)
+
+
+def _compared(frames: Sequence[Frame], stage: Stage) -> Array:
+    """Find how each frame differs from the others, and return their median."""
+    first = frames[0].values()
+    for frame in frames[1:]:
+        consensus.match_brightness(frame, first)
+    del first
+    median, whites = consensus.median_of(frames), np.array([consensus.white_noise(frame) for frame in frames])
+    precisions = np.maximum(whites, whites.max() / 100 or 1.0) ** -2.0
+    for done, (frame, white, precision) in enumerate(zip(frames, whites, precisions, strict=True)):
+        stage("Comparing", done, len(frames))
+        frame.sigma = float(white)
+        consensus.find_blur(frame, median)
+        consensus.reject_outliers(frame, median)
+    return median
+
+
+def _gathered(frames: Sequence[Frame], scene: Array, finer: Array, sigma: float) -> tuple[Array, Array]:
+    """z and w, given Bx₀. A frame with the noise `sigma` has the weight 1."""
+    sums, density = np.zeros_like(scene), np.zeros(scene.shape[1:], np.float32)
+    for frame in frames:
+        to_scene = finer @ np.linalg.inv(frame.motion)
+        residual = frame.values()
+        residual -= consensus.softened(warp(scene, to_scene, frame.shape), frame.blur)
+        known = np.isfinite(residual).all(0)
+        weights = known * np.float32((sigma / frame.sigma) ** 2)
+        np.copyto(residual, 0, where=~known)
+        splat(consensus.softened(residual, frame.blur), weights, to_scene, sums, density)
+    sums /= np.where(density > 0, density, np.inf)
+    return np.add(sums, scene, out=sums), density
+
+
+def _unseen(frames: Sequence[Frame], finer: Array, shape: tuple[int, ...]) -> Array | None:
+    """Where every frame lacks a value, as its file has it."""
+    unseen = np.ones(shape, bool)
+    for frame in frames:
+        lost = frame.absent[:, :] if frame.absent else np.zeros(frame.shape, bool)
+        if frame is frames[0] and not lost.any():
+            return None
+        unseen &= np.isnan(warp(np.where(lost, np.float32("nan"), 0)[None], frame.motion @ np.linalg.inv(finer), shape)[0])
+    return unseen if unseen.any() else None
+
+
+def _described(frames: Sequence[Frame]) -> list[dict[str, Any]]:
+    weights = np.array([(1 - frame.rejected) / frame.sigma**2 for frame in frames])
+    centre, swap = corners(frames[0].shape).mean(0, keepdims=True), [1, 0, 2]
+    return [
+        {
+            "weight": weight,
+            "motion": {
+                "model": frame.model,
+                "shift": (mapped(frame.motion, centre) - centre)[0, ::-1].tolist(),
+                "rotation": math.degrees(angle_of(frame.motion, frames[0].shape)),
+                "matrix": frame.motion[swap][:, swap].tolist(),
+            },
+            "gain": float(frame.gain.mean()),
+            "offset": float(frame.offset.mean()),
+            "sigma": frame.sigma,
+            "blur": math.sqrt(frame.blur),
+            "rejected": float(frame.rejected),
+        }
+        for frame, weight in zip(frames, (weights / weights.sum()).tolist(), strict=True)
+    ]
