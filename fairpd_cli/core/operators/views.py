@@ -44,10 +44,11 @@ class View(NamedTuple):
 
 
 class Views(Operator):
-    """The samples of each view, one after another along the last axis."""
+    """The samples of each view, one after another along the last axis. Those of a single view keep their shape."""
 
     def __init__(self, shape: tuple[int, ...], views: Sequence[View]) -> None:
-        super().__init__(shape, (shape[0], 1, 1, sum(view.scales.size for view in views)))
+        samples = views[0].scales.shape if len(views) == 1 else (1, 1, sum(view.scales.size for view in views))
+        super().__init__(shape, (shape[0], *samples))
         self.views = views
 
     def parts(self, data: Array) -> Iterator[tuple[View, Array]]:
@@ -55,7 +56,7 @@ class Views(Operator):
         end = 0
         for view in self.views:
             start, end = end, end + view.scales.size
-            yield view, data[..., start:end].reshape(len(data), *view.scales.shape)
+            yield view, data.reshape(len(data), -1)[:, start:end].reshape(len(data), *view.scales.shape)
 
     def forward(self, x: Array, out: Array) -> None:
         for view, part in self.parts(out):

@@ -20,7 +20,7 @@ from fairpd_cli.core.kernels.resampling import splat, warp
 from fairpd_cli.core.operators.views import Taps, View, Views
 from fairpd_cli.imaging.fusion import fit
 from fairpd_cli.imaging.fusion.frames import consensus
-from fairpd_cli.imaging.fusion.frames.frame import Frame, corners, mapped, scaling
+from fairpd_cli.imaging.fusion.frames.frame import Frame, corners, finer_by, mapped, scaling
 from fairpd_cli.imaging.fusion.frames.registration import Template, angle_of
 from fairpd_cli.imaging.fusion.robust import glance
 from fairpd_cli.imaging.interpolation import fill_holes
@@ -71,10 +71,19 @@ def optics(factors: Sequence[float], psf: Array | None = None) -> Taps:
     return Taps.of(kernel if psf is None else signal.convolve(kernel, psf), _SMALLEST_TAP)
 
 
+def simulated(image: Array, count: int, factor: int, psf: Array | None, seed: int) -> Array:
+    """Clean frames (frame, channel, 1, row, column). All but the first are shifted by up to two of their pixels."""
+    blur, margin = optics((factor, factor), psf), 3 * factor
+    scene = np.pad((blur.apply(image) / blur.apply(np.ones_like(image)))[:, 0], [(0, 0), *[(margin, margin)] * 2], "reflect")
+    shifts = np.random.default_rng(seed).uniform(-2, 2, (count, 2)) * (np.arange(count) > 0)[:, None]
+    to_scene, shape = scaling(1, 1, margin, margin) @ finer_by((factor, factor)), [size // factor for size in image.shape[2:]]
+    return np.stack([warp(scene, to_scene @ scaling(1, 1, *-shift), tuple(shape))[:, None] for shift in shifts])
+
+
 def fused(frames: Sequence[Frame], shape: tuple[int, ...], psf: Array | None, stage: Stage) -> fit.Fit:
     """The problem of aligned frames, for a result of so many rows and columns."""
     factors = [new / old for new, old in zip(shape, frames[0].shape, strict=True)]
-    finer = scaling(*factors, *((factor - 1) / 2 for factor in factors))
+    finer = finer_by(factors)
     blank = _unseen(frames, finer, shape)
     x = warp(_compared(frames, stage), np.linalg.inv(finer), shape)[:, None]
     if (lost := np.isnan(x).any(0, keepdims=True)).any():

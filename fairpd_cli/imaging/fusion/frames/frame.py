@@ -1,5 +1,6 @@
 """One frame as it was stored, and what has been found out about it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -75,6 +76,11 @@ class Frame:
 def scaling(rows: float, columns: float, top: float = 0.0, left: float = 0.0) -> Array:
     """The homography that multiplies coordinates, and then adds to them."""
     return np.array([[rows, 0, top], [0, columns, left], [0, 0, 1.0]])
+
+
+def finer_by(factors: Sequence[float]) -> Array:
+    """The homography to a grid with so many times the rows and columns, over the same field."""
+    return scaling(*factors, *((factor - 1) / 2 for factor in factors))
 
 
 def mapped(homography: Array, points: Array) -> Array:

@@ -28,7 +28,7 @@ Stage = Callable[[str, int, int], None]
 _MOST_VOXELS = 600_000
 """Of the grid on which motion is found."""
 _LEVELS = (4, 2, 1)
-_ROUNDS, _STEPS, _FOLDS = 6, 5, 4
+_ROUNDS, _STEPS, _FOLDS = 4, 5, 4
 _LEAST_AGREEMENT = 0.3
 _WINDOW = 0.45
 """With no mask, values count in aligning as a Gaussian of this share of the field's half-widths."""
@@ -38,8 +38,8 @@ _LEAST_NOISE = 1e-3
 _LEAST_TRUST = 1e-4
 _OUTLIER, _SPOILT, _INEXACT = 3.0, 1.5, 0.01
 _GAINS = (0.5, 2.0)
-_FIRSTS_TRIED = 2
-DEBUG = False
+_ROUGH = 0.5
+"""The share of a misfit that counts as noise. The rest is smooth shading, which no prior should flatten."""
 
 
 def coarse_grid(stacks: Sequence[Stack], grid: Grid) -> Grid:
@@ -55,10 +55,11 @@ def _problem(stacks: Sequence[Stack], grid: Grid, weights: Sequence[float], samp
         roots = stack.known(grid) * np.sqrt(stack.trust * np.float32(weight))
         views.append(view_of(stack, grid, stack.blur(grid, sampled), roots))
         parts.append((stack.matched() * roots).ravel())
-    return Views((1, *grid.shape), views), np.concatenate(parts)[None, None, None]
+    operator = Views((1, *grid.shape), views)
+    return operator, np.concatenate(parts).reshape(operator.codomain)
 
 
-def _mean_of(stack: Stack, grid: Grid) -> tuple[Array, Array]:
+def mean_of(stack: Stack, grid: Grid) -> tuple[Array, Array]:
     """One stack on a grid, and where it reaches."""
     operator, data = _problem([stack], grid, [1.0], True)
     density = ndimage.uniform_filter(operator.density[0, ...], 3)
@@ -69,7 +70,7 @@ def _mean_of(stack: Stack, grid: Grid) -> tuple[Array, Array]:
 def _window(grid: Grid, first: Stack) -> Array:
     """Where to align: in the first stack's mask, or else about the middle, where a scan has its subject."""
     if first.region is not None:
-        return _mean_of(replace(first, values=first.region.astype(np.float32)), grid)[0].clip(0, 1)
+        return mean_of(replace(first, values=first.region.astype(np.float32)), grid)[0].clip(0, 1)
     squares = sum(np.ix_(*(np.linspace(-1, 1, size, dtype=np.float32) ** 2 for size in grid.shape)))
     return np.asarray(np.exp(-squares / (2 * _WINDOW**2)))
 
@@ -81,7 +82,7 @@ def aligned(stacks: Sequence[Stack], grid: Grid, moving: bool, stage: Stage) -> 
     targets = []
     for level in grids:
         small = first.reduced(level.voxel)
-        volume, reach = _mean_of(small, level)
+        volume, reach = mean_of(small, level)
         targets.append(Target(volume, reach * _window(level, small), level))
     for done, stack in enumerate(stacks[1:], 1):
         stage("Aligning", done, len(stacks))
@@ -109,7 +110,7 @@ def _searched(stack: Stack, target: Target) -> Array:
     stack.motion = np.eye(4)
     middle = stack.placed @ [*(np.array(stack.values.shape) - 1) / 2, 1]
     stack.motion[:3, 3] = -middle[:3]
-    shift = registration.best_shift(target.volume, _mean_of(stack, target.grid)[0]) * target.grid.voxel
+    shift = registration.best_shift(target.volume, mean_of(stack, target.grid)[0]) * target.grid.voxel
     return np.asarray(rigid(np.concatenate([np.zeros(3), shift])) @ stack.motion)
 
 
@@ -247,8 +248,6 @@ def fused(stacks: Sequence[Stack], grid: Grid, motion: str, world: Array, stage:
             stack.trust = trusts[number]
         _share_trust(small, coarse)
         _anchor(small)
-        if DEBUG:
-            print(turn, np.round(spreads, 2), np.round([s.profile for s in small], 3), np.round([s.trust.mean() for s in small], 2), np.round([s.gain for s in small], 3))
     x, reach = _solved(small, coarse, sum(volumes) / folds)
     for stack, found in zip(stacks, small, strict=True):
         target = _target(found, x, reach * window, coarse)
@@ -267,7 +266,7 @@ def _take_over(stack: Stack, small: Stack, misfit: float) -> None:
     stack.trust = ndimage.affine_transform(small.trust, to_small.diagonal()[:3], to_small[:3, 3], stack.values.shape, order=1, mode="nearest")
     values, lost = stack.matched()[None], np.isnan(stack.values)[None]
     least = _LEAST_NOISE * float(glance(values).std()) or 1e-12
-    stack.sigma = max(estimate_sigma(values, lost if lost.any() else None), misfit, least)
+    stack.sigma = max(estimate_sigma(values, lost if lost.any() else None), _ROUGH * misfit, least)
 
 
 def _described(stacks: Sequence[Stack], world: Array) -> list[dict[str, Any]]:
