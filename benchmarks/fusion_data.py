@@ -10,8 +10,10 @@ from scipy.spatial.transform import Rotation
 from fairpd_cli._types import Array
 
 
-def burst(truth: Array, count: int, factor: int, noise: float, lens: float = 0.0, seed: int = 0) -> tuple[list[Array], Array]:
-    """Frames that are shifted by up to two of their pixels, blurred by a lens and averaged in blocks; and the shifts."""
+def burst(
+    truth: Array, count: int, factor: int, noise: float, lens: float = 0.0, seed: int = 0
+) -> tuple[list[Array], Array]:
+    """Frames that are shifted by up to two pixels, blurred by a lens and averaged in blocks; and the shifts."""
     rng, frames = np.random.default_rng(seed), []
     shifts = rng.uniform(-2, 2, (count, 2)) * (np.arange(count) > 0)[:, None]
     rows, columns = (size // factor for size in truth.shape[:2])
@@ -45,7 +47,9 @@ class Stack(NamedTuple):
     truth: Array
 
 
-def stacks(truth: Array, affine: Array, noise: float, profile: str = "box", seed: int = 0, thickness: int = 4) -> list[Stack]:
+def stacks(
+    truth: Array, affine: Array, noise: float, profile: str = "box", seed: int = 0, thickness: int = 4
+) -> list[Stack]:
     """Slices across each axis of a 1 mm volume. All but the first stack move by up to 4° and 3 mm along each axis."""
     rng, found, centre = np.random.default_rng(seed), [], (np.array(truth.shape) - 1) / 2
     for axis in (2, 1, 0):
@@ -59,7 +63,9 @@ def stacks(truth: Array, affine: Array, noise: float, profile: str = "box", seed
         weights = distances < 0.5 if profile == "box" else 2 ** -((2 * distances) ** 2)
         data = np.moveaxis(np.tensordot(weights / weights.sum(1, keepdims=True), moved, 1), 0, axis)
         coarse[axis, axis], coarse[axis, 3] = thickness, middles[0]
-        found.append(Stack((data + rng.normal(0, noise, data.shape)).astype(np.float32), affine @ coarse, motion @ coarse))
+        found.append(
+            Stack((data + rng.normal(0, noise, data.shape)).astype(np.float32), affine @ coarse, motion @ coarse)
+        )
     return found
 
 
@@ -68,7 +74,9 @@ def mean_of_splines(given: Sequence[Stack], shape: tuple[int, ...]) -> Array:
     total, count = np.zeros(shape), np.full(shape, 1e-9)
     for stack in given:
         back = np.linalg.inv(stack.truth)
-        inside = ndimage.affine_transform(np.ones_like(stack.data), back, output_shape=shape, order=0, mode="grid-constant")
+        inside = ndimage.affine_transform(
+            np.ones_like(stack.data), back, output_shape=shape, order=0, mode="grid-constant"
+        )
         total += inside * ndimage.affine_transform(stack.data, back, output_shape=shape, mode="nearest")
         count += inside
     return total / count

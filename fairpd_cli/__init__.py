@@ -11,7 +11,7 @@ from fairpd_cli._version import __version__
 from fairpd_cli.errors import DivergenceError, FairpdError, FairpdWarning, InputError
 
 if TYPE_CHECKING:
-    from fairpd_cli.api import Result, ct, deblur, denoise, hsi, inpaint, lasso, mri, solve, upscale
+    from fairpd_cli.api import Result, ct, deblur, denoise, fuse, hsi, inpaint, lasso, mri, solve, upscale
     from fairpd_cli.core.operators.base import Operator
     from fairpd_cli.core.solvers.problem import Block, Problem
     from fairpd_cli.core.terms.base import Proximable, Smooth
@@ -36,6 +36,7 @@ __all__ = [
     "ct",
     "deblur",
     "denoise",
+    "fuse",
     "hsi",
     "inpaint",
     "l1",

@@ -9,7 +9,7 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -127,6 +127,38 @@ def mri(kspace: ArrayLike | str | os.PathLike[str], **options: Any) -> Result:
     return _run("mri", {"input": kspace}, options)
 
 
+def fuse(inputs: Any, **options: Any) -> Result:
+    """Make one picture from several frames or volumes of one subject, aligned with the first.
+
+    `inputs` is a list of arrays, nibabel images or files, an array with the frames first, a folder or a glob. `mask`
+    is one region to align on, or a list with one for each input. `summary["affine"]` places a fused volume.
+    """
+    if getattr(inputs, "ndim", 0) == 2 or (getattr(inputs, "ndim", 0) == 3 and inputs.shape[2] == 3):
+        inputs = [inputs]
+    masks = options.pop("mask", None)
+    masks = masks if masks is None or isinstance(masks, list | tuple) else [masks]
+    return _run("fuse", {"input": _members(inputs, options.pop("spacing", None)), "mask": _members(masks)}, options)
+
+
+def _members(items: Any, spacing: Sequence[float] | None = None) -> Any:
+    """A list of paths and images, or what is no list as it is."""
+    from fairpd_cli.io import Image, from_array
+
+    def member(number: int, item: Any) -> Any:
+        if isinstance(item, str | os.PathLike):
+            return os.fspath(item)
+        name = f"input {number}"
+        image = from_array(real_array(getattr(item, "dataobj", item), name), name)
+        if hasattr(item, "dataobj") and image.data.ndim in (3, 4):
+            return Image(image.data, "XYZT"[: image.data.ndim], affine=item.affine, unit="mm")
+        return image if spacing is None else _spaced(image, image.axes, spacing)
+
+    if items is None or isinstance(items, str | os.PathLike):
+        return items
+    listed = items if isinstance(items, Iterable) and getattr(items, "ndim", 1) else [items]
+    return [member(number, item) for number, item in enumerate(listed, 1)]
+
+
 def lasso(A: Any, b: ArrayLike, **options: Any) -> Result:
     """Minimise ½‖Ax − b‖² + weight·‖x‖₁ over x ≥ 0, for a dense or a SciPy sparse A."""
     return _run("lasso", {"matrix": A, "input": b}, options)
@@ -203,8 +235,8 @@ def _run(problem: str, arguments: dict[str, Any], options: dict[str, Any]) -> Re
     config, arrays = _configure({"problem": problem, **arguments, **_by_key(options, options_of(problem), problem)})
     if spacing is not None:
         arrays["input"] = _with_spacing(loader_of(config, arrays), spacing)
-    inputs = pipeline.load_inputs(config, arrays)
     with thread_limit(threads):
+        inputs = pipeline.load_inputs(config, arrays)
         job = pipeline.make_job(inputs, config)
 
     def attempt(log: bool) -> pipeline.Outcome:
@@ -240,7 +272,7 @@ def _configure(values: Mapping[str, Any], *, solving: bool = True) -> tuple[Conf
     arrays = {
         name: value
         for name, value in values.items()
-        if KEYS[name].is_path and value is not None and not isinstance(value, str | os.PathLike)
+        if KEYS[name].is_path and value is not None and not _names_files(value)
     }
     names = {name: _ARRAY_NAMES.get(name, "array") for name in arrays}
     if "matrix" in values and "input" in names:
@@ -248,13 +280,21 @@ def _configure(values: Mapping[str, Any], *, solving: bool = True) -> tuple[Conf
     return build_config({**values, **names}, solving=solving), arrays
 
 
+def _names_files(value: Any) -> bool:
+    items = value if isinstance(value, list) and value else [value]
+    return all(isinstance(item, str | os.PathLike) for item in items)
+
+
 def _with_spacing(sources: ImageLoader, spacing: Sequence[float]) -> Any:
-    image = sources.image("input")
-    layout = sources.layout(sources.header())
-    if np.shape(spacing) != (len(layout.spatial),) or not all(0 < step < math.inf for step in spacing):
-        raise InputError(f"spacing takes one number above 0 for each of {', '.join(layout.spatial)}, not {spacing!r}.")
-    steps = dict(zip(layout.spatial, map(float, spacing), strict=True))
-    return replace(image, spacing=tuple(steps.get(axis) for axis in layout.axes))
+    return _spaced(sources.image("input"), sources.layout(sources.header()).axes, spacing)
+
+
+def _spaced(image: Any, axes: str, spacing: Sequence[float]) -> Any:
+    spatial = [axis for axis in axes if axis in "ZYX"]
+    if np.shape(spacing) != (len(spatial),) or not all(0 < step < math.inf for step in spacing):
+        raise InputError(f"spacing takes one number above 0 for each of {', '.join(spatial)}, not {spacing!r}.")
+    steps = dict(zip(spatial, map(float, spacing), strict=True))
+    return replace(image, spacing=tuple(steps.get(axis) for axis in axes))
 
 
 def _start(start: ArrayLike, config: Config, init: ArrayLike | None) -> Array:

@@ -73,6 +73,10 @@ def takes_over(
         if flags.get("scheduler") or flags.get("tile"):
             raise InputError("lasso runs in one piece on this machine. Leave out --tile and --scheduler.")
         return None
+    if config.forward.takes_several:  # Its inputs make one result, in one piece.
+        if flags.get("scheduler") or flags.get("tile") or flags.get("suffix"):
+            raise InputError("fuse makes one file, on this machine. Leave out --tile, --scheduler and --format.")
+        return None
     many = _is_many(config, output, flags, config_file)
     if not many and flags["suffix"] and (config_file or not output.lower().endswith(flags["suffix"])):
         raise InputError(

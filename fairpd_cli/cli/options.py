@@ -37,8 +37,11 @@ def stacked(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def key_options(names: Iterable[str], required: Iterable[str] = ()) -> Decorator:
-    """A flag for each of these dotted keys. Values stay text, for the schema to check."""
+def key_options(names: Iterable[str], required: Iterable[str] = (), own: Mapping[str, Any] | None = None) -> Decorator:
+    """A flag for each of these dotted keys. Values stay text, for the schema to check.
+
+    `own` holds, by key, the settings of a flag that this command puts in its own way.
+    """
 
     def key_option(name: str) -> Decorator:
         key, (section, _, leaf) = KEYS[name], name.rpartition(".")
@@ -46,6 +49,9 @@ def key_options(names: Iterable[str], required: Iterable[str] = ()) -> Decorator
         if key.default is False:
             switch: Decorator = option(_flag(name), is_flag=True, default=None, help=key.help, group=group)
             return switch
+        if own and name in own:
+            special: Decorator = option(_flag(name), group=group, shell_complete=complete_path, **own[name])
+            return special
         numeric = any(word in key.expects for word in ("number", "share"))
         default = "" if key.default is None else f"  [default: {key.default}]"
         takes = "" if _OBVIOUS.fullmatch(key.expects) else f" Takes {key.expects}."
@@ -66,7 +72,7 @@ def config_from_flags(
     fixed: Mapping[str, Any], names: Iterable[str], flags: Mapping[str, Any], *, solving: bool = True
 ) -> Config:
     """The config of `fixed` and of the flags that were given for these dotted keys."""
-    given = {name: value for name in names if (value := flags[name.rpartition(".")[2]]) is not None}
+    given = {name: value for name in names if (value := flags[name.rpartition(".")[2]]) not in (None, ())}
     return build_config({**fixed, **given}, {name: _flag(name) for name in given}, solving=solving)
 
 

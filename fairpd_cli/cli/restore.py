@@ -1,6 +1,7 @@
 """The restoring commands. Each builds the config that `run` would read."""
 
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -105,6 +106,17 @@ _HELP = {
 """Each command's help, and the three flags that most people need. Another forward model shows its docstring."""
 
 
+_FUSE_FLAGS = {
+    "mask": {
+        "metavar": "FILE",
+        "multiple": True,
+        "help": "Non-zero marks the region to align on. Give it once for each input, or once for the first.",
+    },
+    "factor": {"metavar": "N", "help": "How much finer the result is.  [default: 1]"},
+    "psf": {"metavar": "PSF", "help": "A blur of all the frames, to undo: a file or gaussian:SIGMA, in result pixels."},
+}
+
+
 def image_command(problem: str) -> click.Command:
     """The command of a forward model."""
 
@@ -113,6 +125,8 @@ def image_command(problem: str) -> click.Command:
 
     forward = FORWARDS[problem]
     text, first = _HELP.get(problem) or (inspect.getdoc(forward), "--strength --prior --reference")
+    if forward.takes_several:
+        return _fuse_command(text, restore)
     decorate = stacked(
         click.command(problem, cls=Command, help=text, first=["-o", *first.split(), "--report"]),
         path_argument("inputs", "IN...", nargs=-1, required=True),
@@ -125,6 +139,23 @@ def image_command(problem: str) -> click.Command:
         path_option("--mask-out", hidden=problem != "inpaint", help=_MASK_OUT),
         run_options(),
         batch_options,
+    )
+    command: click.Command = decorate(restore)
+    return command
+
+
+def _fuse_command(text: str | None, restore: Callable[..., None]) -> click.Command:
+    """Its inputs make one result, so it has none of the flags for folders and tiles."""
+    decorate = stacked(
+        click.command("fuse", cls=Command, help=text, first=["-o", "--factor", "--voxel", "--mask", "--report"]),
+        path_argument("inputs", "IN...", nargs=-1, required=True),
+        output_option("The file to write; its extension names the format."),
+        key_options(options_of("fuse").values(), own=_FUSE_FLAGS),
+        path_option(
+            "--report", metavar="FILE.html", help="Write a page with the first input, the result and the motion."
+        ),
+        by_product_options(removed=False, psf=False, uncertainty=False),
+        run_options(),
     )
     command: click.Command = decorate(restore)
     return command

@@ -63,7 +63,7 @@ def make_plan(config: Config, methods: str | None = None, sweeps: Iterable[str] 
             changed = with_values(config, dict(zip(swept, combination, strict=True)))
         except InputError as error:
             raise InputError(f"--sweep: {error}") from None
-        if isinstance(changed.input, list):
+        if isinstance(changed.input, list) and not (changed.is_image and changed.forward.takes_several):
             raise InputError("compare takes one input. For several, use --sweep input=FIRST,SECOND.")
         typed = values_of(changed)
         prefix = f"{number:0{len(str(count))}}-" if swept else ""

@@ -74,7 +74,8 @@ def _contents(comparison: Comparison) -> dict[str, bytes]:
         for title, own, strips in parts
         if own or strips
     ]
-    source = "several inputs" if "input" in plan.keys else plan.config.input or "generated data"
+    source = plan.config.input or "generated data"
+    source = "several inputs" if "input" in plan.keys or isinstance(source, list) else source
     page = Page(
         f"{plan.config.problem}: {source}", rows, comparison.used_columns, sections, config_text(plan.config), notes
     )

@@ -154,6 +154,8 @@ def _incomplete(config: Config) -> str | None:
     for needed in ("input", *config.forward.needs):
         if getattr(config, needed) is None:
             return _unfit(needed, None)
+    if isinstance(config.mask, list) and not config.forward.takes_several:
+        return f"mask names {len(config.mask)} files, and {config.problem} takes one."
     for name in config.forward.finds:
         if config.simulate and getattr(config, name) in (None, "auto"):
             return f"simulate needs the {name}, which a clean picture does not show. It takes {KEYS[name].expects}."

@@ -52,7 +52,11 @@ def config_text(config: Config) -> str:
 
 def named_files(config: Config) -> list[str]:
     """Every path that the config reads."""
-    found = _paths(config, str).values()
+    found = list(_paths(config, str).values())
+    if config.is_image and config.forward.takes_several and config.input:
+        from fairpd_cli.io.several import images_in
+
+        found.append(images_in(config.input))
     return [path for value in found for path in (value if isinstance(value, list) else [value]) if _is_file(path)]
 
 

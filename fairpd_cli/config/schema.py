@@ -111,6 +111,7 @@ class Simulate(_Section):
     projections: Count | None = _key(None, "How many views; by default as many as columns.", _COUNT, "ct")
     coils: Annotated[int, Field(ge=1, le=128)] = _key(8, "How many coils.", "a whole number from 1 to 128", "mri")
     acceleration: Count = _key(4, "One column in so many is taken, and the middle 24.", _COUNT, "mri")
+    frames: Annotated[int, Field(ge=2, le=1000)] = _key(8, "How many frames.", "a whole number from 2 to 1000", "fuse")
     seed: Seed = _key(0, "The seed of the random numbers.", _SEED, *IMAGES)
 
 
@@ -133,7 +134,7 @@ class Model(_Section):
     strength: Positive = _key(1.0, "A factor on the automatic weight: 0.5 is gentler, 2 is stronger.", _POSITIVE)
     weight: Number | Auto = _key("auto", "The prior's weight: more gives a simpler answer.", f"{_NUMBER}, or auto")
     rank_weight: Number | Auto = _key(
-        "auto", "The strength of the low-rank term.", f"{_NUMBER}, or auto", "upscale", "hsi"
+        "auto", "The strength of the low-rank term.", f"{_NUMBER}, or auto", "upscale", "hsi", "fuse"
     )
     sigma: Number | Auto = _key("auto", "The noise level, if you know it.", f"{_NUMBER}, or auto", *IMAGES)
     noise_model: Literal[("auto", *NOISE_MODELS)] = _key(  # type: ignore[valid-type]
@@ -214,12 +215,13 @@ class _Keys(_Section):
     )
     matrix: str | None = _key(None, "The matrix A.", _FILE, "lasso", read=values.path)
     variable: str | None = _key(None, "The variable, HDU, scene or series to read.", "a name", *IMAGES, read=str)
-    mask: str | None = _key(
+    mask: str | Annotated[list[str], Field(min_length=1)] | None = _key(
         None,
-        "Non-zero marks a pixel to fill.",
-        "a file; or for inpaint auto, which finds dust and scratches",
+        "Non-zero marks a pixel to fill; for fuse, the region to align on.",
+        "a file; or for inpaint auto, which finds dust and scratches; or for fuse one for each input",
         "inpaint",
         "hsi",
+        "fuse",
         read=values.path,
         group="damage",
     )
@@ -243,6 +245,7 @@ class _Keys(_Section):
         "auto, a file, gaussian:SIGMA, disk:RADIUS, motion:LENGTH,ANGLE, widefield:KEY=VALUE,…, confocal:… or sharp",
         "deblur",
         "upscale",
+        "fuse",
         read=values.psf,
         group="damage",
     )
@@ -251,7 +254,18 @@ class _Keys(_Section):
         "How much finer the result is.",
         f"a number from 1 to {MAX_FACTOR}, one per axis such as 1,1,3, or isotropic",
         "upscale",
+        "fuse",
         read=values.several,
+        group="damage",
+    )
+    voxel: Positive | None = _key(
+        None, "The side of the result's voxels in mm; by default the inputs' finest.", _POSITIVE, "fuse", group="damage"
+    )
+    motion: Literal["auto", "none", "shift", "rotation", "homography"] = _key(
+        "auto",
+        "How the inputs moved. With rotation, each stack of slices moves as a whole.",
+        "auto, none, shift, rotation or homography",
+        "fuse",
         group="damage",
     )
     boundary: Literal["open", "reflect", "periodic"] = _key(

@@ -4,6 +4,7 @@ from fairpd_cli.imaging.forward.base import Forward
 from fairpd_cli.imaging.forward.blur import Blur
 from fairpd_cli.imaging.forward.decimation import Decimation
 from fairpd_cli.imaging.forward.diagonal import Cube, Identity, Mask
+from fairpd_cli.imaging.forward.fusion import Fusion
 from fairpd_cli.imaging.forward.mri import Mri
 from fairpd_cli.imaging.forward.tomography import Tomography
 from fairpd_cli.imaging.noise.base import NoiseModel
@@ -27,7 +28,7 @@ from fairpd_cli.imaging.priors.wavelet import Wavelet
 from fairpd_cli.imaging.priors.wiener import Wiener
 
 FORWARDS: dict[str, type[Forward]] = {
-    kind.name: kind for kind in (Identity, Mask, Blur, Decimation, Cube, Tomography, Mri)
+    kind.name: kind for kind in (Identity, Mask, Blur, Decimation, Cube, Tomography, Mri, Fusion)
 }
 NOISE_MODELS: dict[str, NoiseModel] = {one.name: one for one in (Gaussian(), Poisson(), Impulse(), Speckle(), Rician())}
 PRIORS: dict[str, Prior] = {

@@ -10,15 +10,19 @@ from fairpd_cli.errors import InputError
 from fairpd_cli.io import paths, registry, samples
 
 
-def images_in(names: Iterable[str]) -> list[str]:
+def images_in(given: str | list[str]) -> list[str]:
     """One name for each image, in the order given. Within a folder or a glob, frame9 comes before frame10.
 
     A DICOM series goes by its first slice. A folder that holds no image is searched one level down, where series lie.
     """
-    names, found = list(names), []
+    names, found = [given] if isinstance(given, str) else given, []
     for name in names:
         if samples.is_sample(name) or os.path.lexists(paths.split_variable(name)[0]) or not re.search(r"[*?[]", name):
-            members = _in_folder(name, deeper=True) if _is_folder(name) else [name] * (len(names) == 1 or not _is_sidecar(name))
+            members = (
+                _in_folder(name, deeper=True)
+                if _is_folder(name)
+                else [name] * (len(names) == 1 or not _is_sidecar(name))
+            )
         else:
             members = [one for match in _in_order(glob.glob(name, recursive=True)) for one in _taken(match)]
             if not members:

@@ -10,6 +10,7 @@ from typing import Any
 from fairpd_cli import io
 from fairpd_cli.config import Config, config_text, with_values
 from fairpd_cli.errors import InputError
+from fairpd_cli.io.several import images_in
 from fairpd_cli.pipeline.decide.job import Inputs, Job, make_job
 from fairpd_cli.pipeline.load.inputs import ImageInputs
 from fairpd_cli.pipeline.load.lasso import LassoInputs, load_lasso
@@ -32,12 +33,16 @@ Files = dict[str, Path]
 _NO_EXTRAS = Extras()
 
 
-def load_inputs(config: Config, given: Mapping[str, Any] | None = None) -> Inputs:
+def load_inputs(config: Config, given: Mapping[str, Any] | None = None, follower: Follower | None = None) -> Inputs:
     """Read, check and simulate what a config with one input names.
 
     `given` holds arrays or images by dotted key ("input", "mask", ...), which stand in for the config's files.
     """
-    return loader_of(config, given).load() if config.is_image else load_lasso(Sources(config, given))
+    if not config.is_image:
+        return load_lasso(Sources(config, given))
+    loader = loader_of(config, given)
+    loader.stage = (follower or Follower()).stage
+    return loader.load()
 
 
 def restore_job(job: Job, *, log: bool = False, follower: Follower | None = None) -> Outcome:
@@ -89,12 +94,13 @@ def answer_suffix(config: Config) -> str:
     """The extension of the answer where the user names only a folder."""
     if not config.is_image:
         return ".npy"
-    suffix = io.output_suffix(str(config.input))
+    several = config.forward.takes_several and not config.simulate
+    suffix = io.output_suffix(images_in(config.input or [])[0] if several else str(config.input))
     if config.forward.unknown_type is complex:  # The data, and the answer if asked, need a format for complex numbers.
         return ".npy" if config.simulate else suffix if suffix in (".npy", ".mat", ".cfl") else ".nii.gz"
     return (
         suffix
-        if (config.dtype == "auto" and config.forward.on_grid) or by_products.holds_floats(f"a{suffix}")
+        if (config.dtype == "auto" and (config.forward.on_grid or several)) or by_products.holds_floats(f"a{suffix}")
         else ".tif"
     )
 
@@ -110,7 +116,7 @@ def _run(
     config: Config, files: Files, follower: Follower | None, given: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
     began, stamps, original = time.perf_counter(), Stamps(config), None
-    inputs = load_inputs(config, given)
+    inputs = load_inputs(config, given, follower)
     if isinstance(inputs, LassoInputs):
         io.check_matrix_output(files["restored"])
     else:

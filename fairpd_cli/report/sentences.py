@@ -1,5 +1,6 @@
 """A run's summary in plain sentences: what was found, what was done, and how far to trust it."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ _DONE = {
     "deblur": "undid the blur",
     "upscale": "enlarged the picture",
     "hsi": "cleaned the cube",
+    "fuse": "fused the inputs",
     "lasso": "solved the Lasso",
 }
 _ENDINGS = {
@@ -28,6 +30,19 @@ _ENDINGS = {
     "max_iter": "The solver was stopped by max_iter before it converged",
     "stalled": "The solver stalled before it converged",
 }
+
+
+def input_line(one: Mapping[str, Any]) -> str:
+    """What became of one of the inputs that were fused."""
+    if not one["used"]:
+        return f"{one['name']} could not be aligned, and was left out."
+    motion, is_volume = one["motion"], "slices" in one
+    angle = math.hypot(*motion["rotation"]) if is_volume else abs(motion["rotation"])
+    distance = f"{math.hypot(*motion['shift']):.2f} {'mm' if is_volume else 'pixels'}"
+    return (
+        f"{one['name']} moved by {distance} and {angle:.2f}°. It has {100 * one['weight']:.3g} % of the weight, "
+        f"and {100 * one['rejected']:.2f} % of its values are outliers."
+    )
 
 
 def opening(summary: Mapping[str, Any], full_scale: float = 1.0) -> str:

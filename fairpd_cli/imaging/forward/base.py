@@ -58,6 +58,8 @@ class Forward:
     """Whether each datum is a local mean of the image. Data then share its units and metadata, and can be tiled."""
     is_diagonal: ClassVar[bool] = False
     """Whether each datum is one pixel, so that the data term has a proximal map in closed form."""
+    takes_several: ClassVar[bool] = False
+    """Whether all its inputs make one result."""
     is_identity: ClassVar[bool] = False
     is_mosaic: ClassVar[bool] = False
     """Whether each pixel shows one of its three colours."""

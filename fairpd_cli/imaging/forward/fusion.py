@@ -51,7 +51,7 @@ class Fusion(Forward):
         return self.views
 
     def image_shape(self, data: Shape) -> Shape:
-        return self.operator(data).domain
+        return self.views.domain if self.views else data
 
     def first_estimate(self, task: Task, smooth: bool = True) -> Array:
         """The weighted mean."""

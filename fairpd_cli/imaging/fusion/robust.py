@@ -43,7 +43,9 @@ def usual_size(residual: Array, covariates: Sequence[Array]) -> Array:
         known = np.isfinite(sample) & np.isfinite(keys)
         order = np.argsort(keys[known], kind="stable")
         keys, sizes = keys[known][order], sample[known][order]
-        cuts = sorted({0, len(keys), *(cut for q in _QUANTILES if _FEWEST <= (cut := int(q * len(keys))) <= len(keys) - _FEWEST)})
+        cuts = sorted(
+            {0, len(keys), *(cut for q in _QUANTILES if _FEWEST <= (cut := int(q * len(keys))) <= len(keys) - _FEWEST)}
+        )
         if len(keys):
             table = np.array([(keys[(a + b) // 2], spread_of(sizes[a:b])) for a, b in pairwise(cuts)])
             if covariate is covariates[0] and keys[-1] > table[-1, 0] > 0:  # The first is the contrast.

@@ -1,6 +1,6 @@
 """What loading gives for an image problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +53,8 @@ class ImageInputs:
     """A simulation's data as a file holds them, where `observed` has another form."""
     uncorrected: Array | None = None
     """The observation with its stripes and spikes, where those were taken out."""
+    before: Callable[[], Array] | None = None
+    """Makes the plane that a report sets beside the answer, where the data are no picture."""
     origin: Origin = Origin()  # noqa: RUF009
     may_overflow: bool = False
     """Whether the answer can be brighter than the observation's type holds."""

@@ -20,6 +20,7 @@ _LOADERS: dict[str, type[ImageLoader] | str] = {
     "hsi": CubeLoader,
     "ct": "fairpd_cli.pipeline.load.scans:ScanLoader",
     "mri": "fairpd_cli.pipeline.load.kspace:KSpaceLoader",
+    "fuse": "fairpd_cli.pipeline.load.fusing:FusionLoader",
 }
 """One that needs heavy libraries is given by name, so that the other commands do not import it."""
 

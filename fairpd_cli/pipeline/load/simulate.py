@@ -30,7 +30,7 @@ def simulated(clean: ImageInputs, config: Config, absent: Array | None) -> Image
     if (shape := forwards[0].image_shape(observed.shape[1:])) != truth.shape[1:]:
         sizes = " × ".join(str(size) for size in shape[1:] if size > 1)
         raise InputError(f"{config.problem} would restore {clean.name} at {sizes} pixels. Crop or pad it to that.")
-    mask = union(clean.mask if forwards[0].on_grid else None, _add_noise(observed, config.simulate, extremes))
+    mask = union(clean.mask if forwards[0].on_grid else None, add_noise(observed, config.simulate, extremes))
     if mask is not None:
         np.copyto(observed, 0, where=mask)
     origin = clean.origin._replace(quantisation=None)
@@ -45,7 +45,7 @@ def simulated(clean: ImageInputs, config: Config, absent: Array | None) -> Image
     return replace(inputs, source=bare(layout), layout=layout, answer_layout=clean.layout, bounds=bounds)
 
 
-def _add_noise(observed: Array, simulate: Simulate, extremes: tuple[float, float]) -> Array | None:
+def add_noise(observed: Array, simulate: Simulate, extremes: tuple[float, float]) -> Array | None:
     """Make planes noisy, and return the mask of the pixels to lose, if any.
 
     Pepper and salt take the two `extremes`. Each kind of damage has its own stream of random numbers, so that turning

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +28,10 @@ class Sources:
         self.config, self.values, self.given = config, values_of(config), dict(given or {})
         self.notes: list[str] = []
         """What the user should know of how the PSF was made."""
-        if isinstance(config.input, list) and "input" not in self.given:
+        self.stage: Callable[[str, int, int], None] = lambda label, done, total: None
+        """Hears how far some long work has come."""
+        several = config.is_image and config.forward.takes_several
+        if isinstance(config.input, list) and "input" not in self.given and not several:
             raise InputError(f"input names {len(config.input)} files, and this takes one.")
 
     def name(self, key: str) -> str:

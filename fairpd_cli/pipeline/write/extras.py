@@ -54,6 +54,8 @@ class Extras:
             raise InputError(f"--report takes a file that ends in .html, not {self.report}.")
         if self.psf and config.problem not in KEYS["psf"].problems:
             raise InputError(f"{config.problem} uses no PSF, so --psf-out has nothing to write. Leave it out.")
+        if self.psf and config.forward.takes_several:
+            raise InputError("Each input of fuse has a blur of its own, which the summary gives. Leave out --psf-out.")
         if self.uncertainty and config.problem != "denoise":
             raise InputError(
                 f"--uncertainty goes only with denoise: {config.problem} estimates no error. Leave it out."

@@ -20,7 +20,7 @@ from fairpd_cli.pipeline.write.outputs import PathLike, write_text
 from fairpd_cli.report import pictures
 from fairpd_cli.report.html import Blur, Card, Page, Section, Strip, render_page
 from fairpd_cli.report.pictures import Plane
-from fairpd_cli.report.sentences import opening
+from fairpd_cli.report.sentences import input_line, opening
 
 MEASURES = (
     "iterations",
@@ -65,14 +65,18 @@ def subject_of(inputs: Inputs, config: Config) -> Subject | None:
     if isinstance(inputs, LassoInputs):
         return None
     before, mask = inputs.observed[0], None if inputs.mask is None else inputs.mask[0]
-    if not config.forward.on_grid:  # The data are no picture, so the first estimate stands for them.
+    if inputs.before:
+        before = inputs.before()
+    elif not config.forward.on_grid:  # The data are no picture, so the first estimate stands for them.
         task = undecided(inputs, config).task()
         before, mask = task.present(task.forward.first_estimate(task)), None
         before = np.abs(before) if np.iscomplexobj(before) else before
     missing = np.broadcast_to(False if mask is None else mask, before.shape)
     truth = inputs.reference.planes[0] if inputs.reference else None
     layout, scale = inputs.restored_layout, full_scale(inputs.source.data.dtype)
-    factor = tuple(inputs.layout.factor_to(inputs.restored_layout)) if config.factor else inputs.factor
+    factor = (
+        tuple(inputs.layout.factor_to(inputs.restored_layout)) if config.factor and not inputs.before else inputs.factor
+    )
     return Subject(layout, inputs.voxel_size, factor, inputs.bounds, before, missing, truth, scale)
 
 
@@ -182,7 +186,7 @@ def write_run_page(path: PathLike, subject: Subject | None, x: Plane, result: Ou
 
         figure = plots.history_figure(plots.first_plane(result.history))
         curves.append(("the log against iterations", plots.render(figure, "png")))
-    notes = plane_notes(summary)
+    notes = [*map(input_line, summary.get("inputs", ())), *plane_notes(summary)]
     if "tiles" in summary and subject and subject.layout.planes_shape[0] > 1:
         notes.append(f"The pictures show the first of {subject.layout.planes_shape[0]} planes.")
     page = Page(

@@ -18,7 +18,7 @@ def with_provenance(image: Image, config: Config, command: str | None = None) ->
     files, settings = set(named_files(config)), []
     for name, value in values_of(config).items():
         if name not in _LEFT_OUT and value != KEYS[name].default and not isinstance(value, dict):
-            is_file = KEYS[name].is_path and value in files
+            is_file = KEYS[name].is_path and (isinstance(value, list) or value in files)
             settings.append(f"{name.rpartition('.')[2]}={'file' if is_file else _text(value)}")
     line = " ".join(["fairpd", __version__, command or config.problem, *settings])
     return replace(image, meta={**image.meta, "provenance": line.encode("ascii", "replace").decode()})

@@ -74,9 +74,14 @@ def optics(factors: Sequence[float], psf: Array | None = None) -> Taps:
 def simulated(image: Array, count: int, factor: int, psf: Array | None, seed: int) -> Array:
     """Clean frames (frame, channel, 1, row, column). All but the first are shifted by up to two of their pixels."""
     blur, margin = optics((factor, factor), psf), 3 * factor
-    scene = np.pad((blur.apply(image) / blur.apply(np.ones_like(image)))[:, 0], [(0, 0), *[(margin, margin)] * 2], "reflect")
+    scene = np.pad(
+        (blur.apply(image) / blur.apply(np.ones_like(image)))[:, 0], [(0, 0), *[(margin, margin)] * 2], "reflect"
+    )
     shifts = np.random.default_rng(seed).uniform(-2, 2, (count, 2)) * (np.arange(count) > 0)[:, None]
-    to_scene, shape = scaling(1, 1, margin, margin) @ finer_by((factor, factor)), [size // factor for size in image.shape[2:]]
+    to_scene, shape = (
+        scaling(1, 1, margin, margin) @ finer_by((factor, factor)),
+        [size // factor for size in image.shape[2:]],
+    )
     return np.stack([warp(scene, to_scene @ scaling(1, 1, *-shift), tuple(shape))[:, None] for shift in shifts])
 
 
@@ -111,11 +116,10 @@ def _compared(frames: Sequence[Frame], stage: Stage) -> Array:
     for frame in frames[1:]:
         consensus.match_brightness(frame, first)
     del first
-    median, whites = consensus.median_of(frames), np.array([consensus.white_noise(frame) for frame in frames])
-    precisions = np.maximum(whites, whites.max() / 100 or 1.0) ** -2.0
-    for done, (frame, white, precision) in enumerate(zip(frames, whites, precisions, strict=True)):
+    median = consensus.median_of(frames)
+    for done, frame in enumerate(frames):
         stage("Comparing", done, len(frames))
-        frame.sigma = float(white)
+        frame.sigma = consensus.white_noise(frame)
         consensus.find_blur(frame, median)
         consensus.reject_outliers(frame, median)
     return median
@@ -143,7 +147,9 @@ def _unseen(frames: Sequence[Frame], finer: Array, shape: tuple[int, ...]) -> Ar
         lost = frame.absent[:, :] if frame.absent else np.zeros(frame.shape, bool)
         if frame is frames[0] and not lost.any():
             return None
-        unseen &= np.isnan(warp(np.where(lost, np.float32("nan"), 0)[None], frame.motion @ np.linalg.inv(finer), shape)[0])
+        unseen &= np.isnan(
+            warp(np.where(lost, np.float32("nan"), 0)[None], frame.motion @ np.linalg.inv(finer), shape)[0]
+        )
     return unseen if unseen.any() else None
 
 

@@ -56,7 +56,11 @@ def match_brightness(frame: Frame, first: Array) -> None:
     if clipped is not None:
         np.copyto(own, np.nan, where=clipped)
     own = warp(own, frame.motion, first.shape[1:])
-    pairs = zip(block_means(np.where(np.isnan(own), np.nan, first)), block_means(np.where(np.isnan(first), np.nan, own)), strict=True)
+    pairs = zip(
+        block_means(np.where(np.isnan(own), np.nan, first)),
+        block_means(np.where(np.isnan(first), np.nan, own)),
+        strict=True,
+    )
     lines = [matched_line(glance(x[np.isfinite(x)]), glance(y[np.isfinite(x)])) for x, y in pairs]
     frame.gain, frame.offset = np.array(lines).T
     if clipped is not None and frame.gain.max() > _CLIPPED_GAIN:  # The first frame sees further into the highlights.
@@ -66,7 +70,10 @@ def match_brightness(frame: Frame, first: Array) -> None:
 def median_of(frames: Sequence[Frame]) -> Array:
     """The median on the first frame's grid, a tile at a time. Of two middle values, it is that nearer to the first."""
     channels, shape = len(frames[0].stored), frames[0].shape
-    median, side = np.empty((channels, *shape), np.float32), max(math.isqrt(_VALUES_AT_ONCE // channels // len(frames)), 32)
+    median, side = (
+        np.empty((channels, *shape), np.float32),
+        max(math.isqrt(_VALUES_AT_ONCE // channels // len(frames)), 32),
+    )
     for top, left in ((top, left) for top in range(0, shape[0], side) for left in range(0, shape[1], side)):
         tile = median[:, top : top + side, left : left + side]
         values = np.stack([_seen(frame, frame.motion @ scaling(1, 1, top, left), tile.shape) for frame in frames], -1)

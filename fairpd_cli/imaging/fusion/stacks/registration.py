@@ -79,7 +79,9 @@ def match_brightness(stack: Stack, target: Target) -> None:
     """Find the stack's gain and offset."""
     weights = glance(target.weights(stack))
     own = stack.values / stack.gains.astype(np.float32)[:, None, None]
-    soft = (glance(ndimage.uniform_filter(np.nan_to_num(one), (1, 9, 9)))[weights > 0] for one in (target.at(stack), own))
+    soft = (
+        glance(ndimage.uniform_filter(np.nan_to_num(one), (1, 9, 9)))[weights > 0] for one in (target.at(stack), own)
+    )
     stack.gain, stack.offset = matched_line(*soft, weights[weights > 0])
 
 

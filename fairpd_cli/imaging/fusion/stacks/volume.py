@@ -18,7 +18,7 @@ from fairpd_cli.core.kernels.vector import combine, dot
 from fairpd_cli.core.operators.views import Views
 from fairpd_cli.imaging.estimate.noise.white import estimate_sigma
 from fairpd_cli.imaging.fusion import fit
-from fairpd_cli.imaging.fusion.robust import cauchy, glance, spread_of, usual_size
+from fairpd_cli.imaging.fusion.robust import glance, spread_of, usual_size
 from fairpd_cli.imaging.fusion.stacks import registration
 from fairpd_cli.imaging.fusion.stacks.registration import Target
 from fairpd_cli.imaging.fusion.stacks.stack import BOX, GAUSSIAN, Grid, Stack, rigid, view_of
@@ -78,7 +78,9 @@ def _window(grid: Grid, first: Stack) -> Array:
 def aligned(stacks: Sequence[Stack], grid: Grid, moving: bool, stage: Stage) -> list[Stack]:
     """The stacks that show the first one's subject, each with its motion as a whole."""
     coarse, first, kept = coarse_grid(stacks, grid), stacks[0], [stacks[0]]
-    grids = [coarse.with_voxel(coarse.voxel * level) for level in _LEVELS if level == 1 or min(coarse.shape) >= 8 * level]
+    grids = [
+        coarse.with_voxel(coarse.voxel * level) for level in _LEVELS if level == 1 or min(coarse.shape) >= 8 * level
+    ]
     targets = []
     for level in grids:
         small = first.reduced(level.voxel)
@@ -238,7 +240,9 @@ def fused(stacks: Sequence[Stack], grid: Grid, motion: str, world: Array, stage:
                 if motion != "none":
                     registration.move_stack(stack, target, 1)
                 if motion == "auto" and stack.is_thick:
-                    spreads[number] = registration.move_slices(stack, target, 3, max(spreads[number], coarse.voxel / 10))
+                    spreads[number] = registration.move_slices(
+                        stack, target, 3, max(spreads[number], coarse.voxel / 10)
+                    )
                 if stack.is_thick:
                     _match_slices(stack, target)
                 trusts[number] = _trust(stack, target)
@@ -263,7 +267,9 @@ def _take_over(stack: Stack, small: Stack, misfit: float) -> None:
     for name in ("motion", "poses", "gain", "offset", "gains", "profile"):
         setattr(stack, name, getattr(small, name))
     to_small = np.linalg.solve(small.placed, stack.placed)
-    stack.trust = ndimage.affine_transform(small.trust, to_small.diagonal()[:3], to_small[:3, 3], stack.values.shape, order=1, mode="nearest")
+    stack.trust = ndimage.affine_transform(
+        small.trust, to_small.diagonal()[:3], to_small[:3, 3], stack.values.shape, order=1, mode="nearest"
+    )
     values, lost = stack.matched()[None], np.isnan(stack.values)[None]
     least = _LEAST_NOISE * float(glance(values).std()) or 1e-12
     stack.sigma = max(estimate_sigma(values, lost if lost.any() else None), _ROUGH * misfit, least)

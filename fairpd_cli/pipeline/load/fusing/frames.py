@@ -32,7 +32,9 @@ def load(sources: Sources, members: Sequence[Member]) -> ImageInputs:
         raise InputError("The inputs are flat, so they have no voxels. For a finer result, give a factor such as 2.")
     if config.motion == "none" and len({member.stored.shape for member in members}) > 1:
         raise InputError("With motion none, the inputs must all have one size.")
-    sizes.require(sources, members[0].layout.scaled((1, factor, factor)), "Lower --factor, or fuse a part of the frames.")
+    sizes.require(
+        sources, members[0].layout.scaled((1, factor, factor)), "Lower --factor, or fuse a part of the frames."
+    )
     unit = sizes.unit_of(members[0])
     frames = [_frame(member, unit, members[0].image) for member in members]
     if not is_ordinary(members[0].image):
@@ -53,7 +55,9 @@ def load(sources: Sources, members: Sequence[Member]) -> ImageInputs:
     if len(psfs) > 1 or (psfs and psfs[0].ndim > 3):
         raise InputError("fuse takes one PSF for the whole of every channel.")
     fit = sizes.rescaled(burst.fused(kept, shape, psfs[0] if psfs else None, sources.stage), unit)
-    inputs = listed.inputs_of(members, [frame.agreement for frame in frames], [frame in kept for frame in frames], fit, target)
+    inputs = listed.inputs_of(
+        members, [frame.agreement for frame in frames], [frame in kept for frame in frames], fit, target
+    )
 
     def before() -> Array:
         return np.nan_to_num(warp(plain.values(), np.linalg.inv(finer_by(factors[1:])), shape))[:, None] * unit

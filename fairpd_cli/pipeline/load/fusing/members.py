@@ -124,7 +124,9 @@ def check_alike(members: Sequence[Member]) -> None:
     first = members[0]
     for member in members:
         if member.kind != first.kind:
-            raise InputError(f"{first.name} is {first.kind}, and {member.name} is {member.kind}. Fuse inputs of one kind.")
+            raise InputError(
+                f"{first.name} is {first.kind}, and {member.name} is {member.kind}. Fuse inputs of one kind."
+            )
         if min(member.stored.shape[2:]) < _SHORTEST and not member.is_volume:
             raise InputError(f"{member.name} is under {_SHORTEST} pixels on a side, which is too small to align.")
 
@@ -134,7 +136,9 @@ def with_masks(sources: Sources, members: list[Member]) -> list[Member]:
     named = sources.config.mask
     masks = sources.given.get("mask") or ([] if named is None else named if isinstance(named, list) else [named])
     if len(masks) not in (0, 1, len(members)):
-        raise InputError(f"There are {len(members)} inputs and {len(masks)} masks. Give one for each, or one for the first.")
+        raise InputError(
+            f"There are {len(members)} inputs and {len(masks)} masks. Give one for each, or one for the first."
+        )
     for index, (member, mask) in enumerate(zip(members, masks, strict=False)):
         name = f"The mask {mask}" if isinstance(mask, str) else f"Mask {index + 1}"
         image = io.read_mask(mask) if isinstance(mask, str) else _image(mask, name)
@@ -153,7 +157,9 @@ def unrelated(members: Sequence[Member], hint: str) -> InputError:
     )
 
 
-def inputs_of(members: Sequence[Member], agreements: Sequence[float | None], used: Sequence[bool], fit: Fit, target: Image) -> ImageInputs:
+def inputs_of(
+    members: Sequence[Member], agreements: Sequence[float | None], used: Sequence[bool], fit: Fit, target: Image
+) -> ImageInputs:
     """The loaded problem. `fit` describes the members that are `used`, and a warning names each of the others."""
     described, rows = iter(fit.inputs), []
     first = members[list(used).index(True)]

@@ -41,7 +41,9 @@ def load(sources: Sources, members: Sequence[Member]) -> ImageInputs:
     for skipped, first in enumerate(members[: min(_FIRSTS_TRIED, len(members) - 1)]):
         grid, world = placing.space_of(first.stored.shape[1:], _affine(first), voxel)
         if config.voxel and min(grid.shape) < _FEWEST_VOXELS:
-            raise InputError(f"voxel is {voxel:g} mm, which leaves under {_FEWEST_VOXELS} across {first.name}. Lower it.")
+            raise InputError(
+                f"voxel is {voxel:g} mm, which leaves under {_FEWEST_VOXELS} across {first.name}. Lower it."
+            )
         samples = sum(member.stored.size for member in members)
         sizes.require(sources, Layout("ZYX", grid.shape), f"Give a larger --voxel than {voxel:.3g} mm.", samples)
         stacks = [_stack(member, world, unit) for member in members[skipped:]]
