@@ -23,8 +23,9 @@ def test_the_help_starts_with_five_options_and_shows_only_what_applies(fairpd, c
     assert "--report" in first
     assert "\nScores:\n" in text
     assert ("--psf-out" in text) == (command in ("deblur", "upscale", "run"))
-    assert ("--removed" in text) == (command not in ("upscale", "lasso", "ct", "mri"))
-    assert ("--min-ssim" in text) == ("--tile" in text) == (command != "lasso")
+    assert ("--removed" in text) == (command not in ("upscale", "lasso", "ct", "mri", "fuse"))
+    assert ("--min-ssim" in text) == (command != "lasso")
+    assert ("--tile" in text) == (command not in ("lasso", "fuse"))
 
 
 def test_completion_offers_words_and_files():
