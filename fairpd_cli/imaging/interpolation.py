@@ -39,14 +39,33 @@ def double(x: Array, shape: tuple[int, ...]) -> Array:
     """Undo `halve`'s change of shape by linear interpolation."""
     for axis in (3, 2, 1):
         if shape[axis] > 1:
-            x = interpolate(x, 2, axis)
+            x = _doubled(x, axis)
     return x[:, : shape[1], : shape[2], : shape[3]]
+
+
+def _doubled(x: Array, axis: int) -> Array:
+    """`interpolate` by a step of 2, through slices, which are quicker than indices."""
+    fine = np.empty([size * (1 + (k == axis)) for k, size in enumerate(x.shape)], x.dtype)
+    lines, out = x.swapaxes(0, axis), fine.swapaxes(0, axis)
+    quarters = lines[1:] - lines[:-1]
+    quarters *= 0.25
+    out[0], out[-1] = lines[0], lines[-1]
+    np.add(lines[:-1], quarters, out=out[1:-1:2])
+    np.subtract(lines[1:], quarters, out=out[2::2])
+    return fine
+
+
+def _bits(x: Array) -> Array:
+    """x as integers. Arithmetic on them picks values several times faster than `where` does under a scattered mask."""
+    return x.view(f"u{x.itemsize}")
 
 
 def fill_from_half(x: Array, missing: Array, half: Array) -> None:
     """Where x is missing, set it to what `double` gives. With few holes in a flat picture, only they are worked out."""
     if x.shape[1] > 1 or np.count_nonzero(missing) > _FEW_HOLES * missing.size:
-        np.copyto(x, double(half, x.shape), where=missing)
+        changes = _bits(double(half, x.shape).astype(x.dtype, copy=False)) ^ _bits(x)
+        changes *= missing
+        np.bitwise_xor(_bits(x), changes, out=_bits(x))
         return
     for first, mask in enumerate(missing):
         rows, columns = np.divmod(np.flatnonzero(mask), x.shape[3])
@@ -59,8 +78,7 @@ def fill_from_half(x: Array, missing: Array, half: Array) -> None:
 
 def fill_holes(x: Array, missing: Array) -> Array:
     """Fill what is missing with the mean of the nearest known values, from coarse to fine, in linear time."""
-    x = x.copy()
-    np.copyto(x, 0, where=missing)
+    x = np.multiply(_bits(x), ~missing, order="C").view(x.dtype)
     if missing.any() and x[0].size > 1:
         counts = halve((~missing).view(np.uint8))
         fill_from_half(x, missing, fill_holes(halve(x) / np.maximum(counts, 1), counts == 0))
