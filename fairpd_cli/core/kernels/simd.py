@@ -211,10 +211,15 @@ class Memory:
 
 
 def codelet(function: Callable[..., None]) -> Callable[..., None]:
-    """Make a function callable from kernels. It gets a `Memory` for an array and a `Value` for an integer."""
+    """Make a function callable from kernels. It gets a `Memory` for an array and a `Value` for an integer.
+
+    `None` stays `None`, so that what does not apply is left out of the machine code.
+    """
 
     def record(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def stand_in(kind: Any, code: Any) -> Any:
+            if isinstance(kind, types.NoneType):
+                return None
             if isinstance(kind, types.UniTuple):
                 return [stand_in(kind.dtype, item) for item in cgutils.unpack_tuple(builder, code)]
             if isinstance(kind, types.Array):

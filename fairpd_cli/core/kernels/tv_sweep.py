@@ -4,7 +4,8 @@
     p̂ = project(p + τ∇(2x̂ − x))
     (x, p) += ρ((x̂, p̂) − (x, p))
 
-With a = 1 the known pixels are pinned. In the linear form the data term is ⟨b, x⟩, and x̂ = clip(v − σb).
+With a = 1 the known pixels are pinned. In the linear form the data term is ⟨b, x⟩, and x̂ = clip(v − σb). With local
+steps (`tv_steps.py`), each pixel has its own factors of σ and τ, and its a follows from its own σ.
 
 A line of the image needs only its neighbours, so several iterations run down the image as one wavefront while the
 lines are in cache. Each thread takes a strip that narrows by one line a side per iteration, and the wedges between
@@ -16,6 +17,7 @@ differences there are zero, and the arrays have a spare element for the reads th
 
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +26,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import lean_kernel
 from fairpd_cli.core.kernels.simd import LANES, Memory, Value, codelet
 from fairpd_cli.core.kernels.threads import threads_for, together
+from fairpd_cli.core.kernels.tv_steps import choose_local_steps
 
 # A wavefront's lines should stay in cache: on a 256³ volume, 3 to 5 MB of them ran faster than 8 MB or more.
 # The cap on its iterations keeps the wedges between strips small.
@@ -44,52 +47,111 @@ def _numbers(table: Memory, row: Value) -> dict[int, list[Value]]:
     return {width: [table.repeat(row * _COLUMNS + k, width) for k in range(_COLUMNS)] for width in _WIDTHS}
 
 
+class _Primal(NamedTuple):
+    """The primal step of one channel's line, as a part of codelets. `back` holds the offsets to the row and the slice
+    before, and `places` where the line starts in x, in `missing` and in `local`."""
+
+    x: Memory
+    bar: Memory
+    p: Memory
+    b: Memory
+    missing: Memory | None
+    local: Memory | None
+    places: list[Value]
+    size: Value
+    back: list[Value]
+
+    def step(self, directions: int, number: list[Value], i: Value, width: int) -> Value:
+        """Move x, and return 2x̂ − x."""
+        at, hole, pixel = (start + i for start in self.places)
+        p, parts = self.p, [at + self.size * a + 1 for a in range(directions)]
+        pulls = [
+            number[_SIGMA + a] * (p.load(part, width) - p.load(part - (self.back[a - 1] if a else 1), width))
+            for a, part in enumerate(parts)
+        ]
+        old = self.x.load(at, width)
+        gain = self.missing.choose(hole, number[_HOLE_GAIN], number[_GAIN]) if self.missing else number[_GAIN]
+        if self.local:
+            own = self.local.load(pixel, width)
+            v, gain = old + own * sum(pulls[1:], pulls[0]), own / (own + gain)
+        else:
+            v = sum(pulls, old)
+        v = (v + gain * (self.b.load(at, width) - number[_KEPT] * v)).at_least(number[_LOW]).at_most(number[_HIGH])
+        self.x.store(at, v + (number[_RHO] - 1) * (v - old))
+        self.bar.store(at, bar := v + (v - old))
+        return bar
+
+
+def _ascended(
+    number: list[Value], olds: list[Value], here: Value, ahead: list[Value], edge: Value, own: Value | None
+) -> list[Value]:
+    """p + τ∇bar, given bar here and at the next pixel in each direction."""
+    steps = [number[_TAU] * edge, *number[_TAU + 1 : _RHO]]
+    return [old + (own * tau if own else tau) * (bar - here) for old, tau, bar in zip(olds, steps, ahead, strict=False)]
+
+
+def _projected(number: list[Value], olds: list[Value], moved: list[Value], square: Value) -> list[Value]:
+    """The relaxed p, given the squared length of the pixel's whole vector."""
+    rho = number[_RHO]
+    factor = (rho * number[_RADIUS]).over_root(square).at_most(rho)
+    return [factor * q - (rho - 1) * old for q, old in zip(moved, olds, strict=True)]
+
+
 @codelet
 def _primal(
-    directions: Value, table: Memory, row: Value, x: Memory, bar: Memory, p: Memory, b: Memory, missing: Memory,
-    masked: Value, holes: Value, start: Value, n: Value, size: Value, back: list[Value],
+    directions: Value, table: Memory, row: Value, x: Memory, bar: Memory, p: Memory, b: Memory, missing: Memory | None,
+    local: Memory | None, places: list[Value], n: Value, size: Value, back: list[Value],
 ) -> None:  # fmt: skip
-    for case in (directions * 2 + masked).cases(range(4, 8)):
+    for case in directions.cases((2, 3)):
         numbers = _numbers(table, row)
         for i, width in n.stretches(_WIDTHS):
-            at, number = start + i, numbers[width]
-            v = old = x.load(at, width)
-            for a in range(case // 2):
-                part = at + size * a + 1
-                v += number[_SIGMA + a] * (p.load(part, width) - p.load(part - (back[a - 1] if a else 1), width))
-            gain = missing.choose(holes + i, number[_HOLE_GAIN], number[_GAIN]) if case % 2 else number[_GAIN]
-            v = (v + gain * (b.load(at, width) - number[_KEPT] * v)).at_least(number[_LOW]).at_most(number[_HIGH])
-            bar.store(at, v + (v - old))
-            x.store(at, v + (number[_RHO] - 1) * (v - old))
+            _Primal(x, bar, p, b, missing, local, places, size, back).step(case, numbers[width], i, width)
 
 
 @codelet
 def _dual(
     directions: Value, table: Memory, row: Value, bar: Memory, p: Memory, edge: Memory, squares: Memory,
-    stage: Value, start: Value, n: Value, size: Value, on: list[Value],
+    local: Memory | None, pixel: Value, stage: Value, start: Value, n: Value, size: Value, on: list[Value],
 ) -> None:  # fmt: skip
     for case in (directions * 3 + stage).cases(range(6, 12)):
         numbers, axes = _numbers(table, row), range(case // 3)
         for i, width in n.stretches(_WIDTHS):
             at, number = start + i, numbers[width]
-            here, olds = bar.load(at, width), [p.load(at + size * a + 1, width) for a in axes]
-            steps, rho = [number[_TAU] * edge.load(i, width), *number[_TAU + 1 : _RHO]], number[_RHO]
-            moved = [olds[a] + steps[a] * (bar.load(at + (on[a - 1] if a else 1), width) - here) for a in axes]
+            olds = [p.load(at + size * a + 1, width) for a in axes]
+            ahead = [bar.load(at + (on[a - 1] if a else 1), width) for a in axes]
+            own = local.load(pixel + i, width) if local else None
+            moved = _ascended(number, olds, bar.load(at, width), ahead, edge.load(i, width), own)
             square = number[_LEAST] if case % 3 == _WHOLE else squares.load(i, width)
             if case % 3 != _END:
                 square = sum((q * q for q in moved), square)
             if case % 3 == _SQUARES:
                 squares.store(i, square)
                 continue
-            factor = (rho * number[_RADIUS]).over_root(square).at_most(rho)
-            for a in axes:
-                p.store(at + size * a + 1, factor * moved[a] - (rho - 1) * olds[a])
+            for a, new in enumerate(_projected(number, olds, moved, square)):
+                p.store(at + size * a + 1, new)
+
+
+@codelet
+def _both(
+    table: Memory, row: Value, x: Memory, bar: Memory, p: Memory, b: Memory, missing: Memory | None,
+    local: Memory | None, edge: Memory, start: Value, n: Value, size: Value,
+) -> None:  # fmt: skip
+    """The primal step of a row of a flat grey picture and the dual step of the row above, in one loop."""
+    numbers, primal = _numbers(table, row), _Primal(x, bar, p, b, missing, local, [start] * 3, size, [n])
+    for i, width in n.stretches(_WIDTHS):
+        at, number = start - n + i, numbers[width]
+        olds = [p.load(at + size * a + 1, width) for a in range(2)]
+        here, right, mask = bar.load(at, width), bar.load(at + 1, width), edge.load(i, width)
+        own = local.load(size + at, width) if local else None
+        moved = _ascended(number, olds, here, [right, primal.step(2, number, i, width)], mask, own)
+        for a, new in enumerate(_projected(number, olds, moved, sum((q * q for q in moved), number[_LEAST]))):
+            p.store(at + size * a + 1, new)
 
 
 @lean_kernel
 def dual_line(
     shape: tuple[int, int, int, int], directions: int, table: Array, row: int, bar: Array, p: Array, edge: Array,
-    squares: Array, line: int, on: tuple[int, int],
+    squares: Array, local: Array | None, line: int, on: tuple[int, int],
 ) -> None:  # fmt: skip
     """The dual step of one line, in all channels. `on` holds the offsets to the next row and slice, or 0."""
     channels, depth, rows, n = shape
@@ -97,33 +159,37 @@ def dual_line(
         squares[i] = _TINY
     for stage in range(_SQUARES if channels > 1 else _WHOLE, _END + 1 if channels > 1 else _SQUARES):
         for c in range(channels):
-            at = (c * depth * rows + line) * n
-            _dual(directions, table, row, bar, p, edge, squares, stage, at, n, len(bar) - 1, on)
+            at, pixel = (c * depth * rows + line) * n, (depth * rows + line) * n
+            _dual(directions, table, row, bar, p, edge, squares, local, pixel, stage, at, n, len(bar) - 1, on)
 
 
 @lean_kernel
 def _sweep(
-    region: tuple[int, int, int, int], shape: tuple[int, int, int, int], table: Array,
-    x: Array, bar: Array, p: Array, b: Array, missing: Array, edge: Array, squares: Array,
+    region: tuple[int, int, int, int], shape: tuple[int, int, int, int], table: Array, x: Array, bar: Array, p: Array,
+    b: Array, missing: Array | None, masks: int, local: Array | None, edge: Array, squares: Array,
 ) -> None:  # fmt: skip
     top, top_drift, bottom, bottom_drift = region
     channels, depth, rows, n = shape
-    lines, size, masked = depth * rows, len(x), len(missing) > 0
+    lines, size = depth * rows, len(x)
     directions, lag = (3, rows) if depth > 1 else (2, 1)
     for front in range(top, bottom + (len(table) * (1 + bottom_drift) + 1) * lag):
         for t in range(len(table)):
             first, last, line = top + top_drift * t * lag, bottom + bottom_drift * t * lag, front - t * lag
+            has_primal = first <= line < last
+            has_dual = first - (top_drift < 0) * lag <= line - lag < last - (bottom_drift < 0) * lag
+            if has_primal and has_dual and channels * depth == 1:
+                _both(table, t, x, bar, p, b, missing, local, edge, line * n, n, size)
+                continue
             y = line % rows if depth > 1 else line
-            if first <= line < last:
+            if has_primal:
                 # The last row and slice of p stand in for those before the first.
                 back = n if y else (1 - rows) * n, rows * n if line >= rows else (rows - lines) * n
                 for c in range(channels):
-                    at = (c * lines + line) * n
-                    holes = at if len(missing) == size else line * n
-                    _primal(directions, table, t, x, bar, p, b, missing, masked, holes, at, n, size, back)
-            if first - (top_drift < 0) * lag <= line - lag < last - (bottom_drift < 0) * lag:
+                    places = (c * lines + line) * n, (c * (masks > 1) * lines + line) * n, line * n
+                    _primal(directions, table, t, x, bar, p, b, missing, local, places, n, size, back)
+            if has_dual:
                 on = n * (y + (depth > 1) < rows), rows * n * (line < lines)
-                dual_line(shape, directions, table, t, bar, p, edge, squares, line - lag, on)
+                dual_line(shape, directions, table, t, bar, p, edge, squares, local, line - lag, on)
 
 
 def _staggered(size: int, dtype: np.dtype, place: int, before: int = 0) -> Array:
@@ -136,6 +202,9 @@ def _staggered(size: int, dtype: np.dtype, place: int, before: int = 0) -> Array
 
 class Sweeper:
     """The state (x, p), starting from p = 0. `bar` is the last 2x̂ − x, which the next run does not read."""
+
+    local: Array | None = None
+    """Each pixel's factors of σ and of τ, once `localise` has chosen them."""
 
     def __init__(self, start: Array, weights: Array, radius: float, box: tuple[float, float]) -> None:
         self.weights, self._radius, self._box = weights, radius, box
@@ -157,6 +226,14 @@ class Sweeper:
         x, p = self.x, self.p
         self._allocate(x.shape, np.dtype(np.float64))
         self.x[...], self.p[...] = x, p
+        if self.local is not None:
+            self.local = self.local.astype(np.float64)
+
+    def localise(self, missing: Array, usual: float, floor: float) -> None:
+        """Give each pixel steps that suit x as it is now: σ times (floor + the length of ∇x around it / usual)."""
+        if self.local is None:
+            self.local = _staggered(2 * self.x[0].size, self.x.dtype, 3).reshape(2, *self.x.shape[1:])
+        choose_local_steps(self.x, missing, self.weights, usual, floor, self.local)
 
     def table(self, steps: ArrayLike, linear: bool = False) -> Array:
         """The rows of `run`'s steps as the kernel reads them."""
@@ -166,6 +243,9 @@ class Sweeper:
         table[:, _RHO:_KEPT], table[:, _KEPT:] = steps[:, 2:], (not linear, self._radius, *self._box, _TINY)
         if linear:
             table[:, _GAIN] = table[:, _HOLE_GAIN] = -steps[:, 0]
+        if self.local is not None:  # For a factor s of σ, a = s/(s + this).
+            with np.errstate(divide="ignore"):
+                table[:, _GAIN:_KEPT] = 1 / steps[:, 3:] - 1
         return table
 
     def run(
@@ -176,8 +256,9 @@ class Sweeper:
         `within` these rows, or slices of a volume, the rest stays as it is.
         """
         channels, depth, rows, columns = shape = self.x.shape
-        holes = np.zeros(0, np.uint8) if missing is None else missing.reshape(-1).view(np.uint8)
-        arrays = (self._x, self._bar, self._p, b.reshape(-1), holes, self._edge)
+        holes = (None, 0) if missing is None else (missing.reshape(-1).view(np.uint8), len(missing))
+        local = None if self.local is None else self.local.reshape(-1)
+        arrays = (self._x, self._bar, self._p, b.reshape(-1), *holes, local, self._edge)
         whole, lag = (depth, rows) if depth > 1 else (rows, 1)
         start, units = (within.start, len(within)) if within else (0, whole)
         if start + units < whole:

@@ -84,7 +84,7 @@ class _Run:
         self._iteration.goal = self._tol
         self._count, self._change, self._stalled = 0, math.inf, False
         self._certificate, self._logged = Certificate(), Certificate()
-        self._stop_schedule = StopSchedule(self._tol)
+        self._stop_schedule = StopSchedule(self._tol, self._iteration.order if settings.stop == "gap" else math.inf)
         self._previous: Array | None = None
         self._last: float | None = None
         self._first_length = norm(self._iteration.x)

@@ -21,6 +21,9 @@ class Iteration(ABC):
     check_every = 10
     """The fewest iterations between two stop tests, so that testing stays a small share of the time."""
 
+    order = math.inf
+    """Early in a run the gap falls no faster than the iterations to this power, so tests before then are in vain."""
+
     goal = 0.0
     """The tolerance that the stop rule asks for, or 0. It may guide what a stop test costs, but not the iterates."""
 

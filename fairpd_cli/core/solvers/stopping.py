@@ -15,6 +15,8 @@ DEFAULT_TOLERANCES = {"gap": 1e-4, "residual": 1e-3, "change": 1e-4}
 _ROUNDING_ERRORS = 8
 # Tests are never further apart than this share of the iterations so far, or, late in a run, the smaller share.
 _LONGEST_WAIT, _LONGEST_LATE_WAIT, _LATE = 0.5, 0.2, 400
+# Early in a run whose order of convergence is known, the next test may come after this many times the iterations.
+_EARLY, _LONGEST_LEAP = 60, 4
 # A measure has stalled if doubling the iterations, from this many on, did not cut it to this share.
 _STALL_AFTER = 100
 _STALL_SHARE = 0.6
@@ -56,8 +58,8 @@ class Certificate:
 class StopSchedule:
     """Spaces the stop tests by how fast the measure falls, and notices when it no longer does."""
 
-    def __init__(self, tol: float) -> None:
-        self._tol = tol
+    def __init__(self, tol: float, order: float = math.inf) -> None:
+        self._tol, self._order = tol, order
         self._history: list[tuple[int, float]] = []
         self._marks: list[tuple[int, float]] = []
 
@@ -70,6 +72,8 @@ class StopSchedule:
             # Extrapolate linear convergence, which errs on the early side.
             needed = (count - then) * math.log(measure / self._tol) / math.log(before / measure)
             wait = min(wait, max(needed, wait / 16))
+        if 0 < self._tol < measure < math.inf and count <= _EARLY:
+            wait = max(wait, count * (min((measure / self._tol) ** (1 / self._order), _LONGEST_LEAP) - 1))
         return least * max(1, round(wait / least))
 
     def stalled(self, count: int, measure: float) -> bool:

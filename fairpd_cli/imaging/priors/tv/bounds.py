@@ -47,8 +47,8 @@ class PointwiseBound:
             tuple(np.clip(self.range, *task.model.bounds).tolist()) if task.model.bounds else self.range
         )
 
-    def sums(self, x: Array, p: Array) -> tuple[float, float, float]:
-        """f(x), the bound, and ⟨∇x, p⟩."""
+    def sums(self, x: Array, p: Array) -> tuple[float, float, float, float]:
+        """f(x), the bound, ⟨∇x, p⟩ and TV(x)."""
         return gap_sums(x, p, self.observed, self.missing, self._weights, self.box, self.pinned)
 
     def __call__(self, x: Array, duals: Sequence[Array]) -> float:

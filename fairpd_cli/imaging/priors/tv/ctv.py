@@ -26,14 +26,12 @@ from fairpd_cli.imaging.priors.running import data_term, first_iterate, starts_f
 from fairpd_cli.imaging.priors.tv.bounds import OperatorBound, PointwiseBound
 from fairpd_cli.imaging.priors.tv.dualised import OperatorIteration
 from fairpd_cli.imaging.priors.tv.flat import restated_if_flat
+from fairpd_cli.imaging.priors.tv.fused import NATURAL_STEP
 from fairpd_cli.imaging.priors.tv.pointwise import PointwiseIteration
 from fairpd_cli.imaging.priors.tv.spectral import SpectralIteration
 from fairpd_cli.imaging.priors.tv.units import in_safe_units
 from fairpd_cli.imaging.task import Task
 
-# The best primal step is this share of (mean length of ∇x) / weight, within a factor of two, on Set12 crops for
-# inpainting and deblurring and on a BrainWeb slice for upscaling, at weights from 1e-4 to 1.
-_NATURAL_STEP = 0.3
 # In denoising the data term's curvature sets the step instead, whatever the weight.
 _DENOISING_STEP = 0.05
 # The nuclear norm gets its share of the forces as its share of the dual step, within these limits.
@@ -122,7 +120,7 @@ def _rank_blocks(shape: tuple[int, ...], weight: float) -> list[Block]:
 def _natural_step(task: Task, settings: Settings, start: Array, gradient: Gradient, force: float) -> float:
     x = start if starts_freely(settings) else first_iterate(task, Settings())
     roughness = variation(x, gradient.weights) / x[0].size
-    return _NATURAL_STEP * roughness / force if roughness and force else 1e3
+    return NATURAL_STEP * roughness / force if roughness and force else 1e3
 
 
 def _overlap(task: Task, gradient: Gradient) -> float:

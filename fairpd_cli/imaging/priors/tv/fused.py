@@ -15,12 +15,15 @@ from fairpd_cli.core.terms.variation import TotalVariation
 # The constants in this package were chosen by counting iterations to a gap of 1e-4 on Set12 crops and a BrainWeb
 # slice, over weights from 1e-4 to 1. A step that is off by a factor of two costs up to half as many again.
 _RELAXATION = 1.9
+# The best primal step is this share of (mean length of ∇x) / weight, within a factor of two, on Set12 crops for
+# inpainting and deblurring and on a BrainWeb slice for upscaling, at weights from 1e-4 to 1.
+NATURAL_STEP = 0.3
 # Every tenth iteration is not relaxed. It damps the swing that relaxation excites, and lands on feasible points.
 RELAXATION_PERIOD = 10
 # σ grows between these shares of the natural step, since short steps cut the objective sooner and long ones
 # the gap. From the ramp's end on, it is rebalanced each time the count has grown by half.
 _RAMP = (0.3, 1.0)
-_FIRST_BALANCE = 120
+FIRST_BALANCE = 120
 # It moves when the part of the gap due to ∇f + Kᵀy ≠ 0, over the part due to TV, leaves this range.
 _BALANCED = (3.0, 10.0)
 _BALANCE_POWER, _LARGEST_CHANGE = 0.4, 2.0
@@ -40,7 +43,7 @@ class FusedIteration(InnerSolver):
     """
 
     check_every = RELAXATION_PERIOD
-    _balanced = _BALANCED
+    _balanced, _relaxation = _BALANCED, _RELAXATION
 
     def __init__(self, problem: Problem, box: tuple[float, float], anchor: InnerProblem | None) -> None:
         super().__init__(problem)
@@ -50,7 +53,7 @@ class FusedIteration(InnerSolver):
         self._tv, self._box = tv, box
         self._sweeper = Sweeper(problem.start, tv.operator.weights, tv.weight, box)
         self.x, self.duals = self._sweeper.x, [self._sweeper.p]
-        self._count, self._next_balance = 0, math.inf if anchor else _FIRST_BALANCE
+        self._count, self._next_balance = 0, math.inf if anchor else FIRST_BALANCE
         self._ramping, self._gain, self._tried_at = not anchor, _FIRST_GAIN, 0
         self._set_step(problem.natural_step)
 
@@ -64,7 +67,7 @@ class FusedIteration(InnerSolver):
 
     def _set_step(self, sigma: float) -> None:
         self.primal_step, self.dual_step = sigma, 1 / (sigma * self._tv.operator.norm**2)
-        self.details |= {"primal_step": sigma, "relaxation": _RELAXATION}
+        self.details |= {"primal_step": sigma, "relaxation": self._relaxation}
 
     def advance(self, count: int) -> None:
         end = self._count + count
@@ -80,13 +83,13 @@ class FusedIteration(InnerSolver):
                 else self._next_balance
             )
             numbers = np.arange(self._count, int(min(end, pause))) + 1
-            self._run(np.where(numbers % RELAXATION_PERIOD, _RELAXATION, 1.0))
+            self._run(np.where(numbers % RELAXATION_PERIOD, self._relaxation, 1.0))
             self._count = int(numbers[-1])
 
     def _ramp(self) -> None:
         first, last = _RAMP
-        self._set_step((self.problem.natural_step or 1) * (first + (last - first) * self._count / _FIRST_BALANCE))
-        self._ramping = self._count < _FIRST_BALANCE
+        self._set_step((self.problem.natural_step or 1) * (first + (last - first) * self._count / FIRST_BALANCE))
+        self._ramping = self._count < FIRST_BALANCE
 
     def _balance(self) -> None:
         force, slack = self._gap_parts()
@@ -123,7 +126,7 @@ class FusedIteration(InnerSolver):
         self._set_step(_LONG_STEP * sigma)
         periods, gap = max(self._count // (_ROUND_SHARE * RELAXATION_PERIOD), 1), plain
         for left in reversed(range(_ROUNDS)):
-            lower = max(lower, self._aside(np.tile([_RELAXATION] * (RELAXATION_PERIOD - 1) + [1.0], periods)))
+            lower = max(lower, self._aside(np.tile([self._relaxation] * (RELAXATION_PERIOD - 1) + [1.0], periods)))
             gained, gap = gap - (objective - lower), objective - lower
             if not 0 < gap - wanted < gained * left / 2:
                 break

@@ -9,13 +9,26 @@ from fairpd_cli.core.kernels.vector import combine, pin
 from fairpd_cli.core.solvers.iteration import InnerProblem
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.imaging.priors.tv.bounds import PointwiseBound
-from fairpd_cli.imaging.priors.tv.fused import RELAXATION_PERIOD, FusedIteration
+from fairpd_cli.imaging.priors.tv.fused import FIRST_BALANCE, NATURAL_STEP, RELAXATION_PERIOD, FusedIteration
 
 # Denoising is strongly convex, so its primal step shrinks as in accelerated Chambolle-Pock: 1/σ = 3 + 0.9·k^0.8.
 _SHRINKING = (3.0, 0.9, 0.8)
+# The steepest powers of the iterations by which the gap falls at first, in denoising and with holes.
+_ORDER, _LOCAL_ORDER = 3.5, 6.5
 # The known pixels settle long before a hole does. If the lines within this reach of the holes are at most this share
 # of all, then after the first few periods the others are swept in only one period of so many.
 _HOLE_REACH, _FEW_LINES, _WHOLE_EVERY = 8, 0.5, 4
+# With holes each pixel has its own steps. They are chosen at these iterations, and whenever σ is balanced.
+_LOCAL_AT = (0, 10, 30, 60, 80)
+# Short steps in flat areas settle x, and long ones then settle p. So the share of σ that a flat area takes grows from
+# the first number, by the cube of the iterations over the second, up to the third.
+_FLOOR = (0.1, 80, 0.7)
+# A long run has edges still to move, so the picture's part in the steps fades with this power of the iterations.
+_FADING = 1.5
+# Local steps swing more, so they are relaxed less.
+_LOCAL_RELAXATION = 1.8
+# Until about then the main steps cut the gap as fast as steps on the side would.
+_ASIDE_AFTER = 200
 
 
 class PointwiseIteration(FusedIteration):
@@ -27,11 +40,31 @@ class PointwiseIteration(FusedIteration):
         self._kept: tuple[int, float, float, float] = (-1, 0, 0, 0)
         self._near_holes = None if anchor or bound.missing is None else _lines_near(bound.missing)
         if self._shrinking:
-            self._next_balance, self._ramping = math.inf, False
+            self._next_balance, self._ramping, self.order = math.inf, False, _ORDER
         if self._shrinking or bound.pinned:
             self._gain = 0  # Steps on the side save these no time.
-        steps = "shrinking" if self._shrinking else "balanced"
+        self._local = not anchor and bound.missing is not None and self._tv.weight > 0
+        if self._local:
+            self._relaxation, self._tried_at, self.order = _LOCAL_RELAXATION, _ASIDE_AFTER, _LOCAL_ORDER
+        steps = "shrinking" if self._shrinking else "local" if self._local else "balanced"
         self.details["algorithm"] = f"over-relaxed Chambolle-Pock, data term in the prox, {steps} steps"
+
+    def _ramp(self) -> None:
+        super()._ramp()
+        if self._count in _LOCAL_AT:
+            self._localise()
+
+    def _balance(self) -> None:
+        super()._balance()
+        self._localise()
+
+    def _localise(self) -> None:
+        if self._local:
+            assert self._bound.missing is not None and self.problem.natural_step
+            usual = self.problem.natural_step * self._tv.weight / NATURAL_STEP
+            usual *= max(self._count / FIRST_BALANCE, 1) ** _FADING
+            least, span, most = _FLOOR
+            self._sweeper.localise(self._bound.missing, usual, min(least + (self._count / span) ** 3, most))
 
     def _run(self, rho: Array) -> None:
         sigma = np.full(len(rho), self.primal_step)
@@ -46,7 +79,7 @@ class PointwiseIteration(FusedIteration):
         gains = [sigma * weight / (1 + sigma * weight) for weight in (known, unknown)]
         if self._bound.pinned:
             gains[0].fill(1)
-        steps = np.stack([sigma, 1 / (sigma * self._tv.operator.norm**2), rho, *gains], axis=1)
+        steps = np.array([sigma, 1 / (sigma * self._tv.operator.norm**2), rho, *gains]).T
         if self._near_holes is None:
             self._sweeper.run(steps, goal, self._bound.missing)
         else:
@@ -85,8 +118,8 @@ class PointwiseIteration(FusedIteration):
         """F, the lower bound, and the part of the gap that is due to TV."""
         if self._kept[0] != self._count:
             x, duals = self.answer(), self._feasible_duals()
-            fit, lower, pairing = self._bound.sums(x, (duals or self.duals)[0])
-            variation = self._tv.value(x)
+            fit, lower, pairing, variation = self._bound.sums(x, (duals or self.duals)[0])
+            variation *= self._tv.weight
             self._kept = (self._count, fit + variation, max(lower, 0.0) if duals else 0.0, variation - pairing)
         return self._kept[1:]
 

@@ -12,7 +12,7 @@ from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.registry import FAIR_NAMES, METHOD_NAMES
 from fairpd_cli.core.solvers.settings import Callbacks, Settings
 from fairpd_cli.imaging.policy.resolve import make_task
-from fairpd_cli.imaging.priors.tv import fused
+from fairpd_cli.imaging.priors.tv import fused, pointwise
 from fairpd_cli.imaging.priors.tv.ctv import build
 from fairpd_cli.imaging.restoring import restore
 
@@ -119,6 +119,7 @@ def test_every_logged_gap_bounds_the_error(name, method):
 @pytest.mark.parametrize("name", [name for name in TASKS if not re.search("denoise|exactly|roomy", name)])
 def test_the_tightened_bounds_never_pass_the_minimum(name, monkeypatch):
     monkeypatch.setattr(fused, "_LOOSEST_GOAL", 1)
+    monkeypatch.setattr(pointwise, "_ASIDE_AFTER", 0)
     problem = build(single(TASKS[name]), Settings())
     iteration, least = problem.fastest(problem), reference(name).minimum
     gains = []
