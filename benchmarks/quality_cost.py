@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import quality_data as damage
 from skimage import data as bundled
-from speed import fastest
+from speed_clock import fastest
 
 from fairpd_cli.core.solvers.settings import Settings
 from fairpd_cli.imaging.policy.resolve import make_task, resolve

@@ -2,14 +2,19 @@
 
 import argparse
 import json
-import time
+import math
+import statistics
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
+from functools import partial
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import speed_peers as peers
-from speed_cases import Case, cases
+from speed_cases import PICTURES, Case, cases
+from speed_clock import side_by_side
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.driver import solve
@@ -20,32 +25,15 @@ from fairpd_cli.imaging.restoring import restore
 ERROR = 1e-4
 LOOK_EVERY = 5
 MOST_ITERATIONS = 20_000
-
-
-@dataclass
-class Result:
-    """How one solver got to the error."""
-
-    solver: str
-    iterations: int
-    seconds: float
-    curve: list[tuple[float, float]]
-    """(seconds, relative error)"""
-    note: str = ""
+STEPPED = {"pyproximal": peers.pyproximal_peer, "scico": peers.scico_peer, "jax": peers.jax_peer}
+RIVALS = {"denoise": ("scikit-image", *STEPPED), "bounded": ("scikit-image",)}
+"""The peers of each case, by the name of their package. Any other case has pyproximal."""
+Curve = list[tuple[int, float]]
+"""(iterations, relative error), up to the iterations that the solver is timed for."""
 
 
 class Arrived(Exception):
     """Ends a peer's run from its callback."""
-
-
-def fastest(job: Callable[[], object], budget: float = 3.0) -> float:
-    """The least time of up to nine runs: as many as fit in the budget."""
-    times: list[float] = []
-    while len(times) < 9 and sum(times) < budget:
-        began = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - began)
-    return min(times)
 
 
 def minimum(case: Case) -> float:
@@ -58,122 +46,137 @@ def minimum(case: Case) -> float:
     return value
 
 
-def ours(case: Case, least: float) -> Result:
-    """fairpd until its own gap has proved the error."""
-    settings, steps = Settings(stop="gap", tol=ERROR), []
-
-    def log(step: Step) -> None:
-        steps.append((step.iteration, step.objective / least - 1))
-
-    total = restore(case.task, settings, Callbacks(log=log)).iterations
-    seconds = fastest(lambda: restore(case.task, settings))
-    return Result("fairpd", total, seconds, [(seconds * count / total, error) for count, error in steps])
-
-
-def trace(case: Case, least: float, peer: peers.Peer, step: float, cap: int) -> list[float] | None:
+def trace(case: Case, least: float, peer: peers.Peer, step: float, cap: int) -> Curve | None:
     """The errors at every fifth iteration, if the peer arrives within the cap."""
-    errors: list[float] = []
+    curve: Curve = []
     count = 0
 
     def look(x: Array) -> None:
         nonlocal count
         count += 1
         if count % LOOK_EVERY == 0:
-            errors.append(case.objective(x) / least - 1)
-            if errors[-1] <= ERROR:
+            curve.append((count, case.objective(x) / least - 1))
+            if curve[-1][1] <= ERROR:
                 raise Arrived
 
     with suppress(Arrived):
         peer(step, cap, look)
         return None
-    return errors
+    return curve
 
 
-def swept(case: Case, least: float, name: str, peer: peers.Peer, guess: float) -> Result:
+def swept(case: Case, least: float, peer: peers.Peer, guess: float) -> dict[str, Any]:
     """The peer at its best primal step: from the guess, go down and then up by factors of 1.5 while that helps."""
     step, best = guess, trace(case, least, peer, guess, MOST_ITERATIONS)
     if best is None:
-        raise SystemExit(f"{case.name}: {name} did not arrive in {MOST_ITERATIONS} iterations")
+        raise SystemExit(f"{case.name}: a peer did not arrive in {MOST_ITERATIONS} iterations")
     for factor in (1 / 1.5, 1.5):
-        while better := trace(case, least, peer, step * factor, LOOK_EVERY * (len(best) - 1)):
+        while better := trace(case, least, peer, step * factor, best[-1][0] - LOOK_EVERY):
             step, best = step * factor, better
         if step != guess:
             break
-    count = LOOK_EVERY * len(best)
-    seconds = fastest(lambda: peer(step, count, None))
-    curve = [(seconds * (i + 1) / len(best), error) for i, error in enumerate(best)]
-    return Result(name, count, seconds, curve, f"step {step:.3g}")
+    return {"step": step, "curve": best}
 
 
-def chambolle(case: Case, least: float) -> Result:
-    """scikit-image, whose iteration count is found by doubling and bisection, to 3 % and rounded in its favour."""
-    run, errors = peers.scikit_image(case), {}
-
-    def arrives(count: int) -> bool:
-        errors[count] = case.objective(run(count)) / least - 1
-        return errors[count] <= ERROR
-
-    high = 4
-    while not arrives(high):
-        high *= 2
-    low = high // 2
-    while high - low > max(1, 0.03 * high):
-        middle = (low + high) // 2
-        low, high = (low, middle) if arrives(middle) else (middle, high)
-    seconds = fastest(lambda: run(low))
-    return Result("scikit-image", low, seconds, [(seconds * n / low, errors[n]) for n in sorted(errors) if n <= high])
+def chambolle(case: Case, least: float) -> dict[str, Any]:
+    """scikit-image's iterations, by the secant rule on logarithms. The count found is just short of the error."""
+    run, curve, count, power = peers.scikit_image(case), [], 100, 1.5
+    for _ in range(12):
+        curve.append((count, case.objective(run(count)) / least - 1))
+        if ERROR <= curve[-1][1] <= 1.05 * ERROR:
+            return {"curve": sorted(point for point in curve if point[0] <= count)}
+        if len(curve) > 1 and curve[-2][0] != count:
+            power = math.log(curve[-2][1] / curve[-1][1]) / math.log(count / curve[-2][0])
+        count = round(count * min((curve[-1][1] / (1.025 * ERROR)) ** (1 / power), 10))
+    raise SystemExit(f"{case.name}: scikit-image's error does not settle at {ERROR}")
 
 
-def race(key: str, case: Case) -> list[Result]:
-    """Every solver's result on the case."""
-    least = minimum(case)
-    guess = 0.05 if key == "denoise" else (build(case.task, Settings()).natural_step or 1) / 1.5
-    results = [swept(case, least, "pyproximal", peers.pyproximal_peer(case), guess)]
-    if key == "denoise":
-        results.append(chambolle(case, least))
-        results.append(swept(case, least, "SCICO", peers.scico_peer(case), guess))
-        results.append(swept(case, least, "the same under jax.jit", peers.jax_peer(case), 1.0))
-    return [ours(case, least), *results]
+def tuned(case: Case, name: str, known: dict[str, Any]) -> tuple[Callable[[], object], Curve]:
+    """The peer's quickest run to the error. What the search finds is added to `known`, and not searched for again."""
+    key = f"{name} {version(name)}"
+    if name == "scikit-image":
+        known[key] = known.get(key) or chambolle(case, known["minimum"])
+        return partial(peers.scikit_image(case), known[key]["curve"][-1][0]), known[key]["curve"]
+    peer = STEPPED[name](case)
+    if key not in known:
+        natural = build(case.task, Settings()).natural_step or 1
+        guess = 1.0 if name == "jax" else natural if case.task.forward.name == "denoise" else natural / 1.5
+        known[key] = swept(case, known["minimum"], peer, guess)
+    peer(known[key]["step"], 2, None)  # Compiles.
+    return partial(peer, known[key]["step"], known[key]["curve"][-1][0], None), known[key]["curve"]
 
 
-def plot(races: dict[str, list[dict]], path: Path) -> None:
+def race(case: Case, rivals: list[str], known: dict[str, Any], budget: float) -> dict[str, tuple[float, Curve]]:
+    """Each solver's seconds and curve. fairpd runs until its own gap has proved the error."""
+    least = known["minimum"] = known.get("minimum") or minimum(case)
+    own = partial(restore, case.task, Settings(stop="gap", tol=ERROR))
+    curve: Curve = []
+
+    def log(step: Step) -> None:
+        curve.append((step.iteration, step.objective / least - 1))
+
+    if not own(Callbacks(log=log)).converged or curve[-1][1] > ERROR:
+        raise SystemExit(f"{case.name}: fairpd ended at an error of {curve[-1][1]:.2g}")
+    runs = {"fairpd": (own, curve)} | {name: tuned(case, name, known) for name in rivals}
+    seconds = side_by_side(*(job for job, _ in runs.values()), budget=budget)
+    return {name: (taken, runs[name][1]) for name, taken in zip(runs, seconds, strict=True)}
+
+
+def row(work: str, peer: str, races: list[dict[str, tuple[float, Curve]]]) -> str:
+    """The medians over the pictures, and each picture's ratio."""
+    cells = [work, peer]
+    for name in ("fairpd", peer):
+        seconds, counts = zip(*((one[name][0], one[name][1][-1][0]) for one in races), strict=True)
+        cells.append(f"{statistics.median(seconds):.2g} s ({statistics.median(counts):.0f})")
+    ratios = [one[peer][0] / one["fairpd"][0] for one in races]
+    cells += [f"{statistics.median(ratios):.3g}×", f"{min(ratios):.3g} to {max(ratios):.3g}"]
+    return f"| {' | '.join(cells)} | {', '.join(f'{ratio:.3g}' for ratio in ratios)} |"
+
+
+def plot(races: dict[str, dict[str, tuple[float, Curve]]], path: Path) -> None:
     """Error against time, a panel for each case."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 3.2 * -(-len(races) // 3)), layout="constrained")
-    for place, (name, results) in enumerate(races.items(), 1):
-        axes = figure.add_subplot(-(-len(races) // 3), 3, place)
-        for result in results:
-            axes.loglog(*zip(*result["curve"], strict=True), label=result["solver"])
+    figure = Figure(figsize=(11, 2.8 * -(-len(races) // 4)), layout="constrained")
+    for place, (work, results) in enumerate(races.items(), 1):
+        axes = figure.add_subplot(-(-len(races) // 4), 4, place)
+        for name, (seconds, curve) in results.items():
+            times = [seconds * count / curve[-1][0] for count, _ in curve]
+            colour = f"C{('fairpd', *RIVALS['denoise']).index(name)}"
+            axes.loglog(times, [error for _, error in curve], label=name, color=colour)
         axes.axhline(ERROR, color="grey", linewidth=0.6)
-        axes.set(title=name, xlabel="seconds", ylabel="relative objective error", ylim=(ERROR / 10, 1))
+        axes.set(title=work, xlabel="seconds", ylabel="relative objective error", ylim=(ERROR / 10, 1))
         axes.legend(fontsize=7, loc="lower left")
     figure.savefig(path, dpi=90)
 
 
 def main() -> None:
-    """Run the races, print the table and draw the plot."""
+    """Run the races, print the table and plot the first picture's."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="the folder with Levin's kernels and the BrainWeb slices")
-    parser.add_argument("--only", nargs="+", help="race these cases, and keep the others' results from the last run")
-    parser.add_argument("-o", "--output", type=Path, default=Path("results/speed"))
+    parser.add_argument("--data", type=Path, help="the folder with Levin's kernels")
+    parser.add_argument("--only", nargs="+", help="race these cases: denoise bounded half hole periodic open lrtv")
+    parser.add_argument("--peers", nargs="+", help="race only these of scikit-image, pyproximal, scico and jax")
+    parser.add_argument("--pictures", nargs="+", default=PICTURES, help="files, or names in skimage.data")
+    parser.add_argument("--budget", type=float, default=3, help="seconds of repeated timing for each race")
+    parser.add_argument("-o", "--output", type=Path, default=Path("results/speed"), help="also keeps the peers' tuning")
     arguments = parser.parse_args()
     arguments.output.mkdir(parents=True, exist_ok=True)
-    record = arguments.output / "races.json"
-    races = json.loads(record.read_text()) if arguments.only and record.exists() else {}
-    print("| Work | Peer | Peer's time | fairpd | Ratio |\n" + "|---" * 5 + "|")
-    for key, case in cases(arguments.data).items():
-        if arguments.only and key not in arguments.only:
+    record = arguments.output / "tuning.json"
+    known = json.loads(record.read_text()) if record.exists() else {}
+    sets, shown = {name: cases(arguments.data, name) for name in arguments.pictures}, {}
+    print("| Work | Peer | fairpd | Peer's time | Median | Range | By picture |\n" + "|---" * 7 + "|")
+    for key, first in sets[arguments.pictures[0]].items():
+        rivals = [name for name in RIVALS.get(key, ("pyproximal",)) if name in (arguments.peers or [name])]
+        if not rivals or key not in (arguments.only or [key]):
             continue
-        own, *others = results = race(key, case)
-        for peer in others:
-            cells = [case.name, ", ".join(filter(None, (peer.solver, peer.note)))]
-            cells += [f"{one.seconds:.3g} s ({one.iterations})" for one in (peer, own)]
-            cells.append(f"{peer.seconds / own.seconds:.1f}×")
-            print(f"| {' | '.join(cells)} |", flush=True)
-        races[case.name] = [asdict(result) for result in results]
-        record.write_text(json.dumps(races))
-    plot(races, arguments.output / "speed.png")
+        races = []
+        for one in sets.values():
+            races.append(race(one[key], rivals, known.setdefault(one[key].fingerprint, {}), arguments.budget))
+            record.write_text(json.dumps(known))
+        print(*(row(first.name, name, races) for name in rivals), sep="\n", flush=True)
+        shown[first.name] = races[0]
+    if shown:
+        plot(shown, arguments.output / "speed.png")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The problems that are raced, each with its objective written in plain NumPy."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,12 +8,16 @@ import imageio.v3 as iio
 import numpy as np
 from scipy import fft, ndimage
 from skimage import data as bundled
+from skimage.color import rgb2gray
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.forward.blur import Blur
 from fairpd_cli.imaging.forward.decimation import Decimation
 from fairpd_cli.imaging.policy.resolve import make_task
 from fairpd_cli.imaging.task import Task
+
+PICTURES = ("astronaut", "chelsea", "coffee", "immunohistochemistry", "rocket")
+"""No constant of the solvers was chosen on these. Keep it so."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,11 @@ class Case:
         return np.roll(wrapped, (-(rows // 2), -(columns // 2)), (0, 1))
 
     @property
+    def fingerprint(self) -> str:
+        """It differs for any other data, mask or weight, as the objective at a ramp does."""
+        return f"{self.name}: {self.objective(np.linspace(0, 1, math.prod(self.shape)).reshape(self.shape)):.9g}"
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the unknown."""
         operator = self.task.operator()
@@ -62,35 +72,47 @@ def noisy(x: Array, sigma: float) -> Array:
     return x + np.float32(sigma) * np.random.default_rng(0).standard_normal(x.shape, np.float32)
 
 
-def cases(data: Path | None) -> dict[str, Case]:
-    """The cases by key. Without the data folder, a drawn shake and a bundled picture stand in."""
-    camera = as_image(bundled.camera())
-    lost = np.random.default_rng(1).random(camera.shape) < 0.5
-    hole = np.zeros(camera.shape, bool)
-    hole[..., 200:300, 200:300] = True
+def picture(name: str) -> Array:
+    """The middle 512×512 pixels at most, in grey, of a file or of a picture that scikit-image bundles."""
+    pixels = iio.imread(name) if Path(name).is_file() else getattr(bundled, name)()
+    pixels = np.rint(255 * rgb2gray(pixels[..., :3])) if pixels.ndim == 3 else pixels
+    return middle(as_image(pixels), (512, 512))
+
+
+def middle(x: Array, size: tuple[int, int]) -> Array:
+    """A crop of at most this size, with even sides."""
+    rows, columns = (min(most, has // 2 * 2) for most, has in zip(size, x.shape[2:], strict=True))
+    top, left = (x.shape[2] - rows) // 2, (x.shape[3] - columns) // 2
+    return np.ascontiguousarray(x[..., top : top + rows, left : left + columns])
+
+
+def cases(data: Path | None, name: str = "camera") -> dict[str, Case]:
+    """The cases on one picture, by key. Without the data folder, a drawn shake stands in for Levin's."""
+    x, box = picture(name), (0.0, 1.0)
+    lost = np.random.default_rng(1).random(x.shape) < 0.5
+    hole, (top, left) = np.zeros(x.shape, bool), (size // 2 - 56 for size in x.shape[2:])
+    hole[..., top : top + 100, left : left + 100] = True
     if data:
         psf = np.load(data / "classic/kernels/levin09_1.npy")[None]
-        brain = as_image(iio.imread(data / "mri/brainweb_t1_axial_z110.png"))
     else:
         psf, turn = np.zeros((1, 19, 19)), np.linspace(0, 4, 400)
         np.add.at(psf[0], (np.rint(9 + 2 * turn * np.sin(turn)).astype(int), np.rint(4.5 * turn).astype(int)), 1 / 400)
-        brain = np.ascontiguousarray(camera[..., 60:276, 160:340])
-    box, small = (0.0, 1.0), Decimation(factor=(1, 2, 2)).simulate(brain)
+    small = Decimation(factor=(1, 2, 2)).simulate(middle(x, (216, 180)))
 
     def deblur(boundary: str) -> Task:
-        blurred = noisy(Blur(psf, boundary).simulate(camera), 0.01)
+        blurred = noisy(Blur(psf, boundary).simulate(x), 0.01)
         return make_task("deblur", blurred, psf=psf, boundary=boundary, weight=0.001, bounds=box)
 
-    def upscale(rank_weight: float) -> Task:
-        return make_task("upscale", small, factor=(1, 2, 2), weight=0.01 / 255, rank_weight=rank_weight, bounds=box)
+    def inpaint(mask: Array) -> Task:
+        return make_task("inpaint", noisy(x, 0.02), mask, weight=0.01, bounds=box)
 
+    lrtv = make_task("upscale", small, factor=(1, 2, 2), weight=0.01 / 255, rank_weight=0.01 / 255, bounds=box)
     return {
-        "denoise": Case("Denoising", make_task("denoise", noisy(camera, 0.1), weight=0.1)),
-        "half": Case("Inpainting, half lost", make_task("inpaint", noisy(camera, 0.02), lost, weight=0.01, bounds=box)),
-        "hole": Case(
-            "Inpainting, 100×100 hole", make_task("inpaint", noisy(camera, 0.02), hole, weight=0.01, bounds=box)
-        ),
+        "denoise": Case("Denoising", make_task("denoise", noisy(x, 0.1), weight=0.1)),
+        "bounded": Case("Denoising, lighter", make_task("denoise", noisy(x, 0.1), weight=0.08, bounds=box)),
+        "half": Case("Inpainting, half lost", inpaint(lost)),
+        "hole": Case("Inpainting, 100×100 hole", inpaint(hole)),
         "periodic": Case("Deblurring, periodic", deblur("periodic")),
         "open": Case("Deblurring, open", deblur("open")),
-        "lrtv": Case("LRTV, one slice", upscale(0.01 / 255)),
+        "lrtv": Case("LRTV", lrtv),
     }

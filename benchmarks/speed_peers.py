@@ -12,7 +12,7 @@ from scipy import fft, ndimage
 from speed_cases import Case
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.kernels.threads import cores
+from fairpd_cli.core.kernels.threads import get_threads
 from fairpd_cli.core.solvers.settings import Settings
 from fairpd_cli.imaging.priors.running import first_iterate
 
@@ -46,8 +46,8 @@ def _observer(case: Case) -> tuple[Callable[[Array], Array], Callable[[Array], A
     conjugate = spectrum.conj()
 
     def convolve(x: Array, factor: Array, kept: tuple[int, ...]) -> Array:
-        product = fft.rfft2(x, size, workers=cores()) * factor
-        return fft.irfft2(product, size, workers=cores())[: kept[0], : kept[1]]
+        product = fft.rfft2(x, size, workers=get_threads()) * factor
+        return fft.irfft2(product, size, workers=get_threads())[: kept[0], : kept[1]]
 
     return lambda x: convolve(x, spectrum, task.observed.shape[2:]), lambda y: convolve(y, conjugate, shape), 1.0
 

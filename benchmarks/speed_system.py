@@ -12,8 +12,8 @@ from skimage import data as bundled
 from skimage import draw
 from skimage.metrics import peak_signal_noise_ratio
 from skimage.restoration import inpaint_biharmonic
-from speed import fastest
 from speed_cases import as_image, cases, noisy
+from speed_clock import fastest
 from speed_peers import pyproximal_peer
 from threadpoolctl import threadpool_limits
 
