@@ -6,6 +6,7 @@ import click
 
 from fairpd_cli.cli.console import print_json, say
 from fairpd_cli.cli.layout import Command
+from fairpd_cli.cli.meter import Meter
 from fairpd_cli.cli.options import config_from_flags, json_option, key_options, path_argument, path_option
 from fairpd_cli.errors import InputError
 
@@ -41,7 +42,8 @@ def inspect(files: tuple[str, ...], as_json: bool, report: str | None, **flags: 
         check_outputs(config, [report] if report else [])
     for config in configs:
         try:
-            summaries.append(summary := inspect_file(config))
+            with Meter(lambda bar: "Inspecting", quiet=False):
+                summaries.append(summary := inspect_file(config))
         except InputError as error:
             if len(configs) == 1:
                 raise

@@ -14,12 +14,13 @@ class Progress(Follower):
     def __init__(self, quiet: bool) -> None:
         self.quiet = quiet
         self._meter = Meter(self.describe, quiet)
-        self._doing = "Reading"
+        self._doing = self._phase = "Reading"
         self._planes: Count | None = None
         self._stage: Count | None = None
 
     def __enter__(self) -> Self:
         self._meter.__enter__()
+        jit.on_compile(self._compiling)
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -30,13 +31,19 @@ class Progress(Follower):
         if not self.quiet:
             say(text)
 
+    def _compiling(self) -> None:
+        self._doing = "Compiling"
+        self.note("Compiling for this kind of job. Later runs start at once.")
+
     def loaded(self) -> None:
-        jit.on_compile(lambda: self.note("Compiling for this kind of job. Later runs start at once."))
-        self._doing = "Working"
+        self._doing = self._phase = "Estimating"
+
+    def decided(self) -> None:
+        self._stage, self._doing, self._phase = None, "Restoring", "Restoring"
 
     def plane(self, index: int, count: int) -> None:
         self._planes = advanced(self._planes, "Planes", index, count) if count > 1 else None
-        self._stage, self._doing = None, "Working"
+        self._stage, self._doing = None, self._phase
 
     def progress(self, iteration: int, measure: float | None) -> None:
         self._doing = f"Iteration {iteration:,}" + ("" if measure is None else f", at {measure:.1e}")

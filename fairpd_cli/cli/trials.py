@@ -8,6 +8,7 @@ import click
 
 from fairpd_cli.cli.console import print_json, say, scores_text
 from fairpd_cli.cli.layout import Command
+from fairpd_cli.cli.meter import Meter
 from fairpd_cli.cli.options import (
     config_from_flags,
     json_option,
@@ -60,7 +61,8 @@ def degrade(image: str, output: str, mask_out: str | None, problem: str | None, 
     missing = config.simulate and config.simulate.missing
     if mask_out is not None and not missing:
         raise InputError("--mask-out has no mask to write. Give --missing too.")
-    summary = degrade_file(config, output, mask_out)
+    with Meter(lambda bar: "Degrading", flags["quiet"]):
+        summary = degrade_file(config, output, mask_out)
     if missing and mask_out is None:
         warnings.warn("The mask of lost pixels is not kept. Add --mask-out FILE to inpaint them.", FairpdWarning, 1)
     if not flags["quiet"]:
@@ -90,7 +92,8 @@ def score(image: str, cube: bool, data_range: float | None, **flags: Any) -> Non
     if data_range is not None and not 0 < data_range < math.inf:
         raise InputError(f"--data-range takes a number above 0, not {data_range:g}.")
     config = config_from_flags({"problem": "hsi" if cube else "denoise", "input": image}, _SCORE, flags)
-    summary = score_file(config, data_range)
+    with Meter(lambda bar: "Scoring", quiet=False):
+        summary = score_file(config, data_range)
     if flags["as_json"]:
         print_json(summary)
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.threads import each, strips
 from fairpd_cli.errors import InputError
 from fairpd_cli.io.acquisition import Mosaic, Optics, Quantisation
 from fairpd_cli.io.grid import Grid
@@ -164,15 +165,20 @@ def quantise(values: Array, dtype: DTypeLike, scale: float = 1.0, offset: float 
         high = float(np.nextafter(high, 0))
     work = np.result_type(values.dtype, np.float32 if out.itemsize <= 2 else np.float64)
     flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    with np.nditer([values, out], flags, [["readonly"], ["writeonly"]], buffersize=_BLOCK) as blocks:
-        for source, target in blocks:
-            block = np.multiply(source, scale, dtype=work)
-            if offset:
-                block += offset
-            if integer:
-                np.rint(block, out=block)
-                block[np.isnan(block)] = 0
-            target[...] = np.clip(block, low, high, out=block)
+
+    def convert(part: Any) -> None:
+        with np.nditer([values[part], out[part]], flags, [["readonly"], ["writeonly"]], buffersize=_BLOCK) as blocks:
+            for source, target in blocks:
+                block = np.multiply(source, scale, dtype=work)
+                if offset:
+                    block += offset
+                if integer:
+                    np.rint(block, out=block)
+                    block[np.isnan(block)] = 0
+                target[...] = np.clip(block, low, high, out=block)
+
+    errors = np.geterr()  # Each thread has its own.
+    each(np.errstate(**errors)(convert), strips(len(out), out[:1].size) if out.ndim else [...])
     return out
 
 
@@ -193,8 +199,13 @@ def upscaled(image: Image, floats: Array, factors: Sequence[float]) -> Image:
         for position, index in enumerate(kept):
             nearest = ((np.arange(floats.shape[index]) + 0.5) / factors[index]).astype(np.intp)
             alpha = np.take(alpha, nearest, axis=position, mode="clip")
+    if floats.size > 1 and not any(floats.strides):  # One value that takes no memory stays so.
+        one = quantise(floats.flat[:1], image.data.dtype, full_scale(image.data.dtype))
+        finer = replace(image, data=np.broadcast_to(one, floats.shape))
+    else:
+        finer = with_working(image, floats)
     return replace(
-        with_working(image, floats),
+        finer,
         alpha=alpha,
         spacing=tuple(step and step / factor for step, factor in zip(image.spacing, factors, strict=True)),
         affine=None if image.affine is None else image.affine @ Grid().refined(by_axis).matrix(),

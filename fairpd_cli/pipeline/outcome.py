@@ -33,6 +33,9 @@ class Follower:
     def loaded(self) -> None:
         """The inputs have passed their checks, and the numerical work starts."""
 
+    def decided(self) -> None:
+        """What was left automatic has been estimated, and the solve starts."""
+
     def plane(self, index: int, count: int) -> None:
         """Work starts on one of several planes."""
 

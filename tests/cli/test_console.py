@@ -56,6 +56,16 @@ def test_the_time_left_follows_the_pace(monkeypatch):
     assert progress.describe(True).startswith("Plane 2 of 4 (1:30:00 left in all)")
 
 
+def test_the_line_names_each_step_of_a_run(fairpd, monkeypatch):
+    steps = []
+    for name in ("loaded", "decided", "writing"):
+        heard = getattr(Progress, name)
+        monkeypatch.setattr(Progress, name, lambda self, heard=heard: steps.append(heard(self) or self.describe(False)))
+    fairpd("degrade sample:text -o in.png --noise 0.05")
+    fairpd("denoise in.png -o out.png")
+    assert steps == ["Estimating", "Restoring", "Writing"]
+
+
 @pytest.mark.parametrize("terminal", [True, False])
 def test_a_silent_step_shows_a_sign_of_life(monkeypatch, capsys, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)

@@ -80,6 +80,7 @@ def make_job(inputs: Inputs, config: Config, follower: Follower | None = None) -
     for plane in range(count := len(job.planes.observed) if isinstance(inputs, ImageInputs) else 0):
         follower.plane(plane, count)
         choices.append(choice_of(resolve(job.task(plane), follower.callbacks())))
+    follower.decided()
     return replace(job, choices=choices)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.threads import each, strips
 from fairpd_cli.errors import FairpdWarning
 from fairpd_cli.imaging import restoring
 from fairpd_cli.imaging.crops import known_glance
@@ -146,8 +147,13 @@ def observed_image(inputs: ImageInputs) -> Image:
 
 def _known_rms(error: Array, mask: Array | None) -> float:
     known = np.broadcast_to(True if mask is None else ~mask, error.shape)
-    squares = (np.square(error[at], dtype=np.float64).sum(where=known[at]) for at in np.ndindex(error.shape[:2]))
-    return math.sqrt(sum(squares) / (int(np.count_nonzero(known)) or 1))
+
+    def squares(rows: slice) -> tuple[float, int]:
+        values = error[:, :, rows] if mask is None else error[:, :, rows][known[:, :, rows]]
+        return np.square(values, dtype=np.float64).sum(), values.size
+
+    total, count = np.sum(each(squares, strips(error.shape[2], error[:, :, 0].size)), axis=0)
+    return math.sqrt(total / (count or 1))
 
 
 def _warn_of_rounding(x: Array, inputs: ImageInputs) -> None:

@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.operators.base import Scaled
@@ -22,6 +21,7 @@ from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.core.terms.base import Block
 from fairpd_cli.core.terms.squares import HalfSquare
+from fairpd_cli.imaging.enlarging.resampling import smoothed
 from fairpd_cli.imaging.priors.running import build_and_solve, data_term, first_iterate, starts_freely
 from fairpd_cli.imaging.priors.tv.bounds import data_range
 from fairpd_cli.imaging.task import Task
@@ -70,7 +70,7 @@ def build(task: Task, guide: Array) -> Problem:
     half = max(max(np.multiply(factor, fineness > 0) / np.where(fineness, fineness, 1)), 2) / 2
     edge = math.hypot(_EDGE * _span(task), _EDGE_IN_NOISE * (task.model.sigma or 0.0))
     slopes = gradient(guide) * guide.dtype.type(half / edge)
-    steepness = ndimage.gaussian_filter(np.einsum("ac...,ac...", slopes, slopes), look.blur * half * fineness)
+    steepness = smoothed(np.einsum("ac...,ac...", slopes, slopes), list(look.blur * half * fineness))
     del slopes
     root = (1 + steepness / len(guide)) ** (-look.power / 2)
     weight, data = (task.model.weight or 0.0) * half**2 / math.prod(factor), data_term(task)
