@@ -2,6 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from skimage import data
 
 import fairpd_cli
 from fairpd_cli.pipeline.load import memory
@@ -39,3 +40,19 @@ def test_the_estimate_covers_the_peak_and_is_near_it(problem, shape, options, mo
         tracemalloc.stop()
     fixed = 10e6 if problem == "hsi" else 0  # Its buffers that do not grow with the cube.
     assert peak - fixed <= estimates[-1] <= 1.3 * peak
+
+
+@pytest.mark.parametrize(("problem", "side"), [("inpaint", 600), ("upscale", 400)])
+def test_a_default_holds_under_twenty_copies_of_a_channel(problem, side):
+    rng = np.random.default_rng(0)
+    image = np.tile(data.astronaut(), (2, 2, 1))[:side, :side]
+    restore = getattr(fairpd_cli, problem)
+    arguments = {size: rng.random((size, size)) < 0.5 if problem == "inpaint" else 2 for size in (24, side)}
+    restore(image[:24, :24], arguments[24])
+    tracemalloc.start()
+    try:
+        result = restore(image, arguments[side], threads=1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 20 * 4 * result.x[..., 0].size + 2e6

@@ -7,12 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.kernels.vector import combine, dot, norm
+from fairpd_cli.core.kernels.threads import spread
+from fairpd_cli.core.kernels.vector import combine, dot, flat, norm
 
 # Lanczos approaches the largest eigenvalue from below. From a random start, 30 steps are within 1 % of it even where
 # the spectrum is dense at its top; the margin covers that.
 _LANCZOS_STEPS = 30
 _LANCZOS_MARGIN = 1.02
+
+
+def clear(out: Array) -> None:
+    """Set a contiguous array to zero, on every thread. In a fresh one, that is where its pages are faulted in."""
+    values = flat(out)
+    spread(lambda first, last: values[first:last].fill(0), out.size, out.size / 2)
 
 
 class Workspace:
@@ -90,14 +97,23 @@ class Scaled(Operator):
 
     def forward(self, x: Array, out: Array) -> None:
         self._operator.forward(x, out)
-        out *= self._factors
+        self._scaled(out, out)
 
     def adjoint(self, y: Array, out: Array) -> None:
-        self._operator.adjoint(np.multiply(y, self._factors, out=self._work.get("scaled", y.shape, y.dtype)), out)
+        self._operator.adjoint(self._scaled(y, self._work.get("scaled", y.shape, y.dtype)), out)
 
     def add_normal(self, x: Array, scale: float, out: Array, room: Array) -> None:
         self.forward(x, room)
-        self._operator.add_adjoint(np.multiply(room, self._factors, out=room), scale, out)
+        self._operator.add_adjoint(self._scaled(room, room), scale, out)
+
+    def _scaled(self, y: Array, out: Array) -> Array:
+        factors = np.broadcast_to(self._factors, y.shape)
+
+        def multiply(first: int, last: int) -> None:
+            np.multiply(y[..., first:last, :], factors[..., first:last, :], out=out[..., first:last, :])
+
+        spread(multiply, y.shape[-2], y.size)
+        return out
 
 
 class Weighted(Scaled):

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.differences import add_adjoint, add_gradient
-from fairpd_cli.core.operators.base import Operator
+from fairpd_cli.core.operators.base import Operator, clear
 
 
 class Gradient(Operator):
@@ -31,11 +31,11 @@ class Gradient(Operator):
         return along_depth + along_rows + along_columns
 
     def forward(self, x: Array, out: Array) -> None:
-        out.fill(0)
+        clear(out)
         self.add_forward(x, 1, out)
 
     def adjoint(self, y: Array, out: Array) -> None:
-        out.fill(0)
+        clear(out)
         self.add_adjoint(y, 1, out)
 
     def add_forward(self, x: Array, scale: float, out: Array) -> None:

@@ -37,7 +37,7 @@ _MOST_IN_RING, _MOST_LISTED, _FEWEST_PIXELS = 0.17, 0.27, 1 << 14
 
 
 def build(task: Task, guide: Array, start: Array) -> Problem:
-    """The task as h + Σ g(Kx), for a fixed guide."""
+    """The task as h + Σ g(Kx), for a fixed guide. If that is also the start, `auto` works in it, to spare memory."""
     mask = _missing(task)
     return Problem(
         start=start,
@@ -47,7 +47,7 @@ def build(task: Task, guide: Array, start: Array) -> Problem:
             Block(HalfSquare(TENSION), Gradient(guide.shape, task.measured.spacing)),
         ],
         natural_step=_NATURAL_STEP,
-        fastest=partial(HoleFilling, tension=TENSION, missing=mask),
+        fastest=partial(HoleFilling, tension=TENSION, missing=mask, in_place=start is guide),
     )
 
 

@@ -45,10 +45,11 @@ class _Fista(Iteration):
 class HoleFilling(_Fista):
     """On the stretches of an image's lines that hold the holes."""
 
-    def __init__(self, problem: Problem, tension: float, missing: Array) -> None:
+    def __init__(self, problem: Problem, tension: float, missing: Array, in_place: bool) -> None:
         operator, pinned = problem.blocks[0].operator, problem.h
         assert isinstance(operator, Curvature) and isinstance(pinned, Pinned)
-        self._operator, self._tension, start = operator, tension * operator.weights**2, problem.start.copy()
+        self._operator, self._tension = operator, tension * operator.weights**2
+        start = problem.start if in_place else problem.start.copy()
         pinned.prox(start, 0)
         super().__init__(problem, start, operator.norm**2 + 4 * self._tension.sum(), pinned)
         self._missing = np.ascontiguousarray(missing).view(np.uint8)
@@ -61,6 +62,18 @@ class HoleFilling(_Fista):
         self._spans.run(kernels.add_tension, self._slope, self._z, self._tension.astype(self.x.dtype))
         self._spans.run(kernels.descend, self._sums, self.x, self._z, self._slope, self._missing, numbers)
         return float(self._sums[0].sum())
+
+    def objective(self) -> float:
+        """It borrows the slope's array, which each step writes afresh."""
+        self.applications += 2
+        self._operator.forward(self.x, self._slope)
+        total = dot(self._slope, self._slope)
+        for axis, tension in enumerate(self._tension, 1):
+            lines, steps = self.x.swapaxes(0, -axis), self._slope.swapaxes(0, -axis)
+            np.subtract(lines[1:], lines[:-1], out=steps[1:])
+            steps[0] = 0
+            total += float(tension) * dot(self._slope, self._slope)
+        return total / 2
 
     def residual(self) -> float:
         return math.sqrt(ratio(*self._sums[1:].sum(axis=1)))
