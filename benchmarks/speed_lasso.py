@@ -1,193 +1,238 @@
-"""Time to a relative objective error of 1e-4 on the paper's four Lasso sizes, against scikit-learn and skglm.
-
-    python benchmarks/speed_lasso.py [--small] [--limit SECONDS] [--cache FILE]
-
-Every solver gets the matrix in the type and layout it prefers, and none is charged for compilation. The peers are tuned
-with the answer in hand: single or double precision, a cold start or a path of weights, and the least work that reaches
-the target. fairpd runs with its defaults, its stop test included, for as many iterations as it needs.
-"""
+"""Race the Lasso against scikit-learn and skglm, to a relative gap of 1e-4. docs/lasso.md explains the method."""
 
 import argparse
 import json
-import time
+import math
+import os
+import subprocess
+import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from skglm.datafits import Quadratic
-from skglm.penalties import L1
-from skglm.solvers import AndersonCD
-from sklearn.linear_model import lasso_path
+from scipy import signal, sparse
+from speed_clock import seconds_of, side_by_side
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.solvers.settings import Callbacks, Settings
-from fairpd_cli.regression.model import generate, solve_lasso
-from fairpd_cli.report.tables import to_markdown
+from fairpd_cli.core.solvers.settings import Settings
+from fairpd_cli.regression.model import solve_lasso
 
-SIZES = ((1000, 3000), (3000, 5000), (3000, 1000), (5000, 3000))
-WEIGHT = 0.01
 TARGET = 1e-4
-PATIENCE = 12
-"""A peer that has not reached the target is stopped only once it has had about this many times our time."""
 Setting = dict[str, Any]
 
 
-@dataclass
+class Recipe(NamedTuple):
+    """A fifth of the true x is ones. Without a `share` of max Aᵀb, the weight is the paper's 0.01."""
+
+    rows: int
+    columns: int
+    kind: str = "independent"
+    share: float | None = None
+    noise: float = 0.01
+    dtype: str = "float32"
+
+
+TALL = {
+    "3000×1000": Recipe(3000, 1000),
+    "5000×3000": Recipe(5000, 3000),
+    "double": Recipe(3000, 1000, dtype="float64"),
+    "default-weight": Recipe(3000, 1000, share=0.01, noise=1),
+    "large-weight": Recipe(3000, 1000, share=0.3, noise=1),
+    "nearly-square": Recipe(1100, 1000),
+    "very-tall": Recipe(100_000, 100, share=0.001, noise=1),
+    "chained": Recipe(2000, 600, "chained", 0.001, 1),
+    "common-part": Recipe(2000, 600, "common part", 0.001, 1),
+    "very-tall-chained": Recipe(50_000, 100, "chained", 0.001, 1),
+    "sparse": Recipe(20_000, 4000, "sparse"),
+    "sparse-positive": Recipe(20_000, 4000, "sparse positive", 0.01, 0.1),
+    "small": Recipe(300, 100),
+}
+SCRIPT = """
+import sys, numpy as np
+from sklearn.linear_model import Lasso
+A = np.load("A.npy")
+np.save(sys.argv[1], Lasso(0.01 / len(A), positive=True, fit_intercept=False).fit(A, np.load("b.npy")).coef_)
+"""
+WIDE = {"1000×3000": Recipe(1000, 3000), "3000×5000": Recipe(3000, 5000)}
+GROUPS = {"tall": TALL, "wide": WIDE, "command": {}}
+
+
+def matrix(m: int, n: int, kind: str, random: np.random.Generator) -> Any:
+    """Neighbours in a chain have a correlation of 0.9, and columns with a common part 0.5. Sparse is 1 in 200."""
+    if kind.startswith("sparse"):
+        draw = random.random if kind.endswith("positive") else random.standard_normal
+        return sparse.random(m, n, 0.005, "csc", None, random, draw)
+    A = random.standard_normal((m, n), np.float32)
+    if kind == "chained":
+        return signal.lfilter([math.sqrt(1 - 0.9**2)], [1, -0.9], A)
+    return A + random.standard_normal((m, 1)) if kind == "common part" else A
+
+
 class Case:
-    """One problem, whose values single precision holds exactly, so that every solver has the same minimum."""
+    """One problem. Single precision holds the values of a `float32` one exactly, so a solver may use either."""
 
-    A: Array
-    b: Array
-
-    def __post_init__(self) -> None:
-        self.copies = {name: (np.asfortranarray(self.A, name), self.b.astype(name)) for name in ("float32", "float64")}
-        self.top = float((self.b @ self.A).max())
-        best = solve_lasso(self.A, self.b, WEIGHT, Settings(tol=1e-7))
+    def __init__(self, recipe: Recipe) -> None:
+        random = np.random.default_rng(0)
+        A = matrix(recipe.rows, recipe.columns, recipe.kind, random).astype(recipe.dtype)
+        b = A @ (random.permutation(recipe.columns) < recipe.columns / 5) + random.normal(0, recipe.noise, recipe.rows)
+        self.dense, self.b = isinstance(A, np.ndarray), b.astype(recipe.dtype).astype(float)
+        by_columns = np.asfortranarray(A) if self.dense else A
+        self.copies = {name: (by_columns.astype(name), self.b.astype(name)) for name in (recipe.dtype, "float64")}
+        self.layouts = self.copies[recipe.dtype][0], np.ascontiguousarray(A) if self.dense else A.tocsr()
+        self.top = float((self.b @ A).max())
+        self.weight = recipe.share * self.top if recipe.share else 0.01
+        best = solve_lasso(A, self.b, self.weight, Settings(tol=TARGET / 1000))
         assert best.converged
         self.minimum = best.objective
 
-    def error(self, x: Array) -> float:
-        residual = self.copies["float64"][0] @ x.astype(float) - self.b
-        return float((residual @ residual / 2 + WEIGHT * x.sum(dtype=float)) / self.minimum - 1)
+    def measures(self, x: Array) -> dict[str, float]:
+        """The relative error, and the relative gap from the shrunk residual, as all three solvers define it."""
+        A, x = self.copies["float64"][0], x.astype(float)
+        r = A @ x - self.b
+        value, y = r @ r / 2 + self.weight * x.sum(), r * self.weight / max(-(r @ A).min(), self.weight)
+        return {"gap": 1 + (y @ y / 2 + self.b @ y) / value, "error": value / self.minimum - 1}
 
     def alphas(self, stages: int) -> Array:
         """A path of weights that ends at ours, on the peers' scale."""
-        return np.geomspace(WEIGHT, self.top / 2, stages)[::-1] / len(self.b)
+        return np.geomspace(self.weight, self.top / 2, stages)[::-1] / len(self.b)
 
 
-def run_sklearn(case: Case, dtype: str, stages: int, effort: int, gram: bool) -> Array:
+def run_sklearn(case: Case, dtype: str, stages: int, effort: int, way: str) -> Array:
+    from sklearn.linear_model import lasso_path
+
     A, b = case.copies[dtype]
-    options = {"precompute": A.T @ A, "Xy": A.T @ b} if gram else {"precompute": False}
-    path = lasso_path(
-        A,
-        b,
-        alphas=case.alphas(stages),
-        positive=True,
-        max_iter=effort,
-        tol=0,
-        check_input=False,
-        copy_X=False,
-        **options,
-    )
-    return path[1][:, -1]
+    options = {"precompute": A.T @ A, "Xy": A.T @ b} if "gram" in way else {"precompute": False}
+    options |= {"selection": "random", "random_state": 0} if "random" in way else {}
+    options |= {"positive": True, "max_iter": effort, "tol": 0, "check_input": False, "copy_X": False}
+    return lasso_path(A, b, alphas=case.alphas(stages), **options)[1][:, -1]
 
 
-def run_skglm(case: Case, dtype: str, stages: int, effort: int, working_set: bool) -> Array:
+def run_skglm(case: Case, dtype: str, stages: int, effort: int, way: str) -> Array:
+    from skglm.datafits import Quadratic
+    from skglm.penalties import L1
+    from skglm.solvers import AndersonCD, GramCD
+
     A, b = case.copies[dtype]
+    if way == "gram":
+        solver = GramCD(effort, use_acc=True, greedy_cd=False, tol=0, fit_intercept=False)
+        return solver.solve(A, b, None, L1(case.alphas(1)[0], positive=True))[0]
     x, fit = np.zeros(A.shape[1], dtype), np.zeros(len(b), dtype)
-    rounds, first = (8, 100) if working_set else (1, len(x))
+    rounds, first = (8, 100) if way == "working sets" else (1, len(x))
     solver = AndersonCD(rounds, max_epochs=effort, p0=first, tol=1e-12, fit_intercept=False)
     for alpha in case.alphas(stages):
         x = solver.solve(A, b, Quadratic(), L1(alpha, positive=True), x, fit)[0]
     return x
 
 
-PEERS: dict[str, tuple[Callable[..., Array], str]] = {
-    "scikit-learn": (run_sklearn, "gram"),
-    "skglm": (run_skglm, "working_set"),
+PEERS: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
+    "scikit-learn": (run_sklearn, ("cyclic", "gram", "random", "random gram")),
+    "skglm": (run_skglm, ("cyclic", "working sets", "gram")),
 }
 
 
-def families(switch: str) -> Iterator[Setting]:
-    for stages in (16, 1, 8, 32):
-        for dtype, on in (("float32", False), ("float32", True), ("float64", False)):
-            yield {"dtype": dtype, "stages": stages, switch: on}
+def families(case: Case, peer: str) -> Iterator[tuple[str, int, str]]:
+    """The precision, the length of the path and the way of each kind of run that is tried."""
+    m, n = case.layouts[0].shape
+    for stages in (16, 1, 8, 32) if m <= n else (1, 8):
+        for dtype in case.copies:
+            for way in PEERS[peer][1]:
+                unfit = "gram" in way and (not case.dense or (peer == "skglm" and (stages, dtype) != (1, "float64")))
+                if not unfit and (stages == 1 or "random" not in way):
+                    yield dtype, stages, way
 
 
-def least_effort(reaches: Callable[[int], tuple[bool, float]], high: int, limit: float) -> None:
-    """Raise the effort until it is enough or takes about `limit` seconds, then bisect to within a tenth."""
-    low = 0
-    while True:
-        reached, seconds = reaches(high)
-        if reached or seconds > limit / 1.5:
-            break
-        low, high = high, high * (4 if seconds < limit / 16 else 2)
-    while reached and high - low > max(1, high // 10):
-        middle = (low + high) // 2
-        low, high = (low, middle) if reaches(middle)[0] else (middle, high)
+def tune(case: Case, peer: str, limit: float) -> dict[str, Setting | None]:
+    """For each measure, the quickest setting that reaches the target. None takes much more than `limit` seconds."""
+
+    @cache
+    def trial(dtype: str, stages: int, way: str, effort: int) -> tuple[float, dict[str, float]]:
+        found: list[Array] = []
+        seconds = seconds_of(lambda: found.append(PEERS[peer][0](case, dtype, stages, effort, way)))
+        return seconds, case.measures(found[0])
+
+    for dtype, stages, way in families(case, peer):
+        if stages == 1 and "random" not in way:
+            PEERS[peer][0](case, dtype, 1, 1, way)  # Compiles.
+    best: dict[str, Setting | None] = {}
+    for measure in ("gap", "error"):
+        best[measure], least = None, limit
+        for family in families(case, peer):
+            low, high = 0, 2
+            while (result := trial(*family, high))[1][measure] > TARGET and result[0] < least:
+                low, high = high, high * (4 if result[0] < least / 4 else 2)
+            while result[1][measure] <= TARGET and high - low > max(1, high // 10):
+                middle = (low + high) // 2
+                low, high = (low, middle) if trial(*family, middle)[1][measure] <= TARGET else (middle, high)
+            seconds, measures = trial(*family, high)
+            if measures[measure] <= TARGET and (seconds < least or not best[measure]):
+                least = seconds
+                best[measure] = dict(zip(("dtype", "stages", "way", "effort"), (*family, high), strict=True))
+    return best
 
 
-def tune(case: Case, peer: str, limit: float, patience: float) -> Setting:
-    """The fastest setting that reaches the target, or else the one that comes nearest.
-
-    Every family of settings gets about `limit` seconds. If none arrives, the nearest goes on for `patience` seconds.
-    """
-    run, switch = PEERS[peer]
-    trials = []
-
-    def reaches(family: Setting, effort: int) -> tuple[bool, float]:
-        setting = family | {"effort": effort}
-        start = time.thread_time()
-        x = run(case, **setting)
-        seconds = time.thread_time() - start
-        error = case.error(x)
-        trials.append((max(error, TARGET), seconds, setting))
-        return error <= TARGET, seconds
-
-    for family in families(switch):
-        run(case, **family | {"stages": 1, "effort": 1})  # Compiles.
-        least_effort(partial(reaches, family), 1, limit)
-        limit = min([limit, *(seconds for error, seconds, _ in trials if error <= TARGET)])
-    error, _, nearest = min(trials, key=lambda trial: trial[:2])
-    if error > TARGET:
-        least_effort(partial(reaches, nearest), nearest["effort"], patience)
-    return min(trials, key=lambda trial: trial[:2])[2]
+def race(name: str, peers: list[str], known: dict[str, Any], patience: float) -> str:
+    """A row of the table."""
+    case = Case((TALL | WIDE)[name])
+    ours = [partial(solve_lasso, A, case.b, case.weight, Settings(tol=TARGET)) for A in case.layouts]
+    assert all(run().converged for run in ours) and case.measures(ours[0]().x)["error"] <= TARGET
+    ours = ours if name in TALL else ours[::-1]
+    limit, runs = patience * seconds_of(ours[0]), {}
+    for peer in peers:
+        key = f"{peer} {version(peer)} {(TALL | WIDE)[name]} {patience}"
+        known[key] = known.get(key) or tune(case, peer, limit)
+        for measure, setting in known[key].items():
+            if setting:
+                runs[measure, peer] = partial(PEERS[peer][0], case, **setting)
+                PEERS[peer][0](case, **setting | {"effort": 1})  # Compiles.
+    own, other, *theirs = side_by_side(*ours, *runs.values(), budget=min(0.5 + 20 * limit / patience, 1.5))
+    cells = [name, f"{1000 * own:.3g}", f"{1000 * other:.3g}"]
+    for measure in ("gap", "error"):
+        times = [(seconds, peer) for (kind, peer), seconds in zip(runs, theirs, strict=True) if kind == measure]
+        seconds, peer = min(times, default=(0, ""))
+        cells += [f"{1000 * seconds:.3g} ({peer})", f"{seconds / own:.2g}×"] if times else ["", f"over {patience:g}×"]
+    return f"| {' | '.join(cells)} |"
 
 
-def fastest(run: Callable[[], Array]) -> tuple[float, Array]:
-    """The best wall-clock time of up to nine runs, or as many as fit in two seconds, and the answer."""
-    times: list[float] = []
-    while len(times) < 9 and sum(times) < 2:
-        start = time.perf_counter()
-        x = run()
-        times.append(time.perf_counter() - start)
-    return min(times), x
-
-
-def measure(m: int, n: int, limit: float, tuned: dict[str, Setting]) -> dict[str, Any]:
-    A, b, _ = generate(m, n, 0.2, 0.01, 0)
-    case = Case(A.astype(np.float32), b.astype(np.float32).astype(float))
-    ours = partial(solve_lasso, case.A, case.b, WEIGHT)
-    objectives: list[float] = []
-    ours(Settings(), Callbacks(log=lambda step: objectives.append(step.objective)))
-    needed = 1 + int(np.argmax(np.array(objectives) <= case.minimum * (1 + TARGET)))
-    seconds, x = fastest(lambda: ours(Settings(max_iter=needed)).x)
-    assert case.error(x) <= TARGET
-    certified, _ = fastest(lambda: ours(Settings(tol=TARGET)).x)
-    row = {"m × n": f"{m} × {n}", "fairpd": f"{seconds:.3g} s", "fairpd, certified": f"{certified:.3g} s"}
-    results = []
-    for peer, (run, _) in PEERS.items():
-        key = f"{peer} {m} {n}"
-        if key not in tuned:
-            tuned[key] = tune(case, peer, limit, PATIENCE * seconds)
-        run(case, **tuned[key] | {"stages": 1, "effort": 1})
-        taken, x = fastest(partial(run, case, **tuned[key]))
-        error = case.error(x)
-        row[peer] = f"{taken:.3g} s" + ("" if error <= TARGET else f", still at {error:.1e}")
-        results.append((taken, error <= TARGET))
-    taken, reached = min(results)
-    return row | {"speed-up": f"{'' if reached else 'over '}{taken / seconds:.1f}×"}
+def whole_command() -> str:
+    """`fairpd lasso` on files of the case `double` against `SCRIPT`, in CPU seconds, with no kernel compiled yet."""
+    case, taken = Case(TALL["double"]), {}
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "A.npy"), case.layouts[1])
+        np.save(Path(folder, "b.npy"), case.b)
+        commands = {"fairpd": ["-m", "fairpd_cli", "lasso", "A.npy", "b.npy", "--weight", "0.01", "-qo"]}
+        commands["script"] = ["-c", SCRIPT]
+        for turn, (name, arguments) in enumerate([*commands.items()] * 3):
+            before, environment = os.times(), os.environ | {"NUMBA_CACHE_DIR": f"{folder}/{turn}"}
+            subprocess.run([sys.executable, *arguments, f"{turn}.npy"], cwd=folder, env=environment, check=True)
+            taken.setdefault(name, []).append(sum(os.times()[2:4]) - sum(before[2:4]))
+    ours, theirs = map(np.median, taken.values())
+    return f"\nThe whole command: {ours:.2f} s, and a scikit-learn script {theirs:.2f} s: {theirs / ours:.2g}×"
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--small", action="store_true", help="a tenth of each side, to check that it runs")
-    parser.add_argument("--limit", type=float, default=3, help="give up on a peer's setting past this many seconds")
-    parser.add_argument("--cache", type=Path, help="a JSON file that keeps the peers' best settings between runs")
-    args = parser.parse_args()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[*TALL, *WIDE, *GROUPS], default=[*GROUPS])
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=[*PEERS])
+    parser.add_argument("--patience", type=float, default=4, help="give up on a peer at this many times our time")
+    parser.add_argument("-o", "--output", type=Path, default=Path("results/speed"), help="keeps the peers' tuning")
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    tuned = json.loads(args.cache.read_text()) if args.cache and args.cache.exists() else {}
-    scale = 10 if args.small else 1
-    rows = []
-    for m, n in SIZES:
-        rows.append(measure(m // scale, n // scale, args.limit / scale**2, tuned))
-        if args.cache:
-            args.cache.write_text(json.dumps(tuned, indent=1))
-    print(to_markdown(rows, list(rows[0])))
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    record = arguments.output / "lasso_tuning.json"
+    known = json.loads(record.read_text()) if record.exists() else {}
+    print("| Case | fairpd, ms | Other layout | Peer to the same gap | Ratio | Peer with no proof | Ratio |")
+    print("|---" * 7 + "|")
+    for group in arguments.only:
+        for name in GROUPS.get(group, [group]):
+            print(race(name, arguments.peers, known, arguments.patience), flush=True)
+            record.write_text(json.dumps(known, indent=1))
+    if "command" in arguments.only:
+        print(whole_command())
 
 
 if __name__ == "__main__":

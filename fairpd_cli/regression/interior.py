@@ -104,7 +104,8 @@ class _UnitColumns:
 
     def __init__(self, design: Design) -> None:
         self._dense = design.dense
-        self._A = design.A / design.lengths if design.dense else design.A @ sparse.diags_array(1 / design.lengths)
+        A, lengths = design.A, design.lengths
+        self._A = np.divide(A, lengths, order="C") if design.dense else A @ sparse.diags_array(1 / lengths)
         self.single = design.dense and self._A.shape[0] < self._A.shape[1]
         self._scaled = np.empty(self._A.shape if self.single else 0, np.float32)
 

@@ -16,7 +16,7 @@ from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.core.terms.base import Block
 from fairpd_cli.core.terms.constraints import Box
 from fairpd_cli.errors import InputError
-from fairpd_cli.regression.auto import LassoAuto
+from fairpd_cli.regression.auto import LassoAuto, pivoting_time
 from fairpd_cli.regression.design import Design, assess
 from fairpd_cli.regression.terms import L1, Misfit
 
@@ -25,6 +25,8 @@ DEFAULT_TOLERANCE = 1e-6
 WEIGHT_SHARE = 0.01
 """The automatic weight, as a share of max |Aᵀb|, from which weight on the answer is zero."""
 
+_LOADING_TIME = 3e8
+"""The nanoseconds that it takes to load the compiled kernels. The first time, compiling them takes ten times that."""
 _RANGE = 1e50
 """Products of four numbers between this and its inverse stay far from overflow and underflow."""
 
@@ -45,10 +47,14 @@ def solve_lasso(
     settings: Settings | None = None,
     callbacks: Callbacks | None = None,
     strength: float = 1.0,
+    once: bool = False,
 ) -> Solution:
-    """Solve for a dense or sparse A. A weight of `None` is chosen from the data, and `details["weight"]` gives it."""
+    """Solve for a dense or sparse A. A weight of `None` is chosen from the data, and `details["weight"]` gives it.
+
+    `once` says that the process is unlikely to solve another, so that loading compiled code counts against its use.
+    """
     settings = settings or Settings()
-    design = _design(A, b)
+    design = _design(A, b, settings.is_automatic, once)
     if weight is None:
         weight = strength * WEIGHT_SHARE * float(np.abs(design.correlations).max())
     if not 0 <= weight < math.inf:
@@ -81,26 +87,41 @@ def solve_lasso(
     return solution
 
 
-def _design(A: Any, b: Array) -> Design:
+def _design(A: Any, b: Array, automatic: bool, once: bool) -> Design:
     """Check the data. A is copied only if its type or layout calls for that."""
     sparse = hasattr(A, "tocsr")
     A = A if sparse else _array(A, "A")
     if A.ndim != 2 or 0 in A.shape:
         raise InputError(f"A has the shape {A.shape}, but it must be a matrix with rows and columns.")
-    if sparse:
-        from scipy.sparse import csr_array
-
-        A = csr_array(A, copy=True)
-        A.data = _array(A.data, "A").astype(float, copy=False)
-        A.sum_duplicates()
-    else:
-        A = np.ascontiguousarray(A, np.float32 if A.dtype == np.float32 else np.float64)
+    _array(np.empty(0, A.dtype), "A")
     b = _vector(b, "b", A.shape, 0)
+    kind = _storage(A, automatic, once)
+    A = A.astype(np.float32 if A.dtype == np.float32 and kind is not Design else np.float64, copy=False)
+    if sparse:
+        A = A.tocsc() if kind.by_columns else A.tocsr()
+        if not A.has_canonical_format:
+            A = A.copy()
+            A.sum_duplicates()
     with np.errstate(over="ignore", invalid="ignore"):
-        design = Design(A, b)
+        design = kind(A, b)
     if not _RANGE**-1 < design.longest < _RANGE:
         _check_size(A.data if sparse else A, "A")
     return design
+
+
+def _storage(A: Any, automatic: bool, once: bool) -> type[Design]:
+    """The form of A that suits the method. Each compiled one is imported only if it is chosen."""
+    if automatic and A.shape[0] > A.shape[1]:
+        if once and pivoting_time(A) < _LOADING_TIME:
+            return Design
+        from fairpd_cli.regression.columns import Columns
+
+        return Columns
+    if not isinstance(A, np.ndarray):
+        return Design
+    from fairpd_cli.regression.rows import Rows
+
+    return Rows
 
 
 def _start(design: Design, init: Any) -> Array:

@@ -1,16 +1,19 @@
+import subprocess
+import sys
 from functools import cache
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import optimize, sparse
+from scipy import optimize, signal, sparse
 
 from fairpd_cli.core.kernels import threads
 from fairpd_cli.core.solvers.registry import METHOD_NAMES
 from fairpd_cli.core.solvers.settings import Callbacks, Settings
 from fairpd_cli.errors import InputError
-from fairpd_cli.regression.design import Design
+from fairpd_cli.regression.columns import Columns
 from fairpd_cli.regression.model import generate, solve_lasso
+from fairpd_cli.regression.rows import Rows
 
 MATRICES = {
     "normal": lambda A, random: A,
@@ -52,11 +55,11 @@ def test_every_method_reaches_the_minimum(method, kind, shape, weight):
 
 
 @pytest.mark.parametrize("kind", MATRICES)
-@pytest.mark.parametrize("shape", [TALL, WIDE])
+@pytest.mark.parametrize(("shape", "once"), [(TALL, False), (TALL, True), (WIDE, False)])
 @pytest.mark.parametrize("weight", [1e-4, 1])
-def test_auto_certifies_hard_matrices(kind, shape, weight):
+def test_auto_certifies_hard_matrices(kind, shape, once, weight):
     A, b, minimum = instance(kind, shape, weight)
-    solution = solve_lasso(A, b, weight)
+    solution = solve_lasso(A, b, weight, once=once)
     assert solution.converged
     assert solution.iterations < 300
     assert solution.x.min() == 0
@@ -67,8 +70,9 @@ def test_auto_certifies_hard_matrices(kind, shape, weight):
 @pytest.mark.parametrize("method", ["auto", "cv", "afba", "fpd3o"])
 @pytest.mark.parametrize("kind", ["normal", "correlated", "badly scaled"])
 @pytest.mark.parametrize("precision", ["single", "double"])
-def test_the_gap_bounds_the_error_at_every_iteration(method, kind, precision):
-    A, b, minimum = instance(kind, WIDE, 1)
+@pytest.mark.parametrize("shape", [TALL, WIDE])
+def test_the_gap_bounds_the_error_at_every_iteration(method, kind, precision, shape):
+    A, b, minimum = instance(kind, shape, 1)
     steps = []
     callbacks = Callbacks(log=lambda step: steps.append((value(A, b, 1, step.x.astype(float)), step.gap)))
     solution = solve_lasso(A, b, 1, Settings(method=method, tol=1e-2, max_iter=200, precision=precision), callbacks)
@@ -99,16 +103,21 @@ def test_each_fair_method_needs_fewer_iterations(method):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_a_large_matrix_is_solved_exactly_through_its_rough_copy(dtype, monkeypatch):
-    A, b, _ = generate(1001, 403)
-    A = (A * np.geomspace(1e-2, 1e2, 403)).astype(dtype)
+@pytest.mark.parametrize(
+    ("m", "n", "chain", "last"), [(1001, 403, 0, "descent"), (9001, 41, 0.95, "pivoting"), (503, 503, 0, "")]
+)
+def test_a_large_matrix_is_solved_exactly_through_rough_products(dtype, m, n, chain, last, monkeypatch):
+    A, b, truth = generate(m, n)
+    chained = signal.lfilter([1], [1, -chain], A)
+    b += (chained - A) @ truth
+    A = (chained * np.geomspace(1e-2, 1e2, n)).astype(dtype)
     monkeypatch.setattr(threads, "_ELEMENTS_PER_THREAD", 1)
     monkeypatch.setattr(threads, "_limit", 1)
     solution = solve_lasso(A, b, 0.1, Settings(tol=1e-8))
     # With A = QR, completing the square turns the problem into non-negative least squares.
     Q, R = np.linalg.qr(A.astype(float))
-    x, _ = optimize.nnls(R, Q.T @ b - np.linalg.solve(R.T, np.full(403, 0.1)))
-    assert solution.converged
+    x, _ = optimize.nnls(R, Q.T @ b - np.linalg.solve(R.T, np.full(n, 0.1)))
+    assert solution.converged and solution.details["algorithm"].endswith(last)
     np.testing.assert_allclose(solution.x, x, atol=1e-6)
     monkeypatch.setattr(threads, "_limit", 3)
     again = solve_lasso(A, b, 0.1, Settings(tol=1e-8), Callbacks(log=lambda step: None))
@@ -118,13 +127,43 @@ def test_a_large_matrix_is_solved_exactly_through_its_rough_copy(dtype, monkeypa
 @pytest.mark.parametrize("shape", [(1, 1), (3, 9), (4, 1), (131, 17), (519, 401)])
 def test_products_equal_numpy(shape):
     A, b, x = generate(*shape)
-    design = Design(A, b)
+    design = Rows(A, b)
     np.testing.assert_allclose(design.lengths, np.linalg.norm(A, axis=0))
     np.testing.assert_allclose(design.correlations, b @ A)
     np.testing.assert_allclose(design.at(2 * x).gradient, (2 * A @ x - b) @ A)
     design.use_rough()
     error = np.linalg.norm(design.curvature(x)[0] - A @ x)
     assert error <= 4 * design.rounding * np.linalg.norm(x * design.lengths)
+    for stored in (A, np.asfortranarray(A), sparse.csc_array(A)):
+        design = Columns(stored, b)
+        np.testing.assert_allclose(design.lengths, np.linalg.norm(A, axis=0))
+        np.testing.assert_allclose(design.at(2 * x).gradient, (2 * A @ x - b) @ A)
+
+
+def test_every_layout_gives_the_same_answer_and_is_left_as_it_was():
+    A, b, _ = instance("sparse", TALL, 1)
+    dense, stored = A.toarray(), A.tocsc()
+    halves = sparse.csc_array((np.repeat(stored.data, 2) / 2, np.repeat(stored.indices, 2), 2 * stored.indptr), A.shape)
+    expected = solve_lasso(dense, b, 1).x
+    for other in (np.asfortranarray(dense), np.repeat(dense, 2, 1)[:, ::2], A.tocsr(), A.tolil(), halves):
+        np.testing.assert_allclose(solve_lasso(other, b, 1).x, expected, atol=1e-5)
+    assert halves.nnz == 2 * stored.nnz
+
+
+@pytest.mark.parametrize("once", [False, True])
+def test_the_change_rule_does_not_stop_short(once):
+    A, b, minimum = instance("correlated", TALL, 1)
+    assert solve_lasso(A, b, 1, Settings(stop="change", tol=1e-9), once=once).objective <= minimum * (1 + 1e-6)
+
+
+def test_the_command_solves_a_tall_problem_without_numba(tmp_path):
+    A, b, minimum = instance("normal", TALL, 1)
+    np.save(tmp_path / "A.npy", A)
+    np.save(tmp_path / "b.npy", b)
+    script = "import sys; sys.modules['numba'] = None; from fairpd_cli.cli import main; main()"
+    arguments = [tmp_path / "A.npy", tmp_path / "b.npy", "-o", tmp_path / "x.npy", "--weight", "1", "--strict"]
+    subprocess.run([sys.executable, "-c", script, "lasso", *arguments], check=True)
+    assert value(A, b, 1, np.load(tmp_path / "x.npy")) <= minimum * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(("of_A", "of_b"), [(1e-20, 1), (1e20, 1e-9), (1, 1e30)])
@@ -147,10 +186,16 @@ def test_the_automatic_weight_follows_the_scale(of_A, of_b, shape):
         ([[1, 2]], [-3], 0, [0, 0]),
         ([[1, 2]], [3], 100, [0, 0]),
         ([[2]], [[3]], 2, [1]),
+        ([[0], [0]], [1, 1], None, [0]),
+        (sparse.csr_array((3, 2)), [1, 1, 1], 1, [0, 0]),
+        ([[1], [2]], [0, 0], None, [0]),
+        ([[1], [2]], [-1, -3], 0, [0]),
+        ([[1], [2]], [1, 2], 0, [1]),
     ],
 )
-def test_degenerate_data(method, A, b, weight, x):
-    solution = solve_lasso(A, b, weight, Settings(method=method))
+@pytest.mark.parametrize("once", [False, True])
+def test_degenerate_data(method, A, b, weight, x, once):
+    solution = solve_lasso(A, b, weight, Settings(method=method), once=once)
     assert solution.converged
     np.testing.assert_allclose(solution.x, x, atol=2e-3)
 
@@ -158,7 +203,7 @@ def test_degenerate_data(method, A, b, weight, x):
 def test_a_start_is_used_and_the_cap_is_kept():
     A, b, _ = generate(*TALL)
     cold = solve_lasso(A, b, 0.01)
-    assert solve_lasso(A, b, 0.01, Settings(init=cold.x)).iterations < cold.iterations / 3
+    assert solve_lasso(A, b, 0.01, Settings(init=cold.x)).applications < cold.applications / 3
     long = solve_lasso(A, b, 0.01, Settings(tol=0, max_iter=400))
     assert (long.iterations, long.converged) == (400, False)
     assert long.objective == pytest.approx(cold.objective, rel=1e-12)
@@ -171,6 +216,9 @@ def test_a_start_is_used_and_the_cap_is_kept():
         (np.ones((3, 2)), np.ones(2), 1, r"\(2,\).*\(3, 2\)"),
         (np.ones((4, 2)), np.ones((2, 2)), 1, "each row"),
         ([[1, np.nan]], [1], 1, "A holds NaN"),
+        ([[1], [np.nan]], [1, 1], 1, "A holds NaN"),
+        (sparse.coo_array([[1], [np.inf]]), [1, 1], 1, "A holds NaN"),
+        (sparse.csr_array([[1j], [1]]), [1, 1], 1, "real numbers"),
         (sparse.csr_array([[np.inf]]), [1], 1, "A holds NaN"),
         ([[1]], [np.inf], 1, "b holds NaN"),
         ([[1j]], [1], 1, "real numbers"),

@@ -1,26 +1,9 @@
-"""The Lasso's work on vectors. Between two passes over A the caches are cold, and a NumPy call costs tenfold."""
+"""A quasi-Newton step's work on vectors. Between two passes over A the caches are cold, and NumPy costs tenfold."""
 
 import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.jit import kernel
-
-
-@kernel
-def objective_and_gap(x: Array, r: Array, y: Array, slope: Array, weight: float) -> tuple[float, float]:
-    """½‖r‖² + weight·Σx, and ½‖r − sy‖² + ⟨x, s·slope + weight⟩ with the largest s ≤ 1 that keeps each term ≥ 0."""
-    steepest = 0.0
-    for j in range(len(x)):
-        steepest = max(steepest, -slope[j])
-    shrink = weight / steepest if steepest > weight else 1.0
-    value = gap = 0.0
-    for i in range(len(r)):
-        value += r[i] * r[i] / 2
-        gap += (r[i] - shrink * y[i]) ** 2 / 2
-    for j in range(len(x)):
-        value += weight * x[j]
-        gap += x[j] * max(shrink * slope[j] + weight, 0.0)
-    return value, gap
 
 
 @kernel

@@ -75,6 +75,14 @@ def _begin(problem: Problem, settings: Settings) -> tuple[Iteration, Settings, s
     return iteration, settings, steps.violation
 
 
+def _length(x: Array, origin: Array | None = None) -> float:
+    """‖x − origin‖. A plain vector needs no kernel, so that a method that has none never waits for Numba."""
+    if x.ndim == 1 and x.dtype == np.float64:
+        x = x if origin is None else x - origin
+        return math.sqrt(np.einsum("i,i", x, x))
+    return norm(x) if origin is None else distance(x, origin)
+
+
 class _Run:
     def __init__(self, problem: Problem, settings: Settings, callbacks: Callbacks) -> None:
         self._origin = time.perf_counter() - compile_seconds()
@@ -87,7 +95,7 @@ class _Run:
         self._stop_schedule = StopSchedule(self._tol, self._iteration.order if settings.stop == "gap" else math.inf)
         self._previous: Array | None = None
         self._last: float | None = None
-        self._first_length = norm(self._iteration.x)
+        self._first_length = _length(self._iteration.x)
         self._first_objective = self._iteration.objective() if self._violation else math.inf
 
     def finish(self) -> Solution:
@@ -179,7 +187,7 @@ class _Run:
         else:
             # From y = 0, the first step can leave x where it is although y has far to go.
             measure = self._change if self._tol and self._count > 1 else math.inf
-        length = norm(self._iteration.x)
+        length = _length(self._iteration.x)
         if self._count <= self._iteration.check_every and math.isfinite(length):
             self._first_length = self._first_length or length
         if not math.isfinite(length) or length > _BLOW_UP * self._first_length > 0:
@@ -207,7 +215,7 @@ class _Run:
         self._iteration.advance(1)
         self._count += 1
         with self._off_the_clock(not timed):
-            self._change = ratio(distance(self._watched(), self._previous), norm(self._previous))
+            self._change = ratio(_length(self._watched(), self._previous), _length(self._previous))
 
     def _watched(self) -> Array:
         """x, or a sample of a large one if its change serves only to tell a stall."""

@@ -11,7 +11,7 @@ from fairpd_cli.pipeline.load import memory
 from fairpd_cli.pipeline.load.sources import Sources
 
 _MATRIX_COPIES = 2
-"""The matrix, and a Gram matrix or a copy of its active columns, which is no larger."""
+"""The matrix, and a copy of it that is stored by columns."""
 _VECTORS = 20
 
 
@@ -24,11 +24,13 @@ class LassoInputs:
     observed: Array
     reference: Array | None = None
     start: Array | None = None
+    from_file: bool = False
 
 
 def load_lasso(sources: Sources) -> LassoInputs:
     """Read or generate the problem, and check that its sizes fit."""
     config = sources.config
+    from_file = not config.generate and "matrix" not in sources.given
     truth: Array | None
     if wanted := config.generate:
         from fairpd_cli.regression.model import generate
@@ -41,14 +43,14 @@ def load_lasso(sources: Sources) -> LassoInputs:
         if matrix.ndim != 2 or 0 in matrix.shape:
             raise InputError(f"{config.matrix} has the shape {matrix.shape}, but A must have rows and columns.")
         memory.require(8 * _VECTORS * sum(matrix.shape), str(config.matrix), "Remove its empty rows and columns.")
-        matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
-        _check_values(matrix.data if hasattr(matrix, "tocsr") else matrix, sources.name("matrix"))
+        if from_file:  # The solver finds such faults without a pass of its own, but cannot name the file.
+            matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
+            _check_values(matrix.data if hasattr(matrix, "tocsr") else matrix, sources.name("matrix"))
         observed = _vector(sources, "input", matrix.shape, 0)
         truth = None if config.reference is None else _vector(sources, "reference", matrix.shape, 1)
     named = config.solver.init in ("auto", "zeros", "observed")
-    return LassoInputs(
-        name, matrix, observed, truth, None if named else _vector(sources, "solver.init", matrix.shape, 1)
-    )
+    start = None if named else _vector(sources, "solver.init", matrix.shape, 1)
+    return LassoInputs(name, matrix, observed, truth, start, from_file)
 
 
 def _vector(sources: Sources, key: str, shape: tuple[int, int], axis: int) -> Array:

@@ -22,7 +22,9 @@ def restore_lasso(inputs: LassoInputs, config: Config, log: bool, follower: Foll
     callbacks = follower.callbacks(recorder(history, score) if log else None)
     given = None if config.model.weight == "auto" else config.model.weight
     settings = outcome.settings_of(config, inputs.start)
-    solution = solve_lasso(inputs.matrix, inputs.observed, given, settings, callbacks, config.model.strength)
+    solution = solve_lasso(
+        inputs.matrix, inputs.observed, given, settings, callbacks, config.model.strength, once=inputs.from_file
+    )
     weight = solution.details["weight"]
     body = outcome.describe(solution, weight=weight, strength=config.model.strength)
     body |= {
