@@ -68,7 +68,8 @@ class CoordinateDescent:
         self._design, self._weight, (m, n) = design, weight, design.A.shape
         self._square = inner(point.residual, point.residual)
         sizes = design.lengths.min(), design.longest, self._square**0.5
-        dtype = design.A.dtype if min(sizes) > _SINGLE_RANGE**-1 and max(sizes) < _SINGLE_RANGE else np.dtype(float)
+        fits = min(sizes) > _SINGLE_RANGE**-1 and max(sizes) < _SINGLE_RANGE
+        dtype: Any = design.A.dtype if fits else np.float64
         self._resolution = _FEWEST_ROUNDINGS * float(np.finfo(dtype).eps)
         self.x, self._r = point.x.copy(), aligned((m,), dtype)
         self._r[:], self._is_residual = point.residual, True
