@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 from fairpd_cli.core.kernels.threads import get_threads
 
+_SHORT = 0.2
+
 
 def seconds_of(job: Callable[[], object]) -> float:
     """One run, by the clock. With `FAIRPD_THREADS=1` it is CPU time instead, which a busy machine disturbs less."""
@@ -24,7 +26,7 @@ def side_by_side(*jobs: Callable[[], object], budget: float) -> list[float]:
     for _ in range(9):
         for job, taken in zip(jobs, times, strict=True):
             turn = [seconds_of(job)]
-            while len(turn) < 5 and sum(turn) < budget / 20:
+            while len(turn) < 5 and sum(turn) < _SHORT:
                 turn.append(seconds_of(job))
             taken += turn
         if sum(map(sum, times)) > budget:

@@ -77,19 +77,24 @@ class FusedIteration(InnerSolver):
             if self._count == self._next_balance:
                 self._balance()
                 self._next_balance = RELAXATION_PERIOD * math.ceil(1.5 * self._count / RELAXATION_PERIOD)
-            pause = (
-                self._count + RELAXATION_PERIOD - self._count % RELAXATION_PERIOD
-                if self._ramping
-                else self._next_balance
-            )
+            pause = self._next_ramp() if self._ramping else self._next_balance
             numbers = np.arange(self._count, int(min(end, pause))) + 1
             self._run(np.where(numbers % RELAXATION_PERIOD, self._relaxation, 1.0))
             self._count = int(numbers[-1])
 
     def _ramp(self) -> None:
-        first, last = _RAMP
-        self._set_step((self.problem.natural_step or 1) * (first + (last - first) * self._count / FIRST_BALANCE))
+        self._set_step(float(self._ramped(np.array(self._count))))
         self._ramping = self._count < FIRST_BALANCE
+
+    def _ramped(self, counts: Array) -> Array:
+        """σ after so many iterations of the ramp. It is constant through a period."""
+        first, last = _RAMP
+        begun = counts - counts % RELAXATION_PERIOD
+        return (self.problem.natural_step or 1) * (first + (last - first) * begun / FIRST_BALANCE)
+
+    def _next_ramp(self) -> int:
+        """The count at which `_ramp` must be called again."""
+        return self._count + RELAXATION_PERIOD - self._count % RELAXATION_PERIOD
 
     def _balance(self) -> None:
         force, slack = self._gap_parts()

@@ -54,6 +54,10 @@ class PointwiseIteration(FusedIteration):
         if self._count in _LOCAL_AT:
             self._localise()
 
+    def _next_ramp(self) -> int:
+        """`_run` follows the ramp by itself, so that the kernel can take more iterations while lines are in cache."""
+        return next(count for count in (*_LOCAL_AT, FIRST_BALANCE) if count > self._count)
+
     def _balance(self) -> None:
         super()._balance()
         self._localise()
@@ -67,11 +71,13 @@ class PointwiseIteration(FusedIteration):
             self._sweeper.localise(self._bound.missing, usual, min(least + (self._count / span) ** 3, most))
 
     def _run(self, rho: Array) -> None:
-        sigma = np.full(len(rho), self.primal_step)
+        sigma, counts = np.full(len(rho), self.primal_step), np.arange(self._count, self._count + len(rho))
         if self._shrinking:
             offset, rate, power = _SHRINKING
-            sigma = 1 / (offset + rate * np.arange(self._count, self._count + len(rho)) ** power)
-            self._set_step(float(sigma[-1]))
+            sigma = 1 / (offset + rate * counts**power)
+        elif self._ramping:
+            sigma = self._ramped(counts)
+        self._set_step(float(sigma[-1]))
         goal, known, unknown = self._bound.observed, 1.0, 0.0
         if self._anchor:
             goal, unknown = self._merged_goal(self._anchor), self._anchor.tau
@@ -83,7 +89,7 @@ class PointwiseIteration(FusedIteration):
         if self._near_holes is None:
             self._sweeper.run(steps, goal, self._bound.missing)
         else:
-            periods = (self._count + np.arange(len(rho))) // RELAXATION_PERIOD
+            periods = counts // RELAXATION_PERIOD
             for period in range(periods[0], periods[-1] + 1):
                 within = self._near_holes if period >= _WHOLE_EVERY and period % _WHOLE_EVERY else None
                 self._sweeper.run(steps[periods == period], goal, self._bound.missing, within=within)
