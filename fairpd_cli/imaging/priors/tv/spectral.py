@@ -31,6 +31,9 @@ _MIDWAY, _USUAL_STEP, _GLANCE = 40, 8, 1 << 16
 # A run that takes this long has an extreme weight or rests on the walls. The box's constant then becomes the second
 # number, and the data term's step the third times √τ.
 _LATE, _LATE_BOX_STEP, _LATE_DATA_STEP = 180, 0.3, 0.2
+# With more than this share on the floor, as among stars, the brightest value says nothing of how far the rest may move.
+# The balance goes by that, and would lengthen the step without end.
+_AT_REST = 0.25
 # Two transforms take as long as this many multiplications on the padding, for each pixel of the canvas.
 _PADDING_WORK = 100
 # Repairs cut the gap by up to these factors, with a periodic border and otherwise, where the margin holds most of it.
@@ -92,6 +95,8 @@ class SpectralIteration(OperatorIteration):
 
     def _balance(self) -> None:
         super()._balance()
+        if self._box[1] == math.inf and self._on_walls() > _AT_REST:
+            self._set_step(min(self.primal_step, self.problem.natural_step or 1))
         if self._count < _LATE:
             return
         self._box_share, self._metric_step = _LATE_BOX_STEP, math.nan
@@ -101,12 +106,14 @@ class SpectralIteration(OperatorIteration):
             self._data_dual()
             self._prepare()
 
+    def _on_walls(self) -> float:
+        some = glance(self.x, _GLANCE)
+        return float(np.mean((some <= self._box[0]) | (some >= self._box[1])))
+
     def _run(self, rho: Array, with_ranks: bool = True) -> None:
         tau, data_tau = _TV_STEP / self.primal_step, self._data_tau
         if self._metric_step != tau:
-            some = glance(self.x, _GLANCE)
-            on_walls = float(np.mean((some <= self._box[0]) | (some >= self._box[1])))
-            self._metric_step, self._box_tau = tau, (self._box_share + _BOX_GROWTH * on_walls) * tau
+            self._metric_step, self._box_tau = tau, (self._box_share + _BOX_GROWTH * self._on_walls()) * tau
             self._metric = self._metric_for(tau, data_tau, self._box_tau)
         for relaxation in rho.tolist():
             self._move(self._q, relaxation * data_tau / (1 + data_tau), relaxation)
