@@ -1,11 +1,12 @@
-"""Deconvolve wide-field stacks with no options, against 400 steps of Richardson-Lucy, all on one thread."""
+"""Deconvolve wide-field stacks with no options, against Richardson-Lucy's best picture, all on one thread."""
 
 import argparse
 import math
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from scipy import fft, ndimage, signal
@@ -16,6 +17,8 @@ from fairpd_cli.core.operators.blur import short_margins
 
 SHAPE, LARGE = (32, 128, 128), (64, 512, 512)
 STEPS = 400
+GLANCE, MOST_STEPS, LEAST_GAIN = 25, 2000, 0.02
+"""Richardson-Lucy is scored after so many steps at a time, and stopped when they gain fewer decibels than this."""
 PHOTONS, BACKGROUND = 1000, 0.02
 """In the brightest voxel of the blurred stack, and as a share of the brightest structures."""
 EDGES = {"alone": "Within the frame", "open": "Goes on past the frame", "periodic": "Repeats, as the peers assume"}
@@ -67,14 +70,26 @@ def acquired(psf: Array, edge: str, seed: int) -> tuple[Array, Array]:
     return gain * (truth + BACKGROUND), random.poisson(gain * blurred).astype(np.float32)
 
 
-def richardson_lucy(counts: Array, psf: Array) -> Array:
-    """In single precision, with no padding, which is its quickest form."""
+def richardson_lucy(counts: Array, psf: Array) -> Iterator[Array]:
+    """Its iterates, in single precision and with no padding, which is its quickest form."""
     response, x = fft.rfftn(fft.ifftshift(psf)), np.full_like(counts, counts.mean())
     mirrored = response.conj()
-    for _ in range(STEPS):
+    while True:
         ratio = counts / np.maximum(fft.irfftn(fft.rfftn(x) * response, x.shape), 1e-6)
         x *= fft.irfftn(fft.rfftn(ratio) * mirrored, x.shape)
-    return x
+        yield x
+
+
+def best_of_lucy(counts: Array, psf: Array, truth: Array) -> tuple[float, float, int]:
+    """The PSNR, the seconds and the steps of its best picture, as the truth shows it."""
+    iterates, seconds, best = richardson_lucy(counts, psf), 0.0, (0.0, 0.0, 0)
+    for steps in range(GLANCE, MOST_STEPS + 1, GLANCE):
+        x, taken = timed(lambda: next(islice(iterates, GLANCE - 1, None)))
+        seconds += taken
+        if psnr(x, truth) < best[0] + LEAST_GAIN:
+            break
+        best = psnr(x, truth), seconds, steps
+    return best
 
 
 def red_lionfish(counts: Array, psf: Array) -> Array:
@@ -110,6 +125,8 @@ def race(edge: str, seed: int, peers: list[Callable[[Array, Array], Array]]) -> 
     moved = np.linalg.norm(longer.image - result.image) / np.linalg.norm(longer.image)
     cells = [EDGES[edge], f"{psnr(counts, truth):.2f} dB"]
     cells += [f"{psnr(result.image, truth):.2f} dB, {seconds:.2f} s ({count})", f"{moved:.1%}"]
+    score, taken, steps = best_of_lucy(counts, psf, truth)
+    cells.append(f"{score:.2f} dB, {taken:.1f} s ({steps}): {taken / seconds:.1f}×")
     for peer in peers:
         x, taken = timed(partial(peer, counts, psf))
         cells.append(f"{psnr(x, truth):.2f} dB, {taken:.1f} s: {taken / seconds:.1f}×")
@@ -146,7 +163,7 @@ def main() -> None:
         + "|"
     )
     for edge in EDGES:
-        print(race(edge, arguments.seed, [richardson_lucy, red_lionfish]), flush=True)
+        print(race(edge, arguments.seed, [red_lionfish]), flush=True)
     for shape in (SHAPE, LARGE)[: 2 - arguments.small]:
         print(cost(shape, arguments.seed), flush=True)
 

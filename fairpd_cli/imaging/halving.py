@@ -1,10 +1,20 @@
 """Deblurring at half the size, for a quick first look."""
 
+from dataclasses import dataclass, fields, replace
+
 import numpy as np
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.forward.blur import Blur
-from fairpd_cli.imaging.task import Task
+from fairpd_cli.imaging.task import Shape, Task
+
+
+@dataclass(frozen=True, eq=False)
+class _WithMargins(Blur):
+    reach: list[tuple[int, int]] | None = None
+
+    def margins(self, shape: Shape) -> list[tuple[int, int]] | None:
+        return self.reach
 
 
 def halved(task: Task) -> Task:
@@ -16,14 +26,17 @@ def halved(task: Task) -> Task:
         psf, values = _halved_psf(psf, axis), _pairs(values, axis) / 2
         mask = None if mask is None else _pairs(mask, axis)
     extent = blur.extent and (blur.extent[0] // 2, blur.extent[1] // 2)
-    task = task.with_forward(psf=psf, extent=extent, corner=tuple(first // 2 for first in blur.corner))
-    return task.with_data(values=values, mask=mask)
+    small = replace(blur, psf=psf, extent=extent, corner=tuple(first // 2 for first in blur.corner))
+    if task.is_volume and (ends := blur.margins(task.shape)):  # A scene that was cut short stays so.
+        reach = [((before + 1) // 2, (after + 1) // 2) for before, after in ends]
+        small = _WithMargins(**{field.name: getattr(small, field.name) for field in fields(Blur)}, reach=reach)
+    return replace(task, forward=small).with_data(values=values, mask=mask)
 
 
 def doubled(scene: Array, small: Task, task: Task) -> Array:
-    """The unknown of a flat task, interpolated linearly from that of the `small` one."""
+    """The unknown of a task, interpolated linearly from that of the `small` one."""
     ends, small_ends = (one.forward.margins(one.shape) or [(0, 0)] * 4 for one in (task, small))
-    for axis in (3, 2):
+    for axis in (3, 2, 1) if task.is_volume else (3, 2):
         places = (np.arange(-ends[axis][0], task.shape[axis] + ends[axis][1]) - 0.5) / 2 + small_ends[axis][0]
         below = np.floor(places).astype(int)
         low, high = (scene.take(at, axis, mode="clip") for at in (below, below + 1))

@@ -22,6 +22,8 @@ _STRONG = 0.03
 _SHARE_FOR_STACKS = 1 / 3
 # In standard deviations of the noise in the dark.
 _DEEPEST = 5
+# A stack is mostly background if these quantiles differ by less than this factor, once their noise is taken off.
+_BULK, _NARROW, _BULK_NOISE, _GLANCE = (0.05, 0.95), 2, 1.645, 1 << 16
 
 
 class Poisson(NoiseModel):
@@ -32,6 +34,8 @@ class Poisson(NoiseModel):
 
     def suits(self, task: Task) -> bool:
         profile = task.model.profile
+        if profile and profile.kind == "white" and _is_stack(task) and _is_mostly_background(task, profile.sigma):
+            return _dips_by_noise(profile) and bool(task.forward.kernel is not None and task.forward.kernel.min() >= 0)
         # Fluorescence has no speckle, though over a stack's narrow range its noise can grow as fast as that would.
         if profile is None or profile.kind not in (("photon", "speckle") if _is_stack(task) else ("photon",)):
             return False
@@ -104,6 +108,17 @@ class Poisson(NoiseModel):
 def _is_stack(task: Task) -> bool:
     """Whether a blur is to be undone that reaches from slice to slice."""
     return task.forward.kernel is not None and len(task.forward.kernel) > 1 and not task.forward.decimation
+
+
+def _is_mostly_background(task: Task, sigma: float) -> bool:
+    """Then noise cannot be seen to grow with the light, and counts weigh most data as least squares does."""
+    import numpy as np
+
+    from fairpd_cli.imaging import crops
+
+    values = crops.known_glance(task.observed, task.mask, _GLANCE)
+    low, high = np.quantile(values, _BULK) if values.size else (0, 0)
+    return bool(high - _BULK_NOISE * sigma < _NARROW * (low + _BULK_NOISE * sigma))
 
 
 def _dips_by_noise(profile: Profile) -> bool:

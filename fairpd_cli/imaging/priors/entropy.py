@@ -7,7 +7,7 @@ from fairpd_cli.imaging.task import Task
 
 
 class Entropy(Prior):
-    """weight · TV(x) + ε · Σ u·log(u/m) − u + m, where u is x less its background, and m the mean of that in the data.
+    """weight · TV(x) + ε · Σ u·log(u/m) − u + m, where u is x less its background, and m that of a coarse pilot.
 
     A microscope passes nothing of some detail, which TV alone leaves almost free. The entropy (Gull and Daniell 1978)
     holds it as stopping Richardson-Lucy early does, and in that method's metric makes the problem strongly convex.

@@ -47,6 +47,17 @@ def prepared(psf: Array, zoom: Sequence[float], shape: Sequence[int]) -> tuple[A
     return psf, done
 
 
+def on_a_voxel(psf: Array) -> Array | None:
+    """A spot amid an even number of voxels, as some programs write it, moved onto one. Otherwise `None`."""
+    sizes = np.array(psf.shape)
+    if (sizes % 2).all() or (spot := spot_centre(psf)) is None:
+        return None
+    between = np.flatnonzero((sizes % 2 == 0) & (np.abs(spot - (sizes - 1) / 2) < 0.25))
+    for axis in between:
+        psf = _resampled(psf, int(axis), spot[axis], 1.0, sizes[axis] // 2 - 1).clip(0)
+    return psf / psf.sum() if len(between) else None
+
+
 def fitted(psf: Array, shape: Sequence[int]) -> Array:
     """The PSF cut about its centre to no more rows and columns than the image's, and to the depth that matters."""
     reach = [(size - 1) // 2 for size in shape]

@@ -37,12 +37,14 @@ def background(image: Array, mask: Array | None, psf: Array) -> Array:
 def shared_out(residual: Array, light: Array, psf: Array) -> Array:
     """The residual, given to the sources near it in proportion to their `light`. Adding that restores their flux.
 
-    A prior takes flux from a source, and a lower bound adds the bright half of the noise to it.
+    A prior takes flux from a source, and a lower bound adds the bright half of the noise to it. What the bound adds
+    to the empty sky is taken off evenly.
     """
     box = [1, *(2 * side + 1 for side in _sides(psf))]
     light = light.astype(np.float64) + (residual.std() * np.linalg.norm(psf) or 1.0)
-    shares = residual / ndimage.uniform_filter(light, box)
-    return np.asarray(light * ndimage.uniform_filter(shares, box), residual.dtype)
+    even = float(np.median(ndimage.uniform_filter(residual, box)))
+    shares = (residual - even) / ndimage.uniform_filter(light, box)
+    return np.asarray(even + light * ndimage.uniform_filter(shares, box), residual.dtype)
 
 
 def _sides(psf: Array) -> list[int]:

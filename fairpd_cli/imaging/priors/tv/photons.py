@@ -1,7 +1,9 @@
 """`method: auto` for TV deconvolution of stacks of photon counts."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.kernels import likelihoods, scaled
 from fairpd_cli.core.kernels.differences import variation
 from fairpd_cli.core.kernels.simd import aligned
-from fairpd_cli.core.kernels.vector import combine, flat
+from fairpd_cli.core.kernels.vector import flat
 from fairpd_cli.core.operators.base import Operator
 from fairpd_cli.core.operators.blur import FourierBlur
 from fairpd_cli.core.operators.gradient import Gradient
@@ -20,8 +22,8 @@ from fairpd_cli.imaging.task import Task
 
 # The primal step, in Richardson-Lucy steps. Beyond 4/3, momentum makes the mean brightness swing.
 _STEP = 1.2
-# θ stops falling at this multiple of √weight, where TV's own step is about right. On wide-field stacks, half or twice
-# that takes a third more iterations.
+# θ stops falling at this multiple of √(weight + 2ε), where TV's own step is about right. On wide-field stacks, half or
+# twice that takes a third more iterations.
 _LEAST_SHARE = 1.5
 # A voxel that the frame hardly sees moves as if it were seen by a constant and a multiple of the weight more.
 _UNSEEN, _UNSEEN_BY_WEIGHT = 1e-3, 5
@@ -29,9 +31,16 @@ _UNSEEN, _UNSEEN_BY_WEIGHT = 1e-3, 5
 _FLOOR = 1e-5
 # The error falls by about the share θ in an iteration, so a step of this many θ leaves under 1 % to go. Without the
 # entropy, fine detail falls more slowly. benchmarks/speed_stacks.py measures how far the picture moves after that.
-_LAST_STEP, _LAST_STEP_OF_TV, _LAST_STEPS = 0.008, 0.0015, (1e-5, 2e-4)
+_LAST_STEP, _LAST_STEP_OF_TV, _LAST_STEPS = 0.005, 0.0015, (1e-5, 1e-3)
 # A run takes about this many times 1/θ iterations.
-_E_FOLDINGS = 6
+_E_FOLDINGS = 5
+
+
+class Entropy(NamedTuple):
+    """weight · Σ u·log(u/m) − u + m, where u is the light above the lower bound, and m the `expected` light."""
+
+    weight: float
+    expected: Array
 
 
 class PhotonIteration(Iteration):
@@ -46,7 +55,7 @@ class PhotonIteration(Iteration):
     convergence. With an `entropy`, g has that term's gradient too, and y in D is measured from its lower bound.
     """
 
-    def __init__(self, problem: Problem, task: Task, blur: Operator, entropy: float = 0.0) -> None:
+    def __init__(self, problem: Problem, task: Task, blur: Operator, entropy: Entropy | None = None) -> None:
         super().__init__(problem)
         assert problem.natural_step
         self._blur, self._gradient = blur, Gradient(blur.domain, task.measured.spacing)
@@ -54,7 +63,7 @@ class PhotonIteration(Iteration):
         self._missing = None if task.mask is None else np.ascontiguousarray(np.broadcast_to(task.mask, self._b.shape))
         self._floor = _FLOOR * (mean_count(task) or 1.0)
         self._entropy, self._origin = entropy, self._box[0] if entropy else 0.0
-        self._usual = max(mean_count(task) - self._origin, self._floor)
+        self._least = least_share(self._weight, entropy.weight if entropy else 0.0)
         self.primal_step, self.dual_step = problem.natural_step, 1 / (problem.natural_step * problem.squared_norm)
         self._count = 0
         self._allocate(problem.start.dtype)
@@ -89,20 +98,21 @@ class PhotonIteration(Iteration):
         self._project_back(self._slope)
         self.applications += 2
         if self._entropy:
-            combine(self._slope, (1, self._slope), (self._entropy, self._logarithm()))
+            for part, logs in self._logarithms(self._entropy.expected):
+                logs *= self._entropy.weight
+                self._slope[part] += logs
 
-    def _logarithm(self) -> Array:
-        """log(u/m), for the light u above the lower bound and its usual level m."""
-        light = np.subtract(self.x, self._origin, out=self._spare)
-        light += self._floor
-        light *= 1 / self._usual
-        return np.log(light, out=light)
+    def _logarithms(self, expected: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
+        """log(u/m), for the light u above the lower bound. It comes slice by slice, to stay in cache."""
+        for part in np.ndindex(self.x.shape[:2]):
+            light = np.subtract(self.x[part], self._origin - self._floor, out=self._spare[0, 0])
+            light /= expected[part]
+            yield part, np.log(light, out=light)
 
     def advance(self, count: int) -> None:
-        least = _least_share(self._weight)
         for _ in range(count):
             self._count += 1
-            share, following = (max(2 / (k + 1), least) for k in (self._count, self._count + 1))
+            share, following = (max(2 / (k + 1), self._least) for k in (self._count, self._count + 1))
             steps = 1 / share, share / self._gradient.norm**2, share, following
             scaled.step(self._z, self.x, self._scale, self._slope, self.duals[0], self._spare, self._numbers(*steps))
             self.applications += 3
@@ -119,8 +129,9 @@ class PhotonIteration(Iteration):
             missing = np.zeros(self._b.shape[2:], bool) if self._missing is None else self._missing[part]
             fit += likelihoods.misfit(blurred[part], self._b[part], missing, likelihoods.POISSON)
         if self._entropy:
-            for logs in self._logarithm().reshape(-1, *self.x.shape[2:]):
-                fit += self._entropy * self._usual * float(np.sum(np.exp(logs) * (logs - 1) + 1, dtype=np.float64))
+            weight, expected = self._entropy
+            for part, logs in self._logarithms(expected):
+                fit += weight * float(np.sum(expected[part] * (np.exp(logs) * (logs - 1) + 1), dtype=np.float64))
         self._renew_slope()
         return fit + self._weight * variation(self.x, self._gradient.weights)
 
@@ -135,7 +146,7 @@ class PhotonIteration(Iteration):
         return max(ratio(left, force), ratio(moved, max(slope, floor * size)))
 
     def forecast(self) -> int | None:
-        return round(_E_FOLDINGS / max(_least_share(self._weight), 0.01)) if self.goal else None
+        return round(_E_FOLDINGS / max(self._least, 0.01)) if self.goal else None
 
     def promote(self) -> None:
         state = self.x, self._z, self.duals[0]
@@ -144,18 +155,19 @@ class PhotonIteration(Iteration):
         self._prepare()
 
 
-def _least_share(weight: float) -> float:
-    return min(_LEAST_SHARE * math.sqrt(weight), 1.0)
+def least_share(weight: float, entropy: float) -> float:
+    """The θ at which momentum stops growing."""
+    return min(_LEAST_SHARE * math.sqrt(weight + 2 * entropy), 1.0)
 
 
-def with_stop_rule(settings: Settings, task: Task, entropy: bool = False) -> Settings:
+def with_stop_rule(settings: Settings, task: Task, entropy: float | None = None) -> Settings:
     """The settings with a rule that is met when the picture has settled, unless they name one.
 
     The residual will not do. It is relative to forces that a wide PSF makes very small, and says little of the error.
     """
-    if settings.stop or (settings.tol is not None and not entropy):
+    if settings.stop or (settings.tol is not None and entropy is None):
         return settings
-    step = (_LAST_STEP if entropy else _LAST_STEP_OF_TV) * _least_share(task.model.weight or 0.0)
+    step = (_LAST_STEP if entropy else _LAST_STEP_OF_TV) * least_share(task.model.weight or 0.0, entropy or 0.0)
     tol = round(float(np.clip(step, *_LAST_STEPS)), 6)
     return replace(settings, stop="change", tol=tol if settings.tol is None else settings.tol)
 

@@ -1,4 +1,4 @@
-"""The entropy prior's model: find the background of a stack, and deconvolve the light above it."""
+"""The entropy prior's model: a pilot at half the size finds a stack's background, and roughly the light above it."""
 
 import math
 from dataclasses import replace
@@ -11,52 +11,99 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.solvers.driver import solve
 from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
-from fairpd_cli.imaging.priors.running import build_and_solve
+from fairpd_cli.imaging.halving import doubled, halved
+from fairpd_cli.imaging.priors.running import build_and_solve, starts_freely
 from fairpd_cli.imaging.priors.tv import variation
-from fairpd_cli.imaging.priors.tv.photons import PhotonIteration, with_stop_rule
+from fairpd_cli.imaging.priors.tv.photons import Entropy, PhotonIteration, mean_count, with_stop_rule
+from fairpd_cli.imaging.psf.beads import on_a_voxel
 from fairpd_cli.imaging.task import Task
 
-# ε is the weight, up to this. It takes ε·log(u/m) of a spot's flux, which is then under 1 % even for u = 10,000·m.
-_MOST_ENTROPY = 1e-3
-# The background is the level under which this share of the scene lies, after so many steps at half the size. Less than
-# that is mostly ringing around bright things.
-_DARKEST, _PILOT_STEPS, _SHORTEST = 0.1, 40, 4
+# ε is this many times the weight, up to the second number. It takes ε·log(u/m) of a spot's flux.
+# On simulated stacks, half as much takes a third more iterations and gains 0.2 dB.
+_ENTROPY, _MOST_ENTROPY = 4, 3e-3
+# The pilot expects even light, which is further from the truth, so its ε is this share of that.
+_PILOT_ENTROPY = 0.08
+# The background is the level under which this share of the pilot lies after its first steps, once a Gaussian of so many
+# voxels has evened out the ringing around bright things. The other steps are taken above it.
+_DARKEST, _RINGING, _PILOT_STEPS = 0.1, 1.5, (40, 60)
+_NEIGHBOURS, _SHORTEST = (1, 3, 3, 3), 4
+# This share of the mean light is expected everywhere, so that what the pilot has missed can still appear.
+_EVEN_SHARE = 0.05
+# A voxel is taken as at most this many times as deep as wide. The pilot is smoothest along the depth, so it shows about
+# the square root of that ratio.
+_DEEPEST_VOXEL = 3
 _RESIDUAL = 5e-3
 
 
 def restore(task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
     """Solve a decided task."""
-    low, high = task.model.bounds or (0.0, math.inf)
-    if getattr(task.forward, "background", None) != "none" and min(task.shape[1:]) >= _SHORTEST:
-        low = max(low, background(task))
-    build = partial(_build, task.with_model(bounds=(low, high)), settings)
-    return build_and_solve(build, with_stop_rule(settings, task, entropy=True), callbacks, _RESIDUAL)
+    assert task.forward.kernel is not None
+    if (psf := on_a_voxel(task.forward.kernel)) is not None:
+        callbacks.note("The PSF's centre lay between voxels. It was moved onto one, so that the result is not shifted.")
+        task = task.with_forward(psf=psf)
+
+    def build() -> Problem:
+        bounds, expected = pilot(task)
+        bounded = task.with_model(bounds=bounds).with_data(spacing=_spacing(task, expected))
+        problem = _build(bounded, settings, Entropy(_entropy(task), expected))
+        return replace(problem, start=expected + bounds[0]) if starts_freely(settings) else problem
+
+    return build_and_solve(build, with_stop_rule(settings, task, _entropy(task)), callbacks, _RESIDUAL)
 
 
-def _build(task: Task, settings: Settings) -> Problem:
-    blur, entropy = task.operator(), min(task.model.weight or 0.0, _MOST_ENTROPY)
+def _entropy(task: Task) -> float:
+    return min(_ENTROPY * (task.model.weight or 0.0), _MOST_ENTROPY)
+
+
+def _spacing(task: Task, light: Array) -> tuple[float, float, float]:
+    """Where no voxel size tells, the depth is the one that makes the specimen about as rough along every axis."""
+    if len(set(task.measured.spacing)) > 1 or min(task.shape[1:]) < _SHORTEST:
+        return task.measured.spacing
+    seen = task.present(light)[..., ::2, :]
+    along, across = (float(np.abs(np.diff(seen, axis=axis)).mean()) for axis in (1, 3))
+    depth, rows, columns = task.measured.spacing
+    return depth * float(np.clip((along / across) ** 2 if across else 1, 1, _DEEPEST_VOXEL)), rows, columns
+
+
+def _build(task: Task, settings: Settings, entropy: Entropy) -> Problem:
+    blur = task.operator()
     assert blur
-    iteration = partial(PhotonIteration, task=task, blur=blur, entropy=entropy)
+    iteration = partial(PhotonIteration, task=task, blur=blur, entropy=entropy if entropy.weight else None)
     return replace(variation.build(task, settings, 1), fastest=iteration)
 
 
-def background(task: Task) -> float:
-    """Haze hides it in the data, so it is read from a rough deconvolution. It is never above the darkest data."""
-    psf = task.forward.kernel
-    assert psf is not None
-    for axis in range(3):
-        psf = ndimage.convolve1d(psf, [1, 2, 1], axis, mode="constant")
-    psf = np.ascontiguousarray(psf[tuple(slice(taps // 2 % 2, None, 2) for taps in psf.shape)])
-    values, mask = _halved(task.observed), None if task.mask is None else _halved(task.mask) > 0
-    darkest = float(values.min(where=True if mask is None else ~mask, initial=math.inf))
-    if not 0 < darkest < math.inf:
-        return 0.0
-    small = task.with_data(values=values, mask=mask).with_forward(psf=psf / psf.sum())
-    settings = Settings(tol=0, max_iter=_PILOT_STEPS)
-    return min(float(np.quantile(solve(_build(small, settings), settings).x, _DARKEST)), darkest)
+def pilot(task: Task) -> tuple[tuple[float, float], Array]:
+    """The bounds, of which the lower is the background, and the light to expect above it. Haze hides both."""
+    low, high = task.model.bounds or (0.0, math.inf)
+    if min(task.shape[1:]) < _SHORTEST:
+        return (low, high), _even(task, low)
+    small = halved(task)
+    scene = _rough(small, (low, high), _PILOT_STEPS[0], None)
+    if getattr(task.forward, "background", None) != "none":
+        low = float(np.clip(_background(small, scene), low, high))
+    light = doubled(_rough(small, (low, high), _PILOT_STEPS[1], scene) - low, small, task)
+    light += _EVEN_SHARE * _even(task, low).flat[0]
+    return (low, high), light
 
 
-def _halved(image: Array) -> Array:
-    depth, rows, columns = (n // 2 for n in image.shape[1:])
-    blocks = image[:, : 2 * depth, : 2 * rows, : 2 * columns].reshape(len(image), depth, 2, rows, 2, columns, 2)
-    return np.asarray(blocks.mean(axis=(2, 4, 6)))
+def _background(task: Task, scene: Array) -> float:
+    """It is never above the darkest data, but for their noise."""
+    level = float(np.quantile(ndimage.gaussian_filter(task.present(scene), (0, *[_RINGING] * 3)), _DARKEST))
+    known = True if task.mask is None else ~ndimage.maximum_filter(task.mask, _NEIGHBOURS)
+    return float(ndimage.uniform_filter(task.observed, _NEIGHBOURS).min(where=known, initial=level))
+
+
+def _rough(task: Task, bounds: tuple[float, float], steps: int, start: Array | None) -> Array:
+    task, settings = task.with_model(bounds=bounds), Settings(tol=0, max_iter=steps)
+    even = _even(task, bounds[0])
+    problem = replace(_build(task, settings, Entropy(_PILOT_ENTROPY * _entropy(task), even)), present=None)
+    if start is not None:
+        problem = replace(problem, start=np.maximum(start, bounds[0] + _EVEN_SHARE * even))
+    return solve(problem, settings).x
+
+
+def _even(task: Task, background: float) -> Array:
+    """The mean light above the background, all over the scene."""
+    blur, mean = task.operator(), mean_count(task)
+    assert blur
+    return np.broadcast_to(task.observed.dtype.type(max(mean - background, 1e-5 * (mean or 1))), blur.domain)
