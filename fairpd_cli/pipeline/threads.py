@@ -2,8 +2,10 @@
 
 import contextlib
 import os
+import sys
 from collections.abc import Iterator
 
+from fairpd_cli.core.kernels import blas
 from fairpd_cli.core.kernels.threads import cores, set_threads
 from fairpd_cli.errors import InputError
 
@@ -18,13 +20,11 @@ def thread_limit(count: int | None) -> Iterator[None]:
         return
     if not isinstance(count, int) or count < 1:
         raise InputError(f"threads takes a whole number from 1 up, not {count!r}.")
-    from threadpoolctl import ThreadpoolController
-
     set_threads(count)
-    loaded = ThreadpoolController()
+    loaded = blas.libraries()
     usual = {library["filepath"]: library["num_threads"] for library in loaded.select(user_api="blas").info()}
     # SciPy has a BLAS of its own, which the run may yet load.
-    before = {name: os.environ.get(name) for name in _READ_ON_LOADING}
+    before = {name: os.environ.get(name) for name in _READ_ON_LOADING if "scipy.linalg" not in sys.modules}
     os.environ.update(dict.fromkeys(before, str(count)))
     try:
         with loaded.limit(limits=count):
@@ -32,7 +32,10 @@ def thread_limit(count: int | None) -> Iterator[None]:
     finally:
         set_threads(None)
         for name, value in before.items():
-            os.environ.pop(name) if value is None else os.environ.update({name: value})
-        for library in ThreadpoolController().select(user_api="blas").lib_controllers:
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+        for library in blas.libraries().select(user_api="blas").lib_controllers:
             if library.filepath not in usual:
                 library.set_num_threads(max(usual.values(), default=cores()))

@@ -22,7 +22,8 @@ _ELEMENTS_PER_THREAD = 400_000
 # So many values and their temporaries stay in a core's cache, and outweigh the cost of a call to NumPy.
 _VALUES_PER_STRIP = 1 << 17
 
-_Item, _Answer = TypeVar("_Item"), TypeVar("_Answer")
+_Item = TypeVar("_Item")
+_Answer = TypeVar("_Answer")
 _limit: int | None = None
 _this_thread = threading.local()
 

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.estimate.pilot.cosines import cosines
 
 COEFFICIENTS = Path(__file__).with_name("filters.json")
 SHORTEST = 16
@@ -19,7 +18,8 @@ SHORTEST = 16
 def features(grey: Array) -> Array:
     """The logarithms of each band's moments, less their mean so that contrast does not matter, and then a 1."""
     grey = (grey / (grey.std() or 1)).astype(np.float32)
-    waves, turns = cosines(8)[1:].astype(np.float32), (grey, np.ascontiguousarray(grey.T))
+    waves = np.cos(np.pi / 8 * np.outer(range(1, 8), np.arange(8) + 0.5)).astype(np.float32) / 2  # of the DCT
+    turns = grey, np.ascontiguousarray(grey.T)
     shifted = (np.stack([turn[at : len(turn) - 7 + at].ravel() for at in range(8)]) for turn in turns)
     bands = [*np.concatenate([waves @ lines for lines in shifted], axis=1)]
     bands += [np.concatenate([np.diff(turn, order).ravel() for turn in turns]) for order in (1, 2, 3)]

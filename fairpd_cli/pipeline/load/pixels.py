@@ -38,7 +38,7 @@ def planes_of(data: Array, layout: Layout, dtype: DTypeLike, zero: Array | None 
             planes[..., rows, :] = stored[..., rows, :]
             planes[..., rows, :] /= planes.dtype.type(scale)
 
-        each(convert, strips(planes.shape[-2], planes[..., :1, :].size))
+        each(convert, strips(stored.shape[-2], stored[..., :1, :].size))
     else:
         with np.errstate(over="ignore"):  # A no-data value may be the largest double.
             planes = np.array(stored, dtype, order="C", copy=None if zero is None else True)

@@ -52,8 +52,8 @@ class Enlarger(Network):
         large = np.empty((3, rows, self.factor, columns, self.factor), np.float32)
         for down, across in np.ndindex(self.factor, self.factor):
             np.multiply(parts[:, down, across], 0.5, out=large[:, :, down, :, across])
-        large = large.reshape(3, rows * self.factor, columns * self.factor)
-        return large if channels == 3 else large.mean(axis=0, keepdims=True)
+        whole = large.reshape(3, rows * self.factor, columns * self.factor)
+        return whole if channels == 3 else whole.mean(axis=0, keepdims=True)
 
     def _parts(self, image: Array) -> Array:
         """Along colour, the row and column within a small pixel, and that pixel's row and column."""
@@ -87,7 +87,9 @@ def restore(enlarger: Enlarger, task: Task, settings: Settings, callbacks: Callb
     progress = partial(callbacks.stage, "enlarging")
     x = apply(enlarger, observed, Damage(), range_of(observed), progress, at_once=_MOST_THREADS)
     clip(x, task)
-    residual = task.operator().once(x)
+    operator = task.operator()
+    assert operator
+    residual = operator.once(x)
     residual -= task.observed
     np.copyto(residual, 0, where=False if task.mask is None else task.mask)
     return one_pass(x, residual.size * rms(residual) ** 2 / 2, began, settings, callbacks, algorithm="network")
