@@ -9,6 +9,7 @@ it, and one that is smooth at the scale of its pixels is interpolated.
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def tempered(x: Array, small: Array, observed: Array) -> Array:
     def missed(picture: Array) -> Array:
         return np.asarray(picture - there_and_back(picture, fine))
 
-    parts = [np.subtract, lambda channel, seen: missed(channel - seen), lambda channel, _: missed(channel)]
+    parts: list[Any] = [np.subtract, lambda channel, seen: missed(channel - seen), lambda channel, _: missed(channel)]
     parts += [lambda channel, _, axis=axis: np.gradient(channel, axis=axis) for axis in np.flatnonzero(widths)]
     removed, grain, misfit, *slopes = each(energy, parts, _MOST_THREADS)
     rounding = len(x) * (_OF_ROUNDING * _step(observed) / unit) ** 2 / 12
