@@ -35,7 +35,7 @@ def _mapped(h: Array, row: float, column: float, rows: int, columns: int) -> tup
 
 
 @kernel
-def _warp(first: int, last: int, image: Array, h: Array, rows: Array, columns: Array, out: Array) -> None:
+def _warp(first: int, last: int, image: Array, h: Array, rows: Array, columns: Array, floored: bool, out: Array) -> None:
     channels, height, width = image.shape
     for i in range(first, last):
         for j in range(out.shape[2]):
@@ -55,25 +55,32 @@ def _warp(first: int, last: int, image: Array, h: Array, rows: Array, columns: A
                     )
                 if math.isnan(total):
                     total = image[c, ys[2] if wy[2] > wy[1] else ys[1], xs[2] if wx[2] > wx[1] else xs[1]]
+                elif floored:
+                    least = image[c, ys[0], xs[0]]
+                    for a in range(4):
+                        for b in range(4):
+                            least = min(least, image[c, ys[a], xs[b]])
+                    total = max(total, least)
                 out[c, i, j] = total
 
 
-def at_points(image: Array, homography: Array, rows: Array, columns: Array) -> Array:
+def at_points(image: Array, homography: Array, rows: Array, columns: Array, floored: bool = False) -> Array:
     """A (channel, row, column) picture where a homography of (row, column, 1) takes a table of points, by cubics.
 
-    A point outside gives NaN, and one beside a NaN gives its nearest pixel.
+    A point outside gives NaN, and one beside a NaN gives its nearest pixel. If `floored`, no value is below all
+    the pixels that it is made from.
     """
     shape = np.broadcast_shapes(rows.shape, columns.shape)
     points = [np.broadcast_to(one.astype(np.float64, copy=False), shape) for one in (rows, columns)]
     out = np.empty((len(image), *shape), image.dtype)
     arrays = np.ascontiguousarray(image), np.ascontiguousarray(homography, np.float64)
-    spread(_warp, shape[0], _CUBIC_WORK * out.size, *arrays, *points, out)
+    spread(_warp, shape[0], _CUBIC_WORK * out.size, *arrays, *points, floored, out)
     return out
 
 
-def warp(image: Array, homography: Array, shape: tuple[int, ...]) -> Array:
+def warp(image: Array, homography: Array, shape: tuple[int, ...], floored: bool = False) -> Array:
     """`at_points` for every pixel of a grid."""
-    return at_points(image, homography, np.arange(shape[0])[:, None], np.arange(shape[1])[None])
+    return at_points(image, homography, np.arange(shape[0])[:, None], np.arange(shape[1])[None], floored)
 
 
 @kernel

@@ -18,7 +18,7 @@ from fairpd_cli.imaging.interpolation import fill_holes
 # Below this share of the usual density, a pixel counts as unseen.
 _UNSEEN = 1e-3
 # For frames and for volumes. benchmarks/quality_fusion.py --sweep shows how flat the optimum is.
-_GAINS = (0.4, 0.7)
+_GAINS = (0.6, 1.5)
 _BLOCK = 8
 _LEAST_CONTRAST = 0.25
 
@@ -57,8 +57,9 @@ def variation_weight(operator: Views, picture: Array, sigma: float) -> float:
     rows, columns = (size // side for size, side in zip(picture.shape[2:], sides, strict=True))
     some = picture[:, :: 1 + picture.shape[1] // 16, : rows * sides[0], : columns * sides[1]]
     spreads = some.reshape(-1, rows, sides[0], columns, sides[1])[:, :: 1 + rows // 64].std(axis=(2, 4))
-    contrast = max(float(spreads.mean()), _LEAST_CONTRAST * left)
-    return _GAINS[volume] * density * left * math.sqrt(len(picture) * left / contrast) if left else 0.0
+    contrast = max(float(np.sqrt(spreads).mean()) ** 2, _LEAST_CONTRAST * left)
+    gain = _GAINS[volume] * float(np.mean([np.linalg.norm(view.blur.weights) for view in operator.views]))
+    return gain * density * left * math.sqrt(len(picture) * left / contrast) if left else 0.0
 
 
 def improved(operator: Views, data: Array, start: Array, weight: float, steps: int) -> Array:

@@ -10,6 +10,7 @@ from fairpd_cli._types import Array
 CAUCHY = 2.385
 """The scale, in standard deviations, at which Cauchy's loss is 95 % efficient under Gaussian noise."""
 _MAD = 1.4826
+_INEXACT = 0.05
 _GLANCE, _FEWEST = 60_000, 40
 _QUANTILES = (0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.997, 0.999, 1)
 """Residuals change fastest among the strongest edges and the brightest stars."""
@@ -68,19 +69,23 @@ def correlation(first: Array, second: Array) -> float:
 
 
 def matched_line(x: Array, y: Array, weights: Array | float = 1.0) -> tuple[float, float]:
-    """The gain and offset that give x the mean and the spread of y, where the two agree. Unlike a regression, it is
-    not flattened by the noise in x."""
+    """The gain and offset that give x the mean and the mean deviation of y, where the two agree.
+
+    Unlike a regression it is not flattened by the noise in x, and unlike a variance it does not fall as stars blur.
+    """
     x, y = x.astype(np.float64), y.astype(np.float64)
     gain, offset, share = 1.0, 0.0, weights * np.ones_like(x)
-    for _ in range(10):
+    for _ in range(12):
         if not share.sum():
             break
         middles = [np.average(one, weights=share) for one in (x, y)]
-        across, up = (np.average((one - mid) ** 2, weights=share) for one, mid in zip((x, y), middles, strict=True))
-        gain = float(np.sqrt(up / across)) if across > 0 and up > 0 else 1.0
+        across, up = (np.average(np.abs(one - mid), weights=share) for one, mid in zip((x, y), middles, strict=True))
+        gain = float(up / across) if across > 0 and up > 0 else 1.0
         offset = float(middles[1] - gain * middles[0])
         left = y - gain * x - offset
-        # A hundredth of the signal is no misfit, or else the few stars of a sky would all count as outliers.
-        scale = np.hypot(spread_of(left), 0.01 * (y - middles[1])) + np.finfo(float).tiny
-        share = weights * cauchy(np.minimum(np.abs(left), 1e6 * scale) / scale)
+        # Misfit grows with the signal. So the stars of a sky are no outliers, and the brightest get no extra say.
+        if not (floor := spread_of(left)) > 1e-9 * up:
+            break
+        scale = np.hypot(floor, _INEXACT * (y - left / 2 - middles[1]))
+        share = weights * cauchy(left / scale) ** 2 * floor / scale
     return gain, offset

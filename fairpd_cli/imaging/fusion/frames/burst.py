@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.resampling import splat, warp
@@ -22,18 +22,21 @@ from fairpd_cli.imaging.fusion import fit
 from fairpd_cli.imaging.fusion.frames import consensus
 from fairpd_cli.imaging.fusion.frames.frame import Frame, corners, finer_by, mapped, scaling
 from fairpd_cli.imaging.fusion.frames.registration import Template, angle_of
-from fairpd_cli.imaging.fusion.robust import glance
+from fairpd_cli.imaging.fusion.robust import glance, spread_of
 from fairpd_cli.imaging.interpolation import fill_holes
 
 Stage = Callable[[str, int, int], None]
 
 _ROUNDS, _STEPS = (1, 3), 12
 """Rounds before the last at the frames' own size and on a finer grid, and the solver's steps in each."""
-_OPTICS = 0.25
-"""The standard deviation of a lens's blur, in a frame's pixels, where the result is finer than those."""
+_LENS = 0.1
+"""The σ of a lens's blur, in a frame's pixels. Undoing more blur than there was costs far more than undoing less."""
 _LEAST_NOISE = 1e-3
 """As a share of the picture's standard deviation, since no model of the sampling is exact."""
 _SMALLEST_TAP = 2e-3
+_FOLLOWED = 0.4
+"""About this share of the result's pixels follow the noise under TV, and so take it out of the residual."""
+_FLOOR_SIGMAS = 3
 _FIRSTS_TRIED = 2
 
 
@@ -59,7 +62,7 @@ def optics(factors: Sequence[float], psf: Array | None = None) -> Taps:
     lines = []
     for factor in factors:
         # A pixel of the result is a mean over its own square already.
-        variance = (factor**2 - 1) * (1 / 12 + (_OPTICS**2 if psf is None else 0))
+        variance = (factor**2 - 1) * (1 / 12 + (_LENS**2 if psf is None else 0))
         places = np.arange(-math.ceil(factor), math.ceil(factor) + 1)
         square = np.clip(factor / 2 + 0.5 - np.abs(places), 0, 1) / factor
         more = variance - float(square @ places**2)
@@ -94,14 +97,16 @@ def fused(frames: Sequence[Frame], shape: tuple[int, ...], psf: Array | None, st
     if (lost := np.isnan(x).any(0, keepdims=True)).any():
         x = fill_holes(np.nan_to_num(x), lost).astype(np.float32)
     least = _LEAST_NOISE * float(glance(x).std()) or 1e-12
-    blur, rounds = optics(factors, psf), _ROUNDS[max(factors) > 1 or psf is not None]
+    sharpens = max(factors) > 1 or psf is not None
+    blur, rounds = optics(factors, psf), _ROUNDS[sharpens]
+    # Cubics would draw a black ring around a saturated star.
+    floor = None if sharpens else ndimage.minimum_filter(x[:, 0], 3, axes=(1, 2))
     inside = blur.apply(np.ones((1, 1, *shape), np.float32))[0]
     for turn in range(rounds + 1):
         stage("Combining", turn, rounds + 1)
-        for frame in frames:
-            frame.sigma = max(frame.sigma, least)
-        sigma = float(np.median([frame.sigma for frame in frames]))
-        z, density = _gathered(frames, (blur.apply(x) / inside)[:, 0], finer, sigma)
+        z, density, sigma = _gathered(frames, (blur.apply(x) / inside)[:, 0], finer, least, measuring=turn > 0)
+        if floor is not None:
+            np.maximum(z, floor - _FLOOR_SIGMAS * sigma, out=z)
         roots = np.sqrt(density)[None]
         operator = Views(x.shape, [View(blur, roots / inside)])
         data = np.multiply(z, roots, out=z).reshape(operator.codomain)
@@ -125,19 +130,29 @@ def _compared(frames: Sequence[Frame], stage: Stage) -> Array:
     return median
 
 
-def _gathered(frames: Sequence[Frame], scene: Array, finer: Array, sigma: float) -> tuple[Array, Array]:
-    """z and w, given Bx₀. A frame with the noise `sigma` has the weight 1."""
+def _gathered(frames: Sequence[Frame], scene: Array, finer: Array, least: float, measuring: bool) -> tuple[Array, Array, float]:
+    """z and w given Bx₀, and the noise of a frame whose weight is 1. It is the median of theirs, and at `least` so much.
+
+    A single frame cannot tell noise from aliased texture or from what JPEG has smoothed, so once there is a fit,
+    the noise is measured in each frame's residual.
+    """
+    precisions = np.array([max(frame.sigma, least) ** -2.0 for frame in frames])
+    unknowns = _FOLLOWED * finer[0, 0] * finer[1, 1]
+    leverages = np.minimum(unknowns * precisions / precisions.sum(), _FOLLOWED)
     sums, density = np.zeros_like(scene), np.zeros(scene.shape[1:], np.float32)
-    for frame in frames:
+    for frame, leverage in zip(frames, leverages.tolist(), strict=True):
         to_scene = finer @ np.linalg.inv(frame.motion)
         residual = frame.values()
         residual -= consensus.softened(warp(scene, to_scene, frame.shape), frame.blur)
         known = np.isfinite(residual).all(0)
-        weights = known * np.float32((sigma / frame.sigma) ** 2)
+        frame.sigma = max(spread_of(residual) / math.sqrt(1 - leverage) if measuring else frame.sigma, least)
+        weights = known * np.float32((least / frame.sigma) ** 2)
         np.copyto(residual, 0, where=~known)
         splat(consensus.softened(residual, frame.blur), weights, to_scene, sums, density)
     sums /= np.where(density > 0, density, np.inf)
-    return np.add(sums, scene, out=sums), density
+    sigma = float(np.median([frame.sigma for frame in frames]))
+    density *= (sigma / least) ** 2
+    return np.add(sums, scene, out=sums), density, sigma
 
 
 def _unseen(frames: Sequence[Frame], finer: Array, shape: tuple[int, ...]) -> Array | None:

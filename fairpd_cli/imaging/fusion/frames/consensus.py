@@ -90,7 +90,7 @@ def _seen(frame: Frame, motion: Array, shape: tuple[int, ...]) -> Array:
     if (high <= low).any():
         return np.full(shape, np.nan, np.float32)
     window = slice(low[0], high[0]), slice(low[1], high[1])
-    return warp(frame.values(window), scaling(1, 1, *-low) @ motion, shape[1:])
+    return warp(frame.values(window), scaling(1, 1, *-low) @ motion, shape[1:], floored=True)
 
 
 def softened(picture: Array, variance: float) -> Array:
