@@ -102,7 +102,7 @@ _PRIORS = {
     "mosaic": (Default("learned"), Default("tv")),
     "hsi": (Default(WNLRATV()),),
     "mri": (Default("wavelet"),),
-    "fuse": (Default("learned", PHOTOGRAPH, SMALL, NO_METHOD), Default("tv")),
+    "fuse": (Default("learned", PHOTOGRAPH), Default("tv")),
 }
 _ANY_NOISE = ("poisson", "impulse", "speckle")
 _NOISE = {"denoise": _ANY_NOISE, "inpaint": _ANY_NOISE, "deblur": ("poisson", "impulse")}

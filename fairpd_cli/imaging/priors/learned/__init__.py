@@ -67,6 +67,10 @@ class Learned(Prior):
             from fairpd_cli.imaging.priors.learned import denoising
 
             return denoising.restore(task, settings, callbacks)
+        if task.forward.takes_several and not (task.asked.network or task.asked.named_method):
+            from fairpd_cli.imaging.priors.learned import fusing
+
+            return fusing.restore(task, settings, callbacks)
         if task.forward.is_mosaic:
             from fairpd_cli.imaging.priors.learned import mosaics
             from fairpd_cli.imaging.priors.learned.network import load
