@@ -15,7 +15,8 @@ def _stars(frame: Array) -> list[tuple[int, int]]:
     smooth = ndimage.median_filter(frame, 3) - np.median(frame)
     peaks = (smooth == ndimage.maximum_filter(smooth, 2 * _SKY + 1)) & (smooth > 30)
     peaks &= ndimage.maximum_filter(frame, 5) < 0.9 * frame.max()
-    places = np.array(ndimage.center_of_mass(peaks, *(lambda a, n: (a, range(1, n + 1)))(*ndimage.label(peaks))), int)
+    labels, count = ndimage.label(peaks)
+    places = np.array(ndimage.center_of_mass(peaks, labels, range(1, count + 1)), int)
     return [tuple(at) for at in places if (at >= _EDGE).all() and (at < np.array(frame.shape) - _EDGE).all()]
 
 
@@ -57,8 +58,8 @@ def sky_scores(frames: Sequence[Array], stacked: Array, shifts: Array) -> dict[s
         "noise falls by": _noise(first, dark) / _noise(stacked, dark),
         "hot pixels before": _hot(first, dark),
         "hot pixels after": _hot(stacked, dark),
-        "flux": float(np.median(flux)),
-        "flux against the mean frame": float(np.median(own[:, 0] / np.mean(each, 0)[:, 0])),
-        "flux of the fainter half": float(np.median(flux[each[0][:, 0] < np.median(each[0][:, 0])])),
-        "width": float(np.median(own[:, 1] / np.mean(each, 0)[:, 1])),
+        "flux against the first frame": 100 * float(np.median(flux)),
+        "flux against the mean frame": 100 * float(np.median(own[:, 0] / np.mean(each, 0)[:, 0])),
+        "flux of the fainter half": 100 * float(np.median(flux[each[0][:, 0] < np.median(each[0][:, 0])])),
+        "width": 100 * float(np.median(own[:, 1] / np.mean(each, 0)[:, 1])),
     }

@@ -3,64 +3,80 @@
 Past its edge, an image repeats its last pixel.
 """
 
+from __future__ import annotations
+
 import math
+from typing import TypeVar
 
 import numpy as np
 
 from fairpd_cli._types import Array
-from fairpd_cli.core.kernels.jit import kernel
+from fairpd_cli.core.kernels.jit import kernel, lean_kernel
 from fairpd_cli.core.kernels.threads import spread
+
+_T = TypeVar("_T")
+_Four = tuple[_T, _T, _T, _T]
 
 # Passes over one array element that a cubic and a trilinear sample are worth.
 _CUBIC_WORK, _LINEAR_WORK = 100, 40
 
 
-@kernel
-def _keys(place: float, size: int) -> tuple[tuple[int, int, int, int], tuple[float, float, float, float]]:
-    """The four pixels around a place, and their weights in Keys' cubic convolution."""
-    base, last = math.floor(place), size - 1
-    t = place - base
-    s = 1 - t
-    pixels = min(max(base - 1, 0), last), min(max(base, 0), last), min(base + 1, last), min(base + 2, last)
-    return pixels, (-0.5 * t * s * s, s + t * s * (1 - 1.5 * t), t + t * s * (1 - 1.5 * s), -0.5 * s * t * t)
+@lean_kernel
+def _keys(place: float, size: int, stride: int) -> tuple[_Four[np.uint64], _Four[np.float32]]:
+    """The offsets of the four pixels around a place, and their weights in Keys' cubic convolution."""
+    base, last, half = int(np.floor(place)), size - 1, np.float32(0.5)
+    t, s = np.float32(place - base), np.float32(1 + base - place)
+    before, after = -half * t * s * s, -half * s * t * t
+    offsets = (
+        np.uint64(max(base - 1, 0) * stride),
+        np.uint64(max(base, 0) * stride),
+        np.uint64(min(base + 1, last) * stride),
+        np.uint64(min(base + 2, last) * stride),
+    )
+    return offsets, (before, s + after - before - before, t + before - after - after, after)
 
 
-@kernel
+@lean_kernel
 def _mapped(h: Array, row: float, column: float, rows: int, columns: int) -> tuple[float, float, bool]:
     """Where a homography takes a point, and whether that is within a picture of this size."""
-    depth = h[2, 0] * row + h[2, 1] * column + h[2, 2]
-    y = (h[0, 0] * row + h[0, 1] * column + h[0, 2]) / depth
-    x = (h[1, 0] * row + h[1, 1] * column + h[1, 2]) / depth
-    return y, x, depth > 0 and -0.5 <= y <= rows - 0.5 and -0.5 <= x <= columns - 0.5
+    scale = 1 / (h[2, 0] * row + h[2, 1] * column + h[2, 2])
+    y = (h[0, 0] * row + h[0, 1] * column + h[0, 2]) * scale
+    x = (h[1, 0] * row + h[1, 1] * column + h[1, 2]) * scale
+    return y, x, scale > 0 and -0.5 <= y <= rows - 0.5 and -0.5 <= x <= columns - 0.5
+
+
+@lean_kernel
+def _along(v: Array, start: np.uint64, xs: _Four[np.uint64], wx: _Four[np.float32]) -> float:
+    return wx[0] * v[start + xs[0]] + wx[1] * v[start + xs[1]] + wx[2] * v[start + xs[2]] + wx[3] * v[start + xs[3]]
+
+
+@lean_kernel
+def _least(v: Array, start: np.uint64, xs: _Four[np.uint64]) -> float:
+    return min(v[start + xs[0]], v[start + xs[1]], v[start + xs[2]], v[start + xs[3]])
 
 
 @kernel
-def _warp(first: int, last: int, image: Array, h: Array, rows: Array, columns: Array, floored: bool, out: Array) -> None:
-    channels, height, width = image.shape
+def _warp(
+    first: int, last: int, image: Array, h: Array, rows: Array, columns: Array, floored: bool, out: Array
+) -> None:
+    (channels, height, width), v = image.shape, image.reshape(-1)
     for i in range(first, last):
         for j in range(out.shape[2]):
             y, x, inside = _mapped(h, rows[i, j], columns[i, j], height, width)
             if not inside:
-                out[:, i, j] = np.nan
+                for c in range(channels):
+                    out[c, i, j] = np.nan
                 continue
-            (ys, wy), (xs, wx) = _keys(y, height), _keys(x, width)
+            (ys, wy), (xs, wx) = _keys(y, height, width), _keys(x, width, 1)
             for c in range(channels):
-                total = 0.0
-                for a in range(4):
-                    total += wy[a] * (
-                        wx[0] * image[c, ys[a], xs[0]]
-                        + wx[1] * image[c, ys[a], xs[1]]
-                        + wx[2] * image[c, ys[a], xs[2]]
-                        + wx[3] * image[c, ys[a], xs[3]]
-                    )
+                p = np.uint64(c * height * width)
+                total = wy[0] * _along(v, p + ys[0], xs, wx) + wy[1] * _along(v, p + ys[1], xs, wx)
+                total += wy[2] * _along(v, p + ys[2], xs, wx) + wy[3] * _along(v, p + ys[3], xs, wx)
                 if math.isnan(total):
-                    total = image[c, ys[2] if wy[2] > wy[1] else ys[1], xs[2] if wx[2] > wx[1] else xs[1]]
-                elif floored:
-                    least = image[c, ys[0], xs[0]]
-                    for a in range(4):
-                        for b in range(4):
-                            least = min(least, image[c, ys[a], xs[b]])
-                    total = max(total, least)
+                    total = v[p + (ys[2] if wy[2] > wy[1] else ys[1]) + (xs[2] if wx[2] > wx[1] else xs[1])]
+                elif floored and total < _least(v, p + ys[1], xs):
+                    upper = min(_least(v, p + ys[0], xs), _least(v, p + ys[1], xs))
+                    total = max(total, min(upper, _least(v, p + ys[2], xs), _least(v, p + ys[3], xs)))
                 out[c, i, j] = total
 
 
@@ -83,10 +99,19 @@ def warp(image: Array, homography: Array, shape: tuple[int, ...], floored: bool 
     return at_points(image, homography, np.arange(shape[0])[:, None], np.arange(shape[1])[None], floored)
 
 
+@lean_kernel
+def _add_along(v: Array, start: np.uint64, xs: _Four[np.uint64], wx: _Four[np.float32], value: float) -> None:
+    v[start + xs[0]] += value * wx[0]
+    v[start + xs[1]] += value * wx[1]
+    v[start + xs[2]] += value * wx[2]
+    v[start + xs[3]] += value * wx[3]
+
+
 @kernel
 def _splat(first: int, last: int, values: Array, weights: Array, h: Array, sums: Array, density: Array) -> None:
     """Only the rows of the sums from `first` to `last` are written, so that threads share none."""
-    channels, height, width = sums.shape
+    (channels, height, width), v, d = sums.shape, sums.reshape(-1), density.reshape(-1)
+    low, high = np.uint64(first * width), np.uint64(last * width)
     for i in range(values.shape[1]):
         ends = _mapped(h, i, 0, height, width)[0], _mapped(h, i, values.shape[2] - 1, height, width)[0]
         if max(ends) < first - 3 or min(ends) > last + 2:
@@ -95,16 +120,16 @@ def _splat(first: int, last: int, values: Array, weights: Array, h: Array, sums:
             y, x, inside = _mapped(h, i, j, height, width)
             if not inside or weights[i, j] == 0:
                 continue
-            (ys, wy), (xs, wx) = _keys(y, height), _keys(x, width)
-            share = weights[i, j] / ((1 - 2 * (wy[0] + wy[3])) * (1 - 2 * (wx[0] + wx[3])))
-            for a in range(4):
-                if first <= ys[a] < last:
-                    for b in range(4):
-                        density[ys[a], xs[b]] += share * abs(wy[a] * wx[b])
+            (ys, wy), (xs, wx) = _keys(y, height, width), _keys(x, width, 1)
+            sizes = -wx[0], wx[1], wx[2], -wx[3]
+            share = weights[i, j] / ((wy[1] + wy[2] - wy[0] - wy[3]) * (wx[1] + wx[2] - wx[0] - wx[3]))
+            for line, tap in ((ys[0], wy[0]), (ys[1], wy[1]), (ys[2], wy[2]), (ys[3], wy[3])):
+                if low <= line < high:
+                    _add_along(d, line, xs, sizes, share * abs(tap))
                     for c in range(channels):
-                        value = wy[a] * weights[i, j] * values[c, i, j]
-                        for b in range(4):
-                            sums[c, ys[a], xs[b]] += value * wx[b]
+                        _add_along(
+                            v, line + np.uint64(c * height * width), xs, wx, tap * weights[i, j] * values[c, i, j]
+                        )
 
 
 def splat(values: Array, weights: Array, homography: Array, sums: Array, density: Array) -> None:
@@ -113,10 +138,11 @@ def splat(values: Array, weights: Array, homography: Array, sums: Array, density
     spread(_splat, len(density), _CUBIC_WORK * values.size, *arrays, sums, density)
 
 
-@kernel
+@lean_kernel
 def _locate(plane: Array, row: int, shape: tuple[int, int, int], cells: Array, shares: Array) -> None:
     """For a row of samples, the flat index of each one's cell, and how far into that it lies along each axis."""
-    cells[:] = 0
+    for j in range(len(cells)):
+        cells[j] = 0
     for axis in range(3):
         start, step, size = plane[axis, 0] * row + plane[axis, 2], plane[axis, 1], shape[axis]
         for j in range(len(cells)):
@@ -138,7 +164,7 @@ def _cut(first: int, last: int, volume: Array, planes: Array, out: Array) -> Non
                 out[s, i, j] = near + shares[0, j] * (far - near)
 
 
-@kernel
+@lean_kernel
 def _square(v: Array, p: np.uint64, down: np.uint64, a: float, b: float) -> float:
     q, one = p + down, np.uint64(1)
     top, bottom = v[p] + a * (v[p + one] - v[p]), v[q] + a * (v[q + one] - v[q])
@@ -172,13 +198,14 @@ def paste(slices: Array, planes: Array, volume: Array) -> None:
                             v[r + one] += part * shares[2, j]
 
 
-@kernel
+@lean_kernel
 def _filter(first: int, last: int, x: Array, offsets: Array, taps: Array, out: Array) -> None:
     _, depth, height, width = x.shape
     for line in range(first, last):
         c, z, y = line // (depth * height), line // height % depth, line % height
         row = out[c, z, y]
-        row[:] = 0
+        for j in range(width):
+            row[j] = 0
         for k in range(len(taps)):
             dz, dy, dx = offsets[k, 0], offsets[k, 1], offsets[k, 2]
             if 0 <= z + dz < depth and 0 <= y + dy < height and abs(dx) < width:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # Running on from this residual moves PSNR by under 0.1 dB; docs/fusion.md has the figures.
 _RESIDUAL = 0.03
+_MOST_STEPS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,10 @@ class Fusion(Forward):
 
         if settings.stop == "gap":
             return problem, settings
-        problem = problem if task.model.rank_weight else replace(problem, fastest=Fista)
-        return problem, replace(settings, stop=settings.stop or "residual")
+        settings = replace(settings, stop=settings.stop or "residual")
+        if task.model.rank_weight:
+            return problem, settings
+        return replace(problem, fastest=Fista), replace(settings, max_iter=settings.max_iter or _MOST_STEPS)
 
     def tolerance(self, task: Task, stop: str) -> float | None:
         return _RESIDUAL if stop == "residual" else None

@@ -12,7 +12,8 @@ from fairpd_cli.core.solvers.problem import Problem
 from fairpd_cli.core.terms.constraints import Box
 from fairpd_cli.core.terms.variation import TotalVariation
 
-_INNER, _INNER_STEP, _RELAXATION = 5, 0.5, 1.9
+_INNER_STEP, _RELAXATION = 0.5, 1.9
+_FEWEST, _MORE_EVERY = 5, 5
 
 
 class Fista(Iteration):
@@ -20,7 +21,7 @@ class Fista(Iteration):
 
         x⁺ = prox_σ(weight · TV + box)(y − σ∇f(y)),    y⁺ = x⁺ + (t − 1)/t⁺ · (x⁺ − x)
 
-    The prox takes a few fused steps from where it last was.
+    The prox takes fused steps from where it last was. Momentum adds up their errors, so they grow in number.
     """
 
     check_every = 5
@@ -33,8 +34,7 @@ class Fista(Iteration):
         self.dual_step = 1 / (self.primal_step * tv.operator.norm**2)
         self._sweeper = Sweeper(problem.start, tv.operator.weights, tv.weight * self.primal_step, (box.low, box.high))
         inner = (_INNER_STEP, 1 / (_INNER_STEP * tv.operator.norm**2), _RELAXATION, _INNER_STEP / (1 + _INNER_STEP), 0)
-        self._inner = np.tile(inner, (_INNER, 1))
-        self._inner[-1, 2] = 1  # The last step is not relaxed, and so lands in the box.
+        self._inner, self._count = inner, 0
         self.x, self._y = self._sweeper.x, problem.start.copy()
         self.details = {"algorithm": "FISTA", "primal_step": self.primal_step}
 
@@ -48,12 +48,15 @@ class Fista(Iteration):
         for _ in range(count):
             self._data.gradient(y, spare)
             np.copyto(before, x)
-            self._sweeper.run(self._inner, combine(spare, (-self.primal_step, spare), (1, y)))
+            inner = np.tile(self._inner, (_FEWEST + self._count // _MORE_EVERY, 1))
+            inner[-1, 2] = 1  # The last step is not relaxed, and so lands in the box.
+            self._sweeper.run(inner, combine(spare, (-self.primal_step, spare), (1, y)))
             move = combine(before, (-1, before), (1, x))
             t = 1.0 if dot(combine(spare, (1, y), (-1, x)), move) > 0 else self._t
             self._t = (1 + math.sqrt(1 + 4 * t * t)) / 2
             combine(y, (1, x), ((t - 1) / self._t, move))
-            self.applications += 2 + 2 * _INNER
+            self.applications += 2 + 2 * len(inner)
+            self._count += 1
 
     def promote(self) -> None:
         self._sweeper.promote()

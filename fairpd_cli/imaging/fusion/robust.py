@@ -9,6 +9,7 @@ from fairpd_cli._types import Array
 
 CAUCHY = 2.385
 """The scale, in standard deviations, at which Cauchy's loss is 95 % efficient under Gaussian noise."""
+SIGNIFICANT = 2.5
 _MAD = 1.4826
 _INEXACT = 0.05
 _GLANCE, _FEWEST = 60_000, 40
@@ -55,15 +56,16 @@ def usual_size(residual: Array, covariates: Sequence[Array]) -> Array:
     return usual
 
 
-def compressed(detail: Array) -> Array:
-    """Detail whose strongest parts count no more than the ordinary ones, with 0 for NaN."""
-    detail = np.nan_to_num(detail)
-    return np.tanh(detail / (2 * float(np.abs(detail).mean()) or 1.0))
+def compressed(detail: Array, noise: float = 0.0) -> Array:
+    """What stands out of the noise, with 0 for NaN. Its strongest parts count no more than the ordinary ones."""
+    sizes = np.fmax(np.abs(detail) - SIGNIFICANT * noise, 0)
+    usual = float(np.median(glance(sizes[sizes > 0]))) if sizes.any() else 1.0
+    return np.copysign(np.tanh(sizes / (3 * usual)), np.nan_to_num(detail))
 
 
 def correlation(first: Array, second: Array) -> float:
     """The correlation of two lists of detail, or 0 where one has none."""
-    a, b = (one - one.mean() for one in (compressed(first), compressed(second))) if first.size else (first, second)
+    a, b = (one - one.mean() for one in (first, second)) if first.size else (first, second)
     size = float(np.linalg.norm(a) * np.linalg.norm(b))
     return float(a @ b) / size if size else 0.0
 

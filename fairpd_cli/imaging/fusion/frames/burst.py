@@ -21,14 +21,15 @@ from fairpd_cli.core.operators.views import Taps, View, Views
 from fairpd_cli.imaging.fusion import fit
 from fairpd_cli.imaging.fusion.frames import consensus
 from fairpd_cli.imaging.fusion.frames.frame import Frame, corners, finer_by, mapped, scaling
-from fairpd_cli.imaging.fusion.frames.registration import Template, angle_of
+from fairpd_cli.imaging.fusion.frames.registration import MODELS, Template, angle_of
 from fairpd_cli.imaging.fusion.robust import glance, spread_of
 from fairpd_cli.imaging.interpolation import fill_holes
 
 Stage = Callable[[str, int, int], None]
 
-_ROUNDS, _STEPS = (1, 3), 12
-"""Rounds before the last at the frames' own size and on a finer grid, and the solver's steps in each."""
+_ROUNDS = (1, 3)
+"""Rounds before the last where there is no blur to undo and where there is."""
+_SOFT = 0.5
 _LENS = 0.1
 """The σ of a lens's blur, in a frame's pixels. Undoing more blur than there was costs far more than undoing less."""
 _LEAST_NOISE = 1e-3
@@ -36,6 +37,12 @@ _LEAST_NOISE = 1e-3
 _SMALLEST_TAP = 2e-3
 _FOLLOWED = 0.4
 """About this share of the result's pixels follow the noise under TV, and so take it out of the residual."""
+_DOUBT = 1.3
+"""That share varies with a frame's phase, so a residual within this factor says nothing of one frame against another."""
+_CROWDED = 0.01
+"""With a larger share of outliers in a frame, the median is taken again without them."""
+_LEAST_DENSITY = 0.25
+"""As a share of one frame's. Where all are outliers, this holds the result to the median."""
 _FLOOR_SIGMAS = 3
 _FIRSTS_TRIED = 2
 
@@ -49,6 +56,13 @@ def aligned(frames: Sequence[Frame], model: str, stage: Stage) -> list[Frame]:
         for done, frame in enumerate(frames[number + 1 :], number + 1):
             stage("Aligning", done, len(frames))
             frame.motion, frame.model, frame.agreement, is_aligned = template.register(frame, model)
+            if (
+                not is_aligned and len(kept) > 1
+            ):  # It may have drifted off the first, or a trail may hide the stars there.
+                motion, kind, agreement, is_aligned = Template(kept[-1]).register(frame, model)
+                if is_aligned:
+                    frame.motion, frame.agreement = motion @ kept[-1].motion, agreement
+                    frame.model = max(kind, kept[-1].model, key=MODELS.__getitem__)
             kept += [frame] * is_aligned
         if len(kept) > 1:
             first.motion, first.model, first.agreement = np.eye(3), "none", None
@@ -98,7 +112,7 @@ def fused(frames: Sequence[Frame], shape: tuple[int, ...], psf: Array | None, st
         x = fill_holes(np.nan_to_num(x), lost).astype(np.float32)
     least = _LEAST_NOISE * float(glance(x).std()) or 1e-12
     sharpens = max(factors) > 1 or psf is not None
-    blur, rounds = optics(factors, psf), _ROUNDS[sharpens]
+    blur, rounds = optics(factors, psf), _ROUNDS[sharpens or max(frame.blur for frame in frames) > _SOFT]
     # Cubics would draw a black ring around a saturated star.
     floor = None if sharpens else ndimage.minimum_filter(x[:, 0], 3, axes=(1, 2))
     inside = blur.apply(np.ones((1, 1, *shape), np.float32))[0]
@@ -111,7 +125,7 @@ def fused(frames: Sequence[Frame], shape: tuple[int, ...], psf: Array | None, st
         operator = Views(x.shape, [View(blur, roots / inside)])
         data = np.multiply(z, roots, out=z).reshape(operator.codomain)
         if turn < rounds:
-            x = fit.improved(operator, data, x, fit.variation_weight(operator, x, sigma), _STEPS)
+            x = fit.improved(operator, data, x, fit.variation_weight(operator, x, sigma))
     return fit.Fit(operator, data, sigma, _described(frames), blank)
 
 
@@ -127,10 +141,17 @@ def _compared(frames: Sequence[Frame], stage: Stage) -> Array:
         frame.sigma = consensus.white_noise(frame)
         consensus.find_blur(frame, median)
         consensus.reject_outliers(frame, median)
+    if max(frame.rejected for frame in frames) > _CROWDED:
+        median = np.where(np.isnan(better := consensus.median_of(frames)), median, better)
+        for done, frame in enumerate(frames):
+            stage("Comparing again", done, len(frames))
+            consensus.reject_outliers(frame, median)
     return median
 
 
-def _gathered(frames: Sequence[Frame], scene: Array, finer: Array, least: float, measuring: bool) -> tuple[Array, Array, float]:
+def _gathered(
+    frames: Sequence[Frame], scene: Array, finer: Array, least: float, measuring: bool
+) -> tuple[Array, Array, float]:
     """z and w given Bx₀, and the noise of a frame whose weight is 1. It is the median of theirs, and at `least` so much.
 
     A single frame cannot tell noise from aliased texture or from what JPEG has smoothed, so once there is a fit,
@@ -140,19 +161,26 @@ def _gathered(frames: Sequence[Frame], scene: Array, finer: Array, least: float,
     unknowns = _FOLLOWED * finer[0, 0] * finer[1, 1]
     leverages = np.minimum(unknowns * precisions / precisions.sum(), _FOLLOWED)
     sums, density = np.zeros_like(scene), np.zeros(scene.shape[1:], np.float32)
+    ratios = []
     for frame, leverage in zip(frames, leverages.tolist(), strict=True):
         to_scene = finer @ np.linalg.inv(frame.motion)
         residual = frame.values()
         residual -= consensus.softened(warp(scene, to_scene, frame.shape), frame.blur)
         known = np.isfinite(residual).all(0)
-        frame.sigma = max(spread_of(residual) / math.sqrt(1 - leverage) if measuring else frame.sigma, least)
+        frame.sigma = max(frame.sigma, least)
+        measured = max(spread_of(residual) / math.sqrt(1 - leverage), least) if measuring else frame.sigma
+        frame.sigma = min(max(frame.sigma, measured / _DOUBT), measured * _DOUBT)
+        ratios.append(measured / frame.sigma)
         weights = known * np.float32((least / frame.sigma) ** 2)
         np.copyto(residual, 0, where=~known)
         splat(consensus.softened(residual, frame.blur), weights, to_scene, sums, density)
-    sums /= np.where(density > 0, density, np.inf)
     sigma = float(np.median([frame.sigma for frame in frames]))
+    sums /= np.maximum(density, _LEAST_DENSITY * (least / sigma) ** 2 / (finer[0, 0] * finer[1, 1]), out=density)
     density *= (sigma / least) ** 2
-    return np.add(sums, scene, out=sums), density, sigma
+    common = float(np.median(ratios))
+    for frame in frames:
+        frame.sigma *= common
+    return np.add(sums, scene, out=sums), density, sigma * common
 
 
 def _unseen(frames: Sequence[Frame], finer: Array, shape: tuple[int, ...]) -> Array | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy import ndimage, special
@@ -10,16 +11,19 @@ from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.resampling import warp
 from fairpd_cli.imaging.defects.spikes import find_spikes
 from fairpd_cli.imaging.estimate.noise.white import estimate_sigma
-from fairpd_cli.imaging.fusion.frames.frame import Bits, Frame, corners, mapped, scaling, smoothed
+from fairpd_cli.imaging.fusion.frames.frame import WHOLE, Bits, Frame, corners, mapped, scaling, smoothed
 from fairpd_cli.imaging.fusion.robust import cauchy, glance, matched_line, spread_of, usual_size
 
 _VALUES_AT_ONCE = 1 << 20
 _BLOCK = 8
 """Brightness is compared in means of such squares, which a change of focus leaves alone."""
-_SQUARES = (1, 3, 9)
-"""A hot pixel stands out alone, and a faint trail or a coat only in the mean over a square."""
+_CELL, _GAP = 3, 7
+"""The side of a cell in pixels; and in cells, the widest part of a passer-by that may look like the background."""
+_SLIP = 0.2
+"""An error of this part of a pixel in the motion is usual."""
+_SEVERAL, _LARGEST = 0.76, 0.38
+"""The median size of one normal value over that of the root mean square of three, and of the largest of nine."""
 _OUTLIER, _FRINGE = 5.0, 2.5
-_CLIPPED_GAIN = 1.02
 _CROP = 384
 _LEAST_BLUR = 0.02
 
@@ -36,7 +40,7 @@ def mask_hot_pixels(frames: Sequence[Frame]) -> None:
         mean = total / np.maximum(count, 1)
         hot = Bits(find_spikes(np.where(count > 0, mean, np.median(glance(mean)))) & (count > 1))
         for frame in alike:
-            frame.missing.append(hot)
+            frame.hot = hot
 
 
 def block_means(picture: Array) -> Array:
@@ -52,9 +56,7 @@ def block_means(picture: Array) -> Array:
 def match_brightness(frame: Frame, first: Array) -> None:
     """Find a frame's gain and offset in each channel, against the first frame's values."""
     own = frame.values()
-    clipped = frame.stored == np.iinfo(frame.stored.dtype).max if frame.stored.dtype.kind == "u" else None
-    if clipped is not None:
-        np.copyto(own, np.nan, where=clipped)
+    np.copyto(own, np.nan, where=frame.clipped(own))
     own = warp(own, frame.motion, first.shape[1:])
     pairs = zip(
         block_means(np.where(np.isnan(own), np.nan, first)),
@@ -63,12 +65,13 @@ def match_brightness(frame: Frame, first: Array) -> None:
     )
     lines = [matched_line(glance(x[np.isfinite(x)]), glance(y[np.isfinite(x)])) for x, y in pairs]
     frame.gain, frame.offset = np.array(lines).T
-    if clipped is not None and frame.gain.max() > _CLIPPED_GAIN:  # The first frame sees further into the highlights.
-        frame.missing.append(Bits(clipped.any(0)))
 
 
 def median_of(frames: Sequence[Frame]) -> Array:
-    """The median on the first frame's grid, a tile at a time. Of two middle values, it is that nearer to the first."""
+    """The median on the first frame's grid, a tile at a time.
+
+    Of two middle values it is that of the half which agrees far better, or else that nearer to the first frame.
+    """
     channels, shape = len(frames[0].stored), frames[0].shape
     median, side = (
         np.empty((channels, *shape), np.float32),
@@ -77,10 +80,17 @@ def median_of(frames: Sequence[Frame]) -> Array:
     for top, left in ((top, left) for top in range(0, shape[0], side) for left in range(0, shape[1], side)):
         tile = median[:, top : top + side, left : left + side]
         values = np.stack([_seen(frame, frame.motion @ scaling(1, 1, top, left), tile.shape) for frame in frames], -1)
+        for number, frame in enumerate(frames[1:], 1):  # A clipped value only says how bright the scene is at least.
+            own = values[..., number]
+            np.fmax(own, values[..., 0], out=own, where=frame.clipped(own))
         first, count = values[..., :1].copy(), np.isfinite(values).sum(-1, keepdims=True)
         values.sort()
         low, high = (np.take_along_axis(values, index, -1) for index in (np.maximum(count - 1, 0) // 2, count // 2))
-        tile[...] = np.where(first > (low + high) / 2, high, low)[..., 0]
+        below, above = low - values[..., :1], np.take_along_axis(values, np.maximum(count - 1, 0), -1) - high
+        upper = np.where(
+            np.maximum(below, above) > 3 * np.minimum(below, above), above < below, first > (low + high) / 2
+        )
+        tile[...] = np.where(upper, high, low)[..., 0]
     return median
 
 
@@ -122,7 +132,7 @@ def find_blur(frame: Frame, median: Array) -> None:
         bend, residual = ndimage.laplace(soft) / 2, own - soft
         known = np.isfinite(bend + residual)
         bend, residual = bend[known].astype(np.float64), residual[known]
-        scale = np.hypot(spread_of(residual), 0.5 * bend) + 1e-30
+        scale = np.hypot(spread_of(residual), 0.5 * bend) + 1e-20
         weighted = bend * cauchy(residual / scale) / scale**2
         step = float(weighted @ residual / (weighted @ bend)) if bend.any() else 0.0
         variance = min(max(variance + step, 0.0), 25.0)
@@ -139,24 +149,56 @@ def white_noise(frame: Frame) -> float:
 
 
 def reject_outliers(frame: Frame, median: Array) -> None:
-    """Mark as missing what differs from the median by far more than is usual at such a contrast and brightness."""
-    usual = expected(frame, median)
-    residual, grey = frame.values() - usual, usual.mean(0)
-    known, level = np.isfinite(residual).all(0), np.nan_to_num(grey, nan=float(np.nanmedian(glance(grey))))
-    contrast = np.hypot(*np.gradient(level))
-    found, suspect = np.zeros(frame.shape, bool), np.zeros(frame.shape, bool)
-    for side in _SQUARES:
-        size = np.sqrt(np.square(smoothed(residual, side) if side > 1 else residual).mean(0))
-        limit = np.maximum(usual_size(size, [ndimage.uniform_filter(contrast, side + 2), level]), frame.sigma / side)
-        if len(residual) > 1:  # The median length of several residuals is nearly their standard deviation.
-            limit *= 0.8
-        strong = size > _OUTLIER * limit
-        if side > 1 and found.any():  # A hot pixel would take its whole square with it.
-            np.copyto(residual, 0, where=found & ~ndimage.binary_opening(found))
-            size = np.sqrt(np.square(smoothed(residual, side)).mean(0))
-            strong = size > _OUTLIER * limit
-        found |= strong
-        suspect |= size > _FRINGE * limit if side > 1 else strong
-    found = ndimage.binary_dilation(found, iterations=_SQUARES[-1], mask=suspect | found) & known
-    frame.rejected = np.count_nonzero(found) / max(np.count_nonzero(known), 1)
-    frame.missing.append(Bits(found))
+    """Mark where it differs from the median by far more than is usual at such a contrast and brightness.
+
+    A hot pixel stands out alone, but a faint trail or a coat only in the means of cells, and of squares of those. The
+    outliers that were marked before have no say in what is usual.
+    """
+    earlier, frame.outliers = frame.outliers, None
+    usual, residual = expected(frame, median), frame.values()
+    clipped = frame.clipped(residual) & (usual > residual + frame.sigma)
+    residual -= usual
+    np.copyto(residual, 0, where=(lost := np.isnan(residual)) | clipped)
+    grey = usual.mean(0)
+    grey[np.isnan(grey)] = np.median(np.nan_to_num(glance(grey)))
+    level, contrast = _cells(grey) / _CELL**2, _cells(np.hypot(*np.gradient(grey)), np.maximum)
+    counted = ~_cells(lost.any(0) if earlier is None else lost.any(0) | earlier[WHOLE], np.logical_or)
+
+    def limit(sizes: Array, contrast: Array, side: int) -> Array:
+        usual = np.maximum(usual_size(np.where(counted, sizes, np.nan), [contrast, level]), frame.sigma / side)
+        return np.hypot(usual, _SLIP / side * contrast) + 1e-20
+
+    size = _length(residual)
+    scores = size / _spread(limit(_cells(size, np.maximum) * _LARGEST, contrast, 1), frame.shape)
+    # Cut to the limit, a hot pixel cannot take its whole cell with it.
+    means = _cells(residual * (_OUTLIER / np.maximum(scores, _OUTLIER))) / _CELL**2
+    small, wide = _length(means), _length(ndimage.uniform_filter(means, 3, axes=(1, 2)))
+    small /= limit(small, contrast, _CELL)
+    wide /= limit(wide, ndimage.uniform_filter(contrast, 3), 3 * _CELL)
+    blots = np.maximum(small, wide) > _OUTLIER
+    if blots.any():
+        blots = ndimage.binary_dilation(blots, iterations=_GAP, mask=blots | (np.maximum(small, wide) > _FRINGE))
+        blots = ndimage.minimum_filter(ndimage.maximum_filter(blots, _GAP), _GAP)
+    found = (_spread(blots, frame.shape) | (scores > _OUTLIER)) & ~lost.any(0)
+    frame.outliers, frame.rejected = Bits(found | clipped.any(0)), float(found.mean())
+
+
+def _length(vectors: Array) -> Array:
+    """The root mean square over channels, scaled so that its median is that of one channel's size."""
+    return (
+        np.abs(vectors[0])
+        if len(vectors) == 1
+        else np.sqrt(np.einsum("c...,c...", vectors, vectors) / len(vectors)) * _SEVERAL
+    )
+
+
+def _cells(picture: Array, join: np.ufunc = np.add) -> Array:
+    """The values of each cell, joined. Those at the far edges are filled up with the last row and column."""
+    ends = [(0, 0)] * (picture.ndim - 2) + [(0, -size % _CELL) for size in picture.shape[-2:]]
+    picture = np.pad(picture, ends, "edge")
+    picture = reduce(join, (picture[..., start::_CELL, :] for start in range(_CELL)))
+    return np.asarray(reduce(join, (picture[..., start::_CELL] for start in range(_CELL))))
+
+
+def _spread(cells: Array, shape: tuple[int, ...]) -> Array:
+    return cells.repeat(_CELL, 1)[:, : shape[1]].repeat(_CELL, 0)[: shape[0]]

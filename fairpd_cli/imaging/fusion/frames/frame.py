@@ -9,6 +9,7 @@ from fairpd_cli._types import Array
 
 Window = tuple[slice, slice]
 WHOLE = (slice(None), slice(None))
+_NEARLY = 0.98
 
 
 class Bits:
@@ -31,8 +32,8 @@ class Frame:
     """The stored value that is 1 in the scene."""
     absent: Bits | None = None
     """Where its file holds no value."""
-    missing: list[Bits] = field(default_factory=list)
-    """Where its values are not to be trusted."""
+    hot: Bits | None = None
+    outliers: Bits | None = None
     region: Bits | None = None
     """Where to align it, if not everywhere."""
     placed: Array | None = None
@@ -59,9 +60,14 @@ class Frame:
         values = np.multiply(self.stored[:, *window], (1 / (self.unit * self.gain))[:, None, None], dtype=self._wide)
         values = np.ascontiguousarray(values, np.float32)
         values -= (self.offset / self.gain).astype(np.float32)[:, None, None]
-        for bits in filter(None, (self.absent, *self.missing)):
+        for bits in filter(None, (self.absent, self.hot, self.outliers)):
             np.copyto(values, np.nan, where=bits[window])
         return values
+
+    def clipped(self, values: Array) -> Array:
+        """Where some of its `values` are at the top of its integer type, or as near as JPEG leaves them."""
+        top = np.iinfo(self.stored.dtype).max / self.unit if self.stored.dtype.kind == "u" else np.inf
+        return np.asarray(values >= ((_NEARLY * top - self.offset) / self.gain).astype(np.float32)[:, None, None])
 
     def grey(self) -> Array:
         """The mean of the channels."""

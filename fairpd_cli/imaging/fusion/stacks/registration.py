@@ -118,7 +118,7 @@ def move_slices(stack: Stack, target: Target, steps: int, spread: float) -> floa
 
 
 def agreement(stack: Stack, target: Target) -> float:
-    """The correlation of the detail within slices, in the half of the overlap that has the most of it."""
+    """The median over slices of the correlation of their detail, in the half of the overlap that has the most of it."""
     weights = target.weights(stack)
     counted = weights > weights.max() / 4
     soft = [ndimage.uniform_filter(one, (1, 3, 3)) for one in (stack.matched(), target.at(stack))]
@@ -127,7 +127,10 @@ def agreement(stack: Stack, target: Target) -> float:
         return 0.0
     activity = ndimage.uniform_filter(own**2 + other**2, (1, _BAND, _BAND))
     counted &= activity >= np.median(activity[counted])
-    return correlation(own[counted], other[counted])
+    found = np.array(
+        [correlation(compressed(a[at]), compressed(b[at])) for a, b, at in zip(own, other, counted, strict=True)]
+    )
+    return float(np.quantile(found, 0.5, method="inverted_cdf", weights=counted.sum((1, 2))))
 
 
 def best_shift(fixed: Array, moving: Array) -> Array:

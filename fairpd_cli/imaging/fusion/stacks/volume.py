@@ -28,15 +28,21 @@ Stage = Callable[[str, int, int], None]
 _MOST_VOXELS = 600_000
 """Of the grid on which motion is found."""
 _LEVELS = (4, 2, 1)
-_ROUNDS, _STEPS, _FOLDS = 4, 5, 4
-_LEAST_AGREEMENT = 0.3
+_ROUNDS, _STEPS = 4, 5
+_FOLDS = 4
+"""With more stacks than this, several are left out of a volume together."""
+_LEAST_AGREEMENT = 0.4
+"""Stacks of a moving fetus reach 0.7 or more."""
 _WINDOW = 0.45
 """With no mask, values count in aligning as a Gaussian of this share of the field's half-widths."""
 _STIFFNESS = 0.02
+"""The penalty on differences in a coarse volume, against the usual density of the data."""
 _PROFILES = (BOX / 2, 1.5 * GAUSSIAN)
 _LEAST_NOISE = 1e-3
 _LEAST_TRUST = 1e-4
-_OUTLIER, _SPOILT, _INEXACT = 3.0, 1.5, 0.01
+_OUTLIER, _SPOILT = 3.0, 1.5
+"""A weight falls from so many usual residuals for a value, and so many times the usual misfit for a slice."""
+_INEXACT = 0.01
 _GAINS = (0.5, 2.0)
 _ROUGH = 0.5
 """The share of a misfit that counts as noise. The rest is smooth shading, which no prior should flatten."""

@@ -14,7 +14,7 @@ from fairpd_cli.imaging.priors.piloted import pilot_of
 from fairpd_cli.imaging.priors.running import clip, data_term, first_iterate, one_pass
 from fairpd_cli.imaging.task import Task
 
-_LIGHT, _STEPS = 0.35, 12
+_LIGHT = 0.3
 # TV errs differently, so mixing in this share of its answer gains 0.2 dB on the training photographs.
 _TV_SHARE = 1 / 3
 
@@ -25,10 +25,10 @@ def restore(task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
     assert isinstance(views, Views)
     level = task.model.weight or 0.0
     weight = variation_weight(views, x, level)
-    x = improved(views, task.observed, x, _LIGHT * weight, _STEPS)
+    x = improved(views, task.observed, x, _LIGHT * weight)
     if level and (found := pilot_of(task, x, 0.0, level / (task.model.sigma or level), callbacks)):
         cleaned = found.taken_from(x)
         del found
-        x = combine(cleaned, (1 - _TV_SHARE, cleaned), (_TV_SHARE, improved(views, task.observed, x, weight, _STEPS)))
+        x = combine(cleaned, (1 - _TV_SHARE, cleaned), (_TV_SHARE, improved(views, task.observed, x, weight)))
     clip(x, task)
     return one_pass(x, data_term(task).value(x), began, settings, callbacks, algorithm="light TV, then the network")
