@@ -38,7 +38,7 @@ _SMALLEST_TAP = 2e-3
 _FOLLOWED = 0.4
 """About this share of the result's pixels follow the noise under TV, and so take it out of the residual."""
 _DOUBT = 1.3
-"""That share varies with a frame's phase, so a residual within this factor says nothing of one frame against another."""
+"""That share varies with a frame's phase, so residuals within this factor do not set frames apart."""
 _CROWDED = 0.01
 """With a larger share of outliers in a frame, the median is taken again without them."""
 _LEAST_DENSITY = 0.25
@@ -152,7 +152,7 @@ def _compared(frames: Sequence[Frame], stage: Stage) -> Array:
 def _gathered(
     frames: Sequence[Frame], scene: Array, finer: Array, least: float, measuring: bool
 ) -> tuple[Array, Array, float]:
-    """z and w given Bx₀, and the noise of a frame whose weight is 1. It is the median of theirs, and at `least` so much.
+    """z and w given Bx₀, and the noise of a frame whose weight is 1. It is the median of theirs, and `least` or more.
 
     A single frame cannot tell noise from aliased texture or from what JPEG has smoothed, so once there is a fit,
     the noise is measured in each frame's residual.

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fairpd_cli import io
 from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.resampling import warp
 from fairpd_cli.errors import InputError
@@ -64,7 +63,7 @@ def load(sources: Sources, members: Sequence[Member]) -> ImageInputs:
 
     plain = Frame(kept[0].stored, kept[0].unit, kept[0].absent)
     note = f"{len(kept)} frames of {' × '.join(map(str, kept[0].shape))} pixels are aligned with {first.name}."
-    photograph = io.is_photograph(first.image) or (first.image.format != "FITS" and (factor > 1 or "S" in target.axes))
+    photograph = source.format != "FITS" and "geo" not in source.meta  # Photometry and maps keep a convex prior.
     return replace(inputs, before=before, origin=Origin(photograph), notes=(note,))
 
 
