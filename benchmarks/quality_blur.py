@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import film_frames
 import imageio.v3 as iio
 import numpy as np
 from quality_data import blurred, gaussian
@@ -83,8 +84,16 @@ def shake(data: Path | None) -> Rows:
     yield from ((name, float(np.mean(values)), min(values)) for name, values in scores.items())
 
 
+def gain(seen: Array, truth: Array) -> tuple[float, float]:
+    """The input's PSNR, and what the command adds to it: in grey and after alignment."""
+    before, after = (
+        aligned(x.mean(axis=2), truth.mean(axis=2) / 255) for x in (seen / 255, through_file("deblur", seen))
+    )
+    return before, after - before
+
+
 def film(data: Path | None) -> Rows:
-    """Means of film frames, whose blur varies, against the middle frame: in grey and after alignment."""
+    """Means of film frames, whose blur varies, against the middle frame."""
     yield "Frame", "Input", "Gain"
     for path in sorted((data / "real" / "shake" / "gopro").glob("*_blurred.png")) if data else ():
         try:
@@ -92,11 +101,30 @@ def film(data: Path | None) -> Rows:
         except OSError:
             yield path.stem, "unreadable", ""
             continue
-        before, after = (
-            aligned(x.mean(axis=2), truth.mean(axis=2) / 255) for x in (seen / 255, through_file("deblur", seen))
-        )
-        yield path.stem, before, after - before
+        yield path.stem, *gain(seen, truth)
+
+
+def photographs(data: Path | None) -> list[Array]:
+    """Sharp ones in colour, which the blur finder was not trained on."""
+    if data is None:
+        return [bundled.astronaut(), bundled.coffee(), bundled.chelsea()]
+    return [iio.imread(path)[..., :3] for path in sorted((data / "classic" / "cbsd68").glob("*.png"))]
+
+
+def simulated_film(data: Path | None) -> Rows:
+    """Simulated film, in which the camera turns and moves and the subject may move too."""
+    scenes = photographs(data)
+    gains = [gain(*film_frames.film(scene, scenes[n - 1], 200 + n))[1] for n, scene in enumerate(scenes)]
+    yield "Frames", "Mean gain", "Least", "Most"
+    yield len(gains), float(np.mean(gains)), min(gains), max(gains)
+
+
+def sharp(data: Path | None) -> Rows:
+    """Sharp photographs, which should come back as they are."""
+    same = [np.array_equal(as_bytes(through_file("deblur", picture)), picture) for picture in photographs(data)]
+    yield "Photographs", "Unchanged"
+    yield len(same), sum(same)
 
 
 if __name__ == "__main__":
-    main(__doc__, [shake, film])
+    main(__doc__, [shake, film, simulated_film, sharp])

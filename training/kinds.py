@@ -2,7 +2,8 @@
 
 from training.detector import Detector
 from training.enlarger import Enlarger
+from training.finder import Finder
 from training.model import Estimator
 
-Trainable = Estimator | Enlarger | Detector
-KINDS = {network.kind: network for network in (Estimator, Enlarger, Detector)}
+Trainable = Estimator | Enlarger | Detector | Finder
+KINDS = {network.kind: network for network in (Estimator, Enlarger, Detector, Finder)}

@@ -6,7 +6,7 @@ from scipy import ndimage, signal
 from skimage import data
 
 import fairpd_cli
-from fairpd_cli.imaging.estimate.blur import edges, regions
+from fairpd_cli.imaging.estimate.blur import edges, lags, regions, rings, support
 from fairpd_cli.imaging.estimate.blur.blind import estimate
 from fairpd_cli.imaging.psf import grid, shapes
 
@@ -31,23 +31,31 @@ def likeness(first, second):
 
 
 def test_each_region_gets_its_own_blur_and_a_sharp_one_is_left_alone():
-    sharp = np.tile(data.camera()[60:348, 150:342] / 255, 3)
-    level, upright = shapes.line(11, 0), shapes.line(11, np.pi / 2)
+    sharp = np.tile(data.camera()[100:300, 150:350] / 255, 3)
+    level, upright = shapes.line(13, 0), shapes.line(13, np.pi / 2)
     seen = np.hstack(
-        [ndimage.convolve(sharp, level)[:, :192], sharp[:, :192], ndimage.convolve(sharp, upright)[:, :192]]
+        [ndimage.convolve(sharp, level)[:, :200], sharp[:, :200], ndimage.convolve(sharp, upright)[:, :200]]
     )
-    seen = np.float32(seen + np.random.default_rng(0).normal(0, 0.003, seen.shape))
-    found = regions.survey(seen, np.ones(seen.shape, bool), level, lambda _: None)
-    assert not found.is_even and grid.sharp_cells(found.grid)[:, 1:3].any() and 0 < found.kept < 0.6
+    found = estimate(np.float32(seen + np.random.default_rng(0).normal(0, 0.003, seen.shape))[None, None])
+    assert found.kind == "varying" and grid.sharp_cells(found.psf)[:, 2:4].any() and 0 < found.kept < 0.6
     for column, right, wrong in ((0, level, upright), (-1, upright, level)):
-        assert all(likeness(psf, right) > 0.7 > likeness(psf, wrong) for psf in found.grid[:, column])
+        assert all(likeness(psf, right) > 0.7 > likeness(psf, wrong) for psf in found.psf[:, column])
 
 
 def test_a_large_defocus_is_told_from_a_gaussian_by_its_rings():
     sharp, known = data.camera()[:330, 100:430] / 255, np.ones((288, 288), bool)
     for psf, radius in ((np.pad(shapes.disk(12), 9), pytest.approx(12, rel=0.03)), (shapes.ellipse(6, 6, 0), None)):
         seen = signal.fftconvolve(sharp, psf, "valid") + np.random.default_rng(0).normal(0, 0.002, known.shape)
-        assert regions.defocus(np.float32(seen), known) == radius
+        assert rings.defocus(*lags.cut(np.float32(seen), known, (2, 2)), 7, 18) == radius
+
+
+def test_a_blur_longer_than_the_finders_kernel_is_found_on_a_smaller_copy():
+    sharp, streak = data.astronaut()[..., 1].repeat(2, 0).repeat(2, 1)[:700, :800] / 255, shapes.line(70, 0.5)
+    seen = np.float32(signal.fftconvolve(sharp, streak, "valid"))
+    found = regions.Regions(seen, np.ones(seen.shape, bool))
+    along, _, angle = support.moments(found.consensus)
+    assert found.scale > 1 and angle == pytest.approx(0.5, abs=0.1)
+    assert along * found.scale == pytest.approx(70 / np.sqrt(12), rel=0.3)
 
 
 def test_shake_is_found_with_its_size_and_the_right_way_round():

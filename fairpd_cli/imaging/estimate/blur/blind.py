@@ -8,29 +8,27 @@ import numpy as np
 from scipy import ndimage
 
 from fairpd_cli._types import Array
-from fairpd_cli.imaging.estimate.blur import edges, pyramid, regions, support
+from fairpd_cli.imaging.estimate.blur import edges, pyramid, support
 from fairpd_cli.imaging.estimate.blur.grey import brightness, finest_noise
 from fairpd_cli.imaging.estimate.blur.highlights import saturation
-from fairpd_cli.imaging.estimate.blur.likelihood import VIEWS, IsotropicLikelihood, MarginalLikelihood
+from fairpd_cli.imaging.estimate.blur.likelihood import VIEWS, MarginalLikelihood
+from fairpd_cli.imaging.estimate.blur.regions import Regions
 from fairpd_cli.imaging.psf import shapes
 
 # Sharpening aims at edges of this width.
 _NATURAL = 0.55
 # A Gaussian stands for mild blur only. Edges wider than this, with no kernel to explain them, may be the scene's own.
 _MILD = 3.0
-# Edges that are wider than the first number, in a picture shrunk to the second, are shading.
-_SHADING, _SHADING_SIDE = 5.0, 200
 # What a free kernel must gain in the likelihood's cost over a simple shape, which it can always fit a little better,
 # and what either must gain over the Gaussians. Chosen on synthetic shake, defocus and lens blur.
 _OVER_SHAPE, _OVER_GAUSSIAN = 0.03, 0.04
-# A kernel is false if the isotropic likelihood finds it this much worse than a Gaussian, or if its standard deviation
-# is over this many pixels in a picture that is sharp at half size.
-_VETO, _LONG = 0.12, 4.0
 # Smoothed over this share of its length, a ragged line differs from an even one by under this share of its mass.
 _RIPPLE, _ALIKE = 1 / 16, 0.18
-# A camera's grain and sharpening make a large picture look sharp, so one over twice this side is also judged at it.
-_REDUCED = 600
-# Undoing a grid takes ten times as long as one kernel. On more pixels than this, the regions only have a veto.
+# The gain that the finder must expect of a cell or a picture, and of a picture whose strongest edges are sharp.
+_WORTH, _DESPITE_SHARP = 0.02, 0.12
+# One kernel is tried for the whole picture from this agreement of the cells.
+_AGREED = 0.92
+# Undoing a grid takes five times as long as one kernel, so none is made for more pixels than this.
 _MOST_FOR_GRID = 4_000_000
 
 
@@ -44,6 +42,8 @@ class Estimate:
     description: str
     kept: float = 0.0
     """The share of the picture where a grid has no blur."""
+    scale: float = 1.0
+    """How many times smaller the picture was where the PSF was found. It has no finer detail."""
 
 
 _POINT = np.ones((1, 1, 1))
@@ -66,52 +66,42 @@ def estimate(image: Array, mask: Array | None = None, progress: Callable[[float]
         return _NO_EDGES
     if len(grey) > 1:
         return _of_volume(grey, known, widths, noise)
-    picture, clear, scale = grey[0], unclipped[0], 1.0
-    if widths.max() <= edges.SHARP and min(picture.shape) > 2 * _REDUCED:
-        picture, clear = pyramid.shrunk(picture, clear, scale := min(picture.shape) / _REDUCED)
-        widths = edges.widths(picture[None], clear[None])
-    if widths is None or widths.max() <= edges.SHARP:
-        return _IS_SHARP
-    if widths.min() > _SHADING and _is_shading(grey[0], known[0]):
-        return _NO_EDGES
     progress(0.0)
-    climbed = pyramid.climb(picture, clear, lambda share: progress(share / 2))
-    climbed = replace(climbed, scale=climbed.scale * scale)
-    found = _of_picture(climbed, widths * scale)
-    if found.kind != "sharp" and min(picture.shape) >= regions.SHORTEST:
-        found = _by_region(grey[0], unclipped[0], found, climbed, lambda share: progress((1 + share) / 2))
+    found = _of_picture(grey[0], known[0], unclipped[0], widths, progress)
     progress(1.0)
     return found
 
 
-def _by_region(
-    picture: Array, known: Array, whole: Estimate, level: pyramid.Level, progress: Callable[[float], None]
+def _of_picture(
+    picture: Array, known: Array, unclipped: Array, widths: Array, progress: Callable[[float], None]
 ) -> Estimate:
-    """Test the whole picture's blur in each region. A free kernel that lost to a Gaussian may yet suit some."""
-    has_shape = whole.kind not in ("lens", "unknown")
-    if not has_shape and (radius := regions.defocus(picture, known)):
-        return _defocus(radius)
-    kernel = whole.psf[0] if has_shape else support.zoomed(level.kernel, level.scale)
-    survey = regions.survey(picture, known, kernel, progress)
-    if has_shape and survey.is_even:
-        return whole
-    if survey.kept == 1 or (whole.kind == "lens" and survey.kept > 1 / 2):
-        return _NOT_FOUND if has_shape else whole
-    if picture.size > _MOST_FOR_GRID:
-        return whole if survey.kept < 1 / 2 else _NOT_FOUND
-    said = f"one that varies across the picture, over up to {survey.longest} pixels"
-    return Estimate(survey.grid, "varying", said, survey.kept)
+    """The finder says whether there is a blur and roughly which. Least squares then make that exact."""
+    regions, looks_sharp = Regions(picture, known), widths.max() <= edges.SHARP
+    for share in (0.1, 0.2):
+        if looks_sharp and regions.scale == 1 and regions.gain < _DESPITE_SHARP:
+            return _IS_SHARP
+        progress(share)
+        regions.finder.turn()
+    if regions.gain < _WORTH:
+        return _lens(widths)
+    is_large = picture.size / regions.scale**2 > _MOST_FOR_GRID
+    if regions.agreement > _AGREED or is_large:
+        if radius := regions.defocus(picture, known):
+            return replace(_defocus(radius), scale=regions.scale)
+        level = pyramid.climb(picture, unclipped, regions.consensus, regions.scale, lambda x: progress(0.2 + 0.3 * x))
+        whole = _simplest(level, regions.consensus, regions.scale, widths)
+        is_even = whole.psf.size > 1 and regions.advantage(support.zoomed(level.kernel, level.scale)) > -_OVER_SHAPE
+        if is_large or is_even or whole.kind in ("lens", "defocus"):
+            return replace(whole, scale=level.scale)
+    used = regions.finder.verdicts.gain > _WORTH
+    grid = regions.grid(used, lambda share: progress((1 + share) / 2))
+    longest = max(np.ptp(places) + 1 for cell in np.ndindex(grid.shape[:2]) for places in grid[cell].nonzero())
+    said = f"one that varies across the picture, over up to {longest} pixels"
+    return Estimate(grid, "varying", said, 1 - float(used.mean()), regions.scale)
 
 
-def _is_shading(picture: Array, known: Array) -> bool:
-    """Whether even a thumbnail has only gradual changes, as a clear sky has."""
-    small, clear = pyramid.shrunk(picture, known, max(min(picture.shape) / _SHADING_SIDE, 1))
-    widths = edges.widths(small[None], clear[None])
-    return widths is None or bool(widths.min() > _SHADING)
-
-
-def _of_picture(level: pyramid.Level, widths: Array) -> Estimate:
-    """Set the free kernel against the simple shapes, which have no noise in them."""
+def _simplest(level: pyramid.Level, rough: Array, found_at: int, widths: Array) -> Estimate:
+    """Set the free kernel against the simple shapes, which have no noise in them. `rough` is the finder's."""
     scale, free = level.scale, level.kernel
     views = [MarginalLikelihood(level.picture, level.known, *view, max(free.shape)) for view in VIEWS]
 
@@ -120,20 +110,17 @@ def _of_picture(level: pyramid.Level, widths: Array) -> Estimate:
 
     longest = min(level.picture.shape) / 4
     along, across, angle = support.moments(free)
-    typical = min(max(float(np.median(widths)) / scale, edges.SHARP), longest / 8)
-    sigma, bell = _best(lambda sigma: cost_of(shapes.ellipse(sigma, sigma, 0)), 0.3, 1.6 * typical, 5, 1)
-    ends = 1.4 * min(typical, max(across, 1.0)), min(max(3.5 * typical, 2.4 * across), longest / 2)
-    radius, disk = _best(lambda size: cost_of(shapes.disk(size)), *ends, 12, 3)
-    length, line = 0.0, math.inf
+    wide = min(max(support.moments(rough)[1] * found_at / scale, 0.6), longest / 4)
+    cost, (radius, disk), (length, line) = cost_of(free) + _OVER_SHAPE, (0.0, math.inf), (0.0, math.inf)
+    bell = math.inf
+    if support.is_round(rough):
+        _, bell = _best(lambda sigma: cost_of(shapes.ellipse(sigma, sigma, 0)), 0.5 * wide, 1.1 * wide, 3, 0)
+        radius, disk = _best(lambda size: cost_of(shapes.disk(size)), 1.5 * wide, min(3 * wide, longest / 2), 9, 3)
     if along > 4 * across and along > 1:
         even = math.sqrt(12) * along
         length, line = _best(lambda size: cost_of(shapes.line(size, angle)), 0.8 * even, min(1.2 * even, longest), 5, 3)
-
-    cost = cost_of(free) + _OVER_SHAPE
-    if cost < min(bell, disk) and _is_the_scene(level, shapes.ellipse(sigma, sigma, 0), along):
-        cost = math.inf
     if min(cost, line, disk) > bell - _OVER_GAUSSIAN:
-        return _lens(widths) if widths.min() > edges.SHARP or _is_sharp_at_half(level) else _NOT_FOUND
+        return _lens(widths)
     if disk <= min(cost, line):
         return _defocus(radius * scale)
     if line <= cost or (line < bell - _OVER_GAUSSIAN and _is_ragged(free, shapes.line(length, angle), length)):
@@ -155,21 +142,6 @@ def _is_ragged(free: Array, line: Array, length: float) -> bool:
     shift = np.subtract(ndimage.center_of_mass(one), ndimage.center_of_mass(other))
     apart = ndimage.gaussian_filter(one - ndimage.shift(other, shift, order=1), _RIPPLE * length)
     return bool(np.abs(apart).sum() < _ALIKE)
-
-
-def _is_sharp_at_half(level: pyramid.Level) -> bool:
-    """Grain, or the thin trail of a long shake, can look sharp at full size."""
-    half, known = pyramid.shrunk(level.picture, level.known, 2)
-    widths = edges.widths(half[None], known[None])
-    return widths is not None and bool(widths.max() <= edges.SHARP)
-
-
-def _is_the_scene(level: pyramid.Level, bell: Array, spread: float) -> bool:
-    """Whether the free kernel has only copied the scene's own lines or patterns."""
-    if spread > _LONG and _is_sharp_at_half(level):
-        return True
-    views = [IsotropicLikelihood(level.picture, level.known, *view, max(level.kernel.shape)) for view in VIEWS]
-    return sum(one(level.kernel) - one(bell) for one in views) / len(views) > _VETO
 
 
 def _best(cost: Callable[[float], float], low: float, high: float, count: int, rounds: int) -> tuple[float, float]:

@@ -11,9 +11,6 @@ from fairpd_cli.imaging.estimate.blur.edgetaper import EdgeTapered, energy, grad
 
 # The variance of the noise over that of the sharp picture's gradient: the likeliest of these is taken.
 _NOISE_RATIOS = (0.06, 0.01, 0.0015)
-# The scene's spectrum is fitted in this many rounds and directions. Each direction starts with this many frequencies'
-# worth of belief in the mean, and a round changes the power of |∇|² by no more than the last number.
-_SCENE_ROUNDS, _SECTORS, _SECTOR_DOUBT, _STEEPEST = 2, 36, 5.0, 0.25
 VIEWS = ((0.5, (0.0, 0.7, 1.1)), (0.3, (0.0, 1.0, 1.6)))
 """Two bands, each with its softness. Short kernels show in the first, and long or noisy ones in the second."""
 
@@ -60,37 +57,6 @@ class MarginalLikelihood:
         spread = float(np.vdot(np.sqrt(edges), self._weights)) ** 2 / 4
         misfit = float(np.vdot(np.square(fft.irfft2(whitened * self._laplacian, self._shape)), self._weights))
         return math.log(spread + ratio * misfit + 1e-30) + float(np.log(variance).mean())
-
-
-class IsotropicLikelihood(MarginalLikelihood):
-    """A marginal likelihood that gives a kernel nothing for a spectrum that is lopsided alike at every scale.
-
-    Poles and shelves make such a spectrum, and a false kernel with streaks can mimic it. Much of true shake's credit
-    goes too, so this one never decides alone.
-    """
-
-    def __call__(self, kernel: Array) -> float:
-        blur, observed = self._within_band(transfer(kernel, self._whole)), self._laplacian * power(self._spectrum)
-
-        def gaussian_cost(model: tuple[Array, float]) -> float:
-            variance = power(model[0]) + model[1] * self._laplacian
-            return math.log((observed / variance).mean() + 1e-30) + float(np.log(variance).mean())
-
-        models = [(blur * softening, ratio) for softening in self._softenings for ratio in _NOISE_RATIOS]
-        blur, ratio = min(models, key=gaussian_cost)
-        angle = np.arctan2(fft.fftfreq(self._shape[0])[:, None], fft.rfftfreq(self._shape[1]))
-        sector = np.rint(angle.ravel() * _SECTORS / np.pi).astype(np.intp) % _SECTORS
-        level = np.log(np.maximum(self._laplacian, self._laplacian[0, 1])).ravel()
-        for _ in range(_SCENE_ROUNDS):  # Fisher scoring, for a factor in each direction and a power of the frequency.
-            variance = power(blur) + ratio * self._laplacian
-            share, excess = (power(blur) / variance).ravel(), (observed / variance).ravel()
-            excess /= excess.mean() + 1e-30
-            found, expected = (np.bincount(sector, part) + _SECTOR_DOUBT for part in (share * excess, share))
-            factor = (found / expected).astype(np.float32)[sector]
-            level -= np.average(level, weights=share)
-            slope = np.vdot(share * level, excess / factor - 1) / (np.vdot(share * level, level) + 1e-30)
-            blur = blur * np.sqrt(factor * np.exp(np.clip(slope, -_STEEPEST, _STEEPEST) * level)).reshape(blur.shape)
-        return self._cost(blur, ratio)
 
 
 def _fast_below(size: int) -> int:

@@ -1,4 +1,4 @@
-"""Follow a kernel of any shape from a thumbnail to the whole picture. Its frame grows with it, so no size is asked."""
+"""Make a rough kernel exact, from a small copy of the picture up to its full size. Its frame grows with it."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from fairpd_cli.imaging.estimate.blur.alternate import AlternationSettings, impr
 from fairpd_cli.imaging.estimate.blur.likelihood import MarginalLikelihood
 
 # At each level the variants start from the best kernel so far, and the likeliest result goes on.
-_VARIANTS = (
+VARIANTS = (
     AlternationSettings(),
     AlternationSettings(salience=2, noise_share=0.2, whitening=0, stiffness=0.05, smoothing=0.8, threshold=2.5),
     AlternationSettings(flatness=0.3, salience=2, whitening=1, stiffness=0.03, smoothing=0.6, threshold=2.5),
@@ -24,19 +24,14 @@ _VARIANTS = (
 # cut take it off, and stand unless they cost more than this, as they do where noise breaks the kernel up.
 _POLISH, _POLISH_TURNS, _POLISH_COST = AlternationSettings(flatness=0.25, threshold=2.5), 6, 0.12
 _TURNS = 4
-# The price of a gradient falls from the first to the second along the levels, at this standard deviation.
-_PRICES, _DEVIATION = (1e-2, 1.5e-3), 0.2
-# The coarse levels are climbed twice, at these multiples of the price. A long kernel over dense texture needs the
-# second.
-_TRACKS = (1.0, 3.0)
-THUMBNAIL = 40
-"""The shorter side of the coarsest level."""
-# A level is worked on a window of this side, or of this many kernels. Above the last side only two variants are tried.
-_WINDOW, _KERNELS_PER_WINDOW, _CHEAP = 448, 6, 320
+# The price of a gradient at the finest level, at this standard deviation. It grows by the third at each coarser one.
+_PRICE, _DEVIATION, _DEARER = 1.5e-3, 0.2, 1.45
+# The levels run between those at which the kernel has these standard deviations, and none has a side under the third.
+_FIRST_SPREAD, _LAST_SPREAD, _SMALLEST = 2.0, 14.0, 64
+# A level is worked on a window of this side, or of this many kernels.
+_WINDOW, _KERNELS_PER_WINDOW = 288, 6
 # The likelihood's band and softness. Shrinking takes the noise and the lens's own softness out of the coarse levels.
 _COARSE_VIEW, _FINE_VIEW = (1.0, (0.0,)), (0.6, (0.0, 0.7))
-# A longer kernel has no detail left that a finer level could add.
-_LONG_ENOUGH = 72
 
 
 @dataclass(frozen=True)
@@ -49,34 +44,25 @@ class Level:
     kernel: Array
 
 
-def climb(picture: Array, known: Array, progress: Callable[[float], None]) -> Level:
-    """The finest level that was needed. `progress` hears the share of the work that is done."""
-    count = max(int(2 * math.log2(min(picture.shape) / THUMBNAIL)), 0) + 1
-    scales = [2 ** (step / 2) for step in reversed(range(count))]
-    work = np.cumsum([min(picture.size / scale**2, _WINDOW**2) for scale in scales])
-    tracks, order = dict.fromkeys(_TRACKS, np.ones((1, 1), np.float32)), list(_VARIANTS)
-    for index, (scale, price) in enumerate(zip(scales, np.geomspace(*_PRICES, count).tolist(), strict=True)):
-        tracks = {dearer: support.zoomed(kernel, math.sqrt(2) if index else 1) for dearer, kernel in tracks.items()}
-        longest = max(max(kernel.shape) for kernel in tracks.values())
-        part, clear = window(*shrunk(picture, known, scale), max(_WINDOW, _KERNELS_PER_WINDOW * longest))
-        band, softness = _COARSE_VIEW if scale > 2 else _FINE_VIEW
-        cost, cheap = MarginalLikelihood(part, clear, band, softness, longest), part.size <= _CHEAP**2
-        if len(tracks) > 1 and (not cheap or scale == 1):
-            tracks = dict([min(tracks.items(), key=lambda track: cost(track[1]))])
-        tried = order if cheap else order[:2]
-        for dearer, kernel in tracks.items():
-            rivals = [improve(part, clear, kernel, dearer * price, settings, _TURNS) for settings in tried]
-            if not cheap or scale < 2:  # Where noise hides the finer detail, the coarser kernel is the better.
-                rivals.append(kernel)
-            best = int(np.argmin([cost(rival) for rival in rivals]))
-            tracks[dearer] = kernel = rivals[best]
-        if best < len(tried):  # The winner leads at the next level, beside one that has waited longest.
-            order = [tried[best], *order[len(tried) :], *tried[:best], *tried[best + 1 :]]
-        progress(0.85 * work[index] / work[-1])
-        if max(kernel.shape) > _LONG_ENOUGH and not cheap:
-            break
-    polished = improve(part, clear, kernel, _PRICES[1], _POLISH, _POLISH_TURNS)
-    return Level(part, clear, scale, polished if cost(polished) < cost(kernel) + _POLISH_COST else kernel)
+def climb(picture: Array, known: Array, start: Array, found_at: int, progress: Callable[[float], None]) -> Level:
+    """The finest level that was needed. `start` is a rough kernel of the picture made `found_at` times smaller."""
+    spread = found_at * support.moments(start)[0]
+    first = round(2 * math.log2(np.clip(spread / _FIRST_SPREAD, 1, max(min(picture.shape) / _SMALLEST, 1))))
+    last = min(max(math.ceil(2 * math.log2(spread / _LAST_SPREAD + 1e-9)), 0), first)
+    kernel, before, order = start, float(found_at), list(VARIANTS)
+    for step in range(first, last - 1, -1):
+        scale, price = 2 ** (step / 2), _PRICE * _DEARER ** (step - last)
+        kernel, before = support.zoomed(kernel, before / scale), scale
+        part, clear = window(*shrunk(picture, known, scale), max(_WINDOW, _KERNELS_PER_WINDOW * max(kernel.shape)))
+        cost = MarginalLikelihood(part, clear, *(_COARSE_VIEW if step > 2 else _FINE_VIEW), max(kernel.shape))
+        tried = order if step > last else order[:2]
+        rivals = [improve(part, clear, kernel, price, settings, _TURNS) for settings in tried]
+        rivals += [kernel] * (step < first)  # Where noise hides the finer detail, the coarser kernel is the better.
+        costs = [cost(rival) for rival in rivals]
+        kernel, order = rivals[int(np.argmin(costs))], [tried[index] for index in np.argsort(costs[: len(tried)])]
+        progress(0.8 * 2.0 ** (last - step))
+    polished = improve(part, clear, kernel, _PRICE, _POLISH, _POLISH_TURNS)
+    return Level(part, clear, scale, polished if cost(polished) < min(costs) + _POLISH_COST else kernel)
 
 
 def shrunk(picture: Array, known: Array, scale: float) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from fairpd_cli._types import Array
 # under the last share of the peak counts. Chosen on Levin's first scene and on synthetic shake.
 _LEAST_MASS, _CERTAIN, _FAINTEST = 0.02, 4.0, 0.01
 _MEDIAN_DEVIATION = 0.6745
+_HAZE, _ROUND = 0.03, 1.4
 
 
 def significant(raw: Array, smoothing: float, threshold: float) -> Array:
@@ -28,6 +29,11 @@ def significant(raw: Array, smoothing: float, threshold: float) -> Array:
     return np.asarray(((certain & (mass >= _LEAST_MASS * mass.sum())) | (mass == mass.max()))[labels] & above)
 
 
+def trimmed(kernel: Array) -> Array:
+    """Without the faint haze that the finder puts everywhere."""
+    return framed(np.where(kernel > _HAZE * kernel.max(), kernel, 0))
+
+
 def framed(kernel: Array, margin: int = 0, most: int | None = None) -> Array:
     """The kernel about its centre of mass, with `margin` zeros around it, but reaching no further than `most`."""
     centre = [round(place) for place in ndimage.center_of_mass(kernel)]
@@ -40,16 +46,37 @@ def framed(kernel: Array, margin: int = 0, most: int | None = None) -> Array:
     return np.asarray(cut / cut.sum() if cut.any() else kernel, np.float32)
 
 
+def centred(kernel: Array) -> Array:
+    """With its centre of mass just in its middle. Otherwise the cells of a picture would shift apart."""
+    move = np.array(kernel.shape) // 2 - ndimage.center_of_mass(kernel)
+    return np.asarray(ndimage.shift(np.pad(kernel, math.ceil(np.abs(move).max())), move, order=1))
+
+
+def stacked(kernels: list[Array]) -> Array:
+    """All in the frame of the largest."""
+    reach = np.max([np.array(kernel.shape) // 2 for kernel in kernels], axis=0)
+    return np.array([np.pad(kernel, (reach - np.array(kernel.shape) // 2)[:, None]) for kernel in kernels])
+
+
 def zoomed(kernel: Array, factor: float) -> Array:
-    """The kernel on a grid that is `factor` times finer."""
+    """The kernel on a grid that is `factor` times finer, or coarser if that is under 1."""
     if factor == 1:
         return kernel
+    if factor < 1:
+        kernel = np.pad(kernel, math.ceil(1 / factor))
+        kernel = ndimage.gaussian_filter(kernel, 0.3 * math.sqrt(factor**-2 - 1), truncate=2.5)
     reaches = [int(side // 2 * factor + factor) for side in kernel.shape]
     places = [
         np.arange(-reach, reach + 1) / factor + side // 2 for reach, side in zip(reaches, kernel.shape, strict=True)
     ]
     fine = ndimage.map_coordinates(kernel, np.meshgrid(*places, indexing="ij"), order=1, mode="grid-constant")
     return framed(fine)
+
+
+def is_round(kernel: Array) -> bool:
+    """Whether it spreads about as far in every direction."""
+    along, across, _ = moments(kernel)
+    return along < _ROUND * across
 
 
 def moments(kernel: Array) -> tuple[float, float, float]:
