@@ -166,6 +166,12 @@ class Model(_Section):
         "srgb, a power from 0.1 to 10 such as 2.2, none or auto",
         "deblur",
     )
+    binning: Annotated[int, Field(ge=1, le=64)] | Auto = _key(
+        "auto",
+        "Deblur a copy that is this many times smaller, and add what changed to the picture.",
+        "a whole number from 1 to 64, or auto",
+        "deblur",
+    )
     background: Literal["auto", "fit", "none"] = _key(
         "auto", "Keep stars and beads above a smooth background.", "fit, none or auto", "deblur"
     )

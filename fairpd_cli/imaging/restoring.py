@@ -1,8 +1,10 @@
 """From a task to its answer."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 
+from fairpd_cli._types import Array
 from fairpd_cli.core.kernels.blas import serial_blas
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.imaging.policy.resolve import resolve
@@ -13,9 +15,23 @@ def restore(task: Task, settings: Settings, callbacks: Callbacks | None = None) 
     """Solve a task, after deciding whatever it leaves open."""
     task = resolve(task, callbacks)
     with nullcontext() if task.model.rank_weight else serial_blas():  # Only the nuclear norm has large products.
-        task, put_back = task.forward.masked(task)
-        solution = _solved(task, settings, callbacks)
+        plain, put_back = task.forward.masked(task)
+        if put_back and plain.shape != task.shape:
+            settings, callbacks = _for_smaller(plain, put_back, settings, callbacks or Callbacks())
+        solution = _solved(plain, settings, callbacks)
         return replace(solution, x=put_back(solution.x)) if put_back else solution
+
+
+def _for_smaller(
+    small: Task, put_back: Callable[[Array], Array], settings: Settings, callbacks: Callbacks
+) -> tuple[Settings, Callbacks]:
+    """A first iterate is made as small as the task, and a log sees each iterate at full size."""
+    from fairpd_cli.imaging.binning import resized
+
+    if not isinstance(settings.init, str):
+        settings = replace(settings, init=resized(settings.init, small.shape[2:]))
+    log = callbacks.log
+    return settings, replace(callbacks, log=log and (lambda step: log(replace(step, x=put_back(step.x)))))
 
 
 def _solved(task: Task, settings: Settings, callbacks: Callbacks | None) -> Solution:

@@ -36,6 +36,7 @@ def forward_of(config: Config, **loaded: Any) -> Forward:
         "blind": blind,
         "gamma": config.model.gamma,
         "background": "none" if background == "auto" and config.model.bounds == "none" else background,
+        "binning": None if config.model.binning == "auto" else config.model.binning,
         "fallback": config.model.fallback,
         "saturation": {"auto": None, "none": math.inf}.get(str(saturation), saturation),
         "shortcuts": policy.takes_shortcuts and not _names_method(config),

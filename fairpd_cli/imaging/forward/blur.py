@@ -46,6 +46,8 @@ class Blur(OnGrid):
     """How the values encode light: "srgb", a power, or "none". What `estimated` leaves "auto" is "none"."""
     background: str = "auto"
     """With "fit", the scene is held above a smooth background. "none" also tells a prior not to look for one."""
+    binning: int | None = None
+    """The picture is deblurred this many times smaller. What `estimated` leaves `None` is 1."""
     shortcuts: bool = True
     """Whether a large scene may be cut short, and a solve may stop once the picture has settled."""
 
@@ -130,6 +132,7 @@ class Blur(OnGrid):
     def record(self) -> dict[str, Any]:
         found: dict[str, Any] = {"psf": self.psf.tolist()} if self.blind and self.psf is not None else {}
         found |= {"gamma": self.gamma} if self.curve else {}
+        found |= {"binning": self.binning} if (self.binning or 1) > 1 else {}
         found |= {"background": "fit"} if self.background == "fit" else {}
         return found | ({"saturation": self.saturation} if self.saturation not in (None, math.inf) else {})
 
@@ -137,7 +140,7 @@ class Blur(OnGrid):
         from fairpd_cli.imaging.forward.masking import masked
 
         task = task.with_forward(corner=task.measured.origin.corner[1:])
-        is_asked = self.curve or self.background == "fit"
+        is_asked = self.curve or self.binning or self.background == "fit"
         return masked(task) if task.asked.policy.models_real_blur or is_asked else (task, None)
 
     def refitter(self, task: Task) -> Callable[[Array], Forward] | None:

@@ -25,7 +25,7 @@ _GLANCE = 1 << 16
 def masked(task: Task) -> tuple[Task, PutBack]:
     """A task that is all linear blur, and what turns its answer into that of `task`."""
     steps: list[PutBack] = []
-    for step in (_sharp_parts, _padding, _encoding, _lamps, _background):
+    for step in (_padding, _binning, _sharp_parts, _encoding, _lamps, _background):
         if found := step(task, task.forward):  # type: ignore[arg-type]
             task = found[0]
             steps.insert(0, found[1])
@@ -59,6 +59,15 @@ def _padding(task: Task, blur: "Blur") -> Step:
     for axis, times in enumerate(blur.decimation or ()):
         area = area.repeat(times, axis)
     return _hiding(task, padded[None]), lambda x: np.where(area, _within_bounds(colour, task).reshape(-1, 1, 1, 1), x)
+
+
+def _binning(task: Task, blur: "Blur") -> Step:
+    if (blur.binning or 1) == 1:
+        return None
+    from fairpd_cli.imaging.binning import binned, unbinned
+
+    small = binned(task)
+    return small, lambda x: unbinned(x, small, task)
 
 
 def _encoding(task: Task, blur: "Blur") -> Step:
