@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from fairpd_cli.core.kernels import threads, vector
 from fairpd_cli.core.kernels.tv_gap import gap_sums
-from fairpd_cli.core.kernels.tv_sweep import Sweeper
+from fairpd_cli.core.kernels.tv_sweep import Sweeper, Window
 from fairpd_cli.core.operators.gradient import Gradient
 
 SHAPES = [
@@ -82,6 +82,19 @@ def test_local_steps_follow_the_picture_and_keep_the_step_condition(shape):
     np.testing.assert_allclose(s, (0.17 + lengths / 0.01) * 1.5 ** missing.mean(axis=0), rtol=1e-5)
     columns = [np.sqrt(t) * differences(np.sqrt(s) * unit) for unit in np.eye(s.size).reshape(-1, 1, *s.shape)]
     assert 0.7 < np.linalg.norm(np.reshape(columns, (s.size, -1)), 2) / gradient.norm <= 1
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_window_moves_as_the_whole_does_and_leaves_the_rest(channels):
+    x, b = np.random.default_rng(0).random((2, channels, 1, 20, 70), np.float32)
+    whole, part = (Sweeper(x, Gradient(x.shape).weights, 0.1, (0, 1)) for _ in range(2))
+    steps = np.array([[0.3, 0.3, 1.9, 0.2, 0]] * 3)
+    whole.run(steps, b)
+    part.run(steps, b, within=Window(range(2, 18), range(16, 53)))
+    np.testing.assert_allclose(part.x[..., 5:15, 19:50], whole.x[..., 5:15, 19:50], atol=1e-6)
+    x[..., 2:18, 16:53], part.p[..., 2:18, 16:53] = part.x[..., 2:18, 16:53], 0
+    np.testing.assert_array_equal(part.x, x)
+    assert not part.p.any()
 
 
 def test_differences_too_small_to_square_do_no_harm():

@@ -62,7 +62,7 @@ def _sweep(
                 _move(numbers, x, bar, z, m, (c * lines + front) * n, place, n)
         if work & _ASCEND:
             on = n * (y + 1 < rows), rows * n * (line + rows < lines)
-            dual_line(shape, directions, table, np.int64(0), bar, p, edge, squares, None, line, on)
+            dual_line(shape, directions, table, np.int64(0), bar, p, edge, squares, None, line, (0 * n, n), on)
         if work & _FORCE and line >= first + ahead:
             back = n if y else (1 - rows) * n, rows * n if line >= rows else (rows - lines) * n
             for c in range(channels):

@@ -134,11 +134,11 @@ def _dual(
 @codelet
 def _both(
     table: Memory, row: Value, x: Memory, bar: Memory, p: Memory, b: Memory, missing: Memory | None,
-    local: Memory | None, edge: Memory, start: Value, n: Value, size: Value,
+    local: Memory | None, edge: Memory, start: Value, count: Value, n: Value, size: Value,
 ) -> None:  # fmt: skip
     """The primal step of a row of a flat grey picture and the dual step of the row above, in one loop."""
     numbers, primal = _numbers(table, row), _Primal(x, bar, p, b, missing, local, [start] * 3, size, [n])
-    for i, width in n.stretches(_WIDTHS):
+    for i, width in count.stretches(_WIDTHS):
         at, number = start - n + i, numbers[width]
         olds = [p.load(at + size * a + 1, width) for a in range(2)]
         here, right, mask = bar.load(at, width), bar.load(at + 1, width), edge.load(i, width)
@@ -151,23 +151,28 @@ def _both(
 @lean_kernel
 def dual_line(
     shape: tuple[int, int, int, int], directions: int, table: Array, row: int, bar: Array, p: Array, edge: Array,
-    squares: Array, local: Array | None, line: int, on: tuple[int, int],
+    squares: Array, local: Array | None, line: int, span: tuple[int, int], on: tuple[int, int],
 ) -> None:  # fmt: skip
-    """The dual step of one line, in all channels. `on` holds the offsets to the next row and slice, or 0."""
-    channels, depth, rows, n = shape
-    for i in range(n * (channels > 1)):
+    """The dual step of one line, in all channels. `on` holds the offsets to the next row and slice, or 0.
+
+    `span` holds the first column and the number of columns, and `edge` starts at that column.
+    """
+    (channels, depth, rows, n), (left, count) = shape, span
+    for i in range(count * (channels > 1)):
         squares[i] = _TINY
     for stage in range(_SQUARES if channels > 1 else _WHOLE, _END + 1 if channels > 1 else _SQUARES):
         for c in range(channels):
-            at, pixel = (c * depth * rows + line) * n, (depth * rows + line) * n
-            _dual(directions, table, row, bar, p, edge, squares, local, pixel, stage, at, n, len(bar) - 1, on)
+            at, pixel = (c * depth * rows + line) * n + left, (depth * rows + line) * n + left
+            _dual(directions, table, row, bar, p, edge, squares, local, pixel, stage, at, count, len(bar) - 1, on)
 
 
 @lean_kernel
 def _sweep(
     region: tuple[int, int, int, int], shape: tuple[int, int, int, int], table: Array, x: Array, bar: Array, p: Array,
-    b: Array, missing: Array | None, masks: int, local: Array | None, edge: Array, squares: Array,
+    b: Array, missing: Array | None, masks: int, local: Array | None, edge: Array, span: tuple[int, int],
+    squares: Array,
 ) -> None:  # fmt: skip
+    left, count = span
     top, top_drift, bottom, bottom_drift = region
     channels, depth, rows, n = shape
     lines, size = depth * rows, len(x)
@@ -178,18 +183,26 @@ def _sweep(
             has_primal = first <= line < last
             has_dual = first - (top_drift < 0) * lag <= line - lag < last - (bottom_drift < 0) * lag
             if has_primal and has_dual and channels * depth == 1:
-                _both(table, t, x, bar, p, b, missing, local, edge, line * n, n, size)
+                _both(table, t, x, bar, p, b, missing, local, edge, line * n + left, count, n, size)
                 continue
             y = line % rows if depth > 1 else line
             if has_primal:
                 # The last row and slice of p stand in for those before the first.
                 back = n if y else (1 - rows) * n, rows * n if line >= rows else (rows - lines) * n
                 for c in range(channels):
-                    places = (c * lines + line) * n, (c * (masks > 1) * lines + line) * n, line * n
-                    _primal(directions, table, t, x, bar, p, b, missing, local, places, n, size, back)
+                    pixel = line * n + left
+                    places = c * lines * n + pixel, c * (masks > 1) * lines * n + pixel, pixel
+                    _primal(directions, table, t, x, bar, p, b, missing, local, places, count, size, back)
             if has_dual:
                 on = n * (y + (depth > 1) < rows), rows * n * (line < lines)
-                dual_line(shape, directions, table, t, bar, p, edge, squares, local, line - lag, on)
+                dual_line(shape, directions, table, t, bar, p, edge, squares, local, line - lag, span, on)
+
+
+class Window(NamedTuple):
+    """Some rows of a flat picture or slices of a volume, and some columns of those."""
+
+    lines: range
+    columns: range
 
 
 def _staggered(size: int, dtype: np.dtype, place: int, before: int = 0) -> Array:
@@ -249,22 +262,25 @@ class Sweeper:
         return table
 
     def run(
-        self, steps: Array, b: Array, missing: Array | None = None, linear: bool = False, within: range | None = None
+        self, steps: Array, b: Array, missing: Array | None = None, linear: bool = False, within: Window | None = None
     ) -> None:
         """Take one iteration for each row (σ, τ, ρ, a, a where `missing`) of `steps`.
 
-        `within` these rows, or slices of a volume, the rest stays as it is.
+        Only what lies `within` a window moves.
         """
         channels, depth, rows, columns = shape = self.x.shape
         holes = (None, 0) if missing is None else (missing.reshape(-1).view(np.uint8), len(missing))
         local = None if self.local is None else self.local.reshape(-1)
-        arrays = (self._x, self._bar, self._p, b.reshape(-1), *holes, local, self._edge)
         whole, lag = (depth, rows) if depth > 1 else (rows, 1)
-        start, units = (within.start, len(within)) if within else (0, whole)
+        lines, across = within or (range(whole), range(columns))
+        start, units, span = lines.start, len(lines), (across.start, len(across))
+        arrays = (self._x, self._bar, self._p, b.reshape(-1), *holes, local, self._edge[across.start :], span)
+        if across.stop < columns:
+            self.bar[..., across.stop] = self.x[..., across.stop]
         if start + units < whole:
             beyond = np.s_[:, start + units] if depth > 1 else np.s_[:, 0, start + units]
             self.bar[beyond] = self.x[beyond]
-        strips = max(1, min(threads_for(2 * len(steps) * self.x.size * units / whole), units // 2))
+        strips = max(1, min(threads_for(2 * len(steps) * channels * units * lag * len(across)), units // 2))
         unit_bytes = (3 + len(self.p)) * channels * lag * columns * self.x.itemsize
         deepest = min(_DEEPEST, max(2, _CACHE_BYTES // unit_bytes), units // strips // 2 if strips > 1 else _DEEPEST)
         cuts = [(start + units * i // strips) * lag for i in range(strips + 1)]

@@ -1,10 +1,12 @@
 """`method: auto` for TV denoising and inpainting."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.tv_sweep import Window
 from fairpd_cli.core.kernels.vector import combine, pin
 from fairpd_cli.core.solvers.iteration import InnerProblem
 from fairpd_cli.core.solvers.problem import Problem
@@ -15,10 +17,12 @@ from fairpd_cli.imaging.priors.tv.fused import FIRST_BALANCE, NATURAL_STEP, RELA
 _SHRINKING = (3.0, 0.9, 0.8)
 # The steepest powers of the iterations by which the gap falls at first, in denoising and with holes.
 _ORDER, _LOCAL_ORDER = 3.5, 6.5
-# The known pixels settle long before a hole does. If the lines within this reach of the holes are at most this share
-# of all, then after the first few periods the others are swept in only one period of so many.
-_HOLE_REACH, _FEW_LINES, _WHOLE_EVERY = 8, 0.5, 4
-# With holes each pixel has its own steps. They are chosen at these iterations, and whenever σ is balanced.
+# The known pixels settle long before a hole does. If a window with this margin around the holes is at most this share
+# of the image, then after the first few periods the rest is swept in only one period of so many.
+_HOLE_REACH, _SMALL_WINDOW, _FIRST_PERIODS, _WHOLE_EVERY = 8, 0.5, 4, 8
+# A window's columns start and end on multiples of this, which suits the kernel's vectors.
+_ALIGNMENT = 16
+# With scattered holes each pixel has its own steps. They are chosen at these iterations, and whenever σ is balanced.
 _LOCAL_AT = (0, 10, 30, 60, 80)
 # Short steps in flat areas settle x, and long ones then settle p. So the share of σ that a flat area takes grows from
 # the first number, by the cube of the iterations over the second, up to the third.
@@ -38,12 +42,13 @@ class PointwiseIteration(FusedIteration):
         super().__init__(problem, bound.box, anchor)
         self._bound, self._shrinking = bound, bound.missing is None and self._tv.weight > 0
         self._kept: tuple[int, float, float, float] = (-1, 0, 0, 0)
-        self._near_holes = None if anchor or bound.missing is None else _lines_near(bound.missing)
+        self._near_holes = None if anchor or bound.missing is None else _window_around(bound.missing)
         if self._shrinking:
             self._next_balance, self._ramping, self.order = math.inf, False, _ORDER
         if self._shrinking or bound.pinned:
             self._gain = 0  # Steps on the side save these no time.
-        self._local = not anchor and bound.missing is not None and self._tv.weight > 0
+        # Within one large hole, x as it is says little about where edges will form.
+        self._local = not (anchor or self._near_holes) and bound.missing is not None and self._tv.weight > 0
         if self._local:
             self._relaxation, self._tried_at, self.order = _LOCAL_RELAXATION, _ASIDE_AFTER, _LOCAL_ORDER
         steps = "shrinking" if self._shrinking else "local" if self._local else "balanced"
@@ -90,9 +95,10 @@ class PointwiseIteration(FusedIteration):
             self._sweeper.run(steps, goal, self._bound.missing)
         else:
             periods = counts // RELAXATION_PERIOD
-            for period in range(periods[0], periods[-1] + 1):
-                within = self._near_holes if period >= _WHOLE_EVERY and period % _WHOLE_EVERY else None
-                self._sweeper.run(steps[periods == period], goal, self._bound.missing, within=within)
+            near = (periods >= _FIRST_PERIODS) & (periods % _WHOLE_EVERY > 0)
+            for first, last in pairwise([0, *np.flatnonzero(np.diff(near)) + 1, len(near)]):
+                within = self._near_holes if near[first] else None
+                self._sweeper.run(steps[first:last], goal, self._bound.missing, within=within)
         self.applications += 2 * len(rho)
 
     def _aside(self, rho: Array) -> float:
@@ -141,9 +147,16 @@ class PointwiseIteration(FusedIteration):
         return objective - lower - slack, slack
 
 
-def _lines_near(missing: Array) -> range | None:
-    """The rows, or slices of a volume, around the holes, if they are few."""
-    has_holes = missing.any(axis=(0, 2, 3) if missing.shape[1] > 1 else (0, 1, 3))
-    (found,), count = np.nonzero(has_holes), np.size(has_holes)
-    lines = range(max(found[0] - _HOLE_REACH, 0), min(found[-1] + 1 + _HOLE_REACH, count)) if found.size else None
-    return lines if lines and len(lines) <= _FEW_LINES * count else None
+def _window_around(missing: Array) -> Window | None:
+    """The part of the image around all the holes, if it is small."""
+    if not 0 < np.count_nonzero(missing) <= _SMALL_WINDOW * missing.size:
+        return None
+    lines, columns = missing.any(axis=(0, 2, 3) if missing.shape[1] > 1 else (0, 1, 3)), missing.any(axis=(0, 1, 2))
+    window = Window(_around(lines, 1), _around(columns, _ALIGNMENT))
+    return window if len(window.lines) * len(window.columns) <= _SMALL_WINDOW * lines.size * columns.size else None
+
+
+def _around(has_holes: Array, multiple: int) -> range:
+    found = np.flatnonzero(has_holes)
+    start, stop = max(int(found[0]) - _HOLE_REACH, 0), int(found[-1]) + 1 + _HOLE_REACH
+    return range(start - start % multiple, min(stop + -stop % multiple, has_holes.size))

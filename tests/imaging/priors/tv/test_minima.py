@@ -134,10 +134,13 @@ def test_the_tightened_bounds_never_pass_the_minimum(name, monkeypatch):
     assert max(gains) > 0
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 44, 4), (1, 44, 2, 2)])
+@pytest.mark.parametrize("shape", [(1, 1, 44, 4), (1, 44, 2, 2), (1, 1, 2, 88), (2, 1, 1, 88)])
 def test_sweeping_near_a_hole_alone_certifies_the_minimum(shape):
     hole = np.zeros(shape, bool)
-    hole.reshape(44, 4)[20:25, 1:] = True
+    if shape[3] > 4:
+        hole[..., 40:47] = True
+    else:
+        hole.reshape(44, 4)[20:25, 1:] = True
     task = make_task("inpaint", picture(shape), hole, weight=0.03)
     check_certified(task, Reference(task), Settings(tol=1e-6))
     quiet, logged = (
