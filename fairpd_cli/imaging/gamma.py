@@ -3,6 +3,7 @@
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging.strips import in_strips
 
 Gamma = str | float
 
@@ -12,6 +13,10 @@ _KNEE, _SLOPE, _SHIFT, _POWER = 0.04045, 12.92, 0.055, 2.4
 
 def linear(values: Array, gamma: Gamma) -> Array:
     """The light behind encoded values. On both scales white is 1, and a negative value mirrors a positive one."""
+    return in_strips(lambda strip: _linear(strip, gamma), values)
+
+
+def _linear(values: Array, gamma: Gamma) -> Array:
     size = np.abs(values)
     if gamma != "srgb":
         return np.copysign(size ** float(gamma), values)
@@ -20,6 +25,10 @@ def linear(values: Array, gamma: Gamma) -> Array:
 
 def encoded(light: Array, gamma: Gamma) -> Array:
     """Undo `linear`."""
+    return in_strips(lambda strip: _encoded(strip, gamma), light)
+
+
+def _encoded(light: Array, gamma: Gamma) -> Array:
     size = np.abs(light)
     if gamma != "srgb":
         return np.copysign(size ** (1 / float(gamma)), light)

@@ -1,6 +1,7 @@
 """Highlights that the sensor clipped. They were brighter than recorded, so deblurring them as they are rings."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import ndimage
 
 from fairpd_cli._types import Array
 from fairpd_cli.core.operators.blur import FourierBlur, margins
+from fairpd_cli.imaging.strips import in_strips
 
 # Values within this share of the range from the top are clipped, if there are this many times more of them than in a
 # band of the same width a little lower. JPEG scatters a clipped area over a few grey levels.
@@ -52,7 +54,8 @@ class Highlights(NamedTuple):
 
 def separated(image: Array, mask: Array | None, psf: Array, level: float) -> Highlights:
     """Take the excess light out of a (channel, depth, row, column) image whose values are clipped from `level` up."""
-    parts, black = Highlights(image.copy(), np.zeros(image.shape, bool), np.zeros_like(image)), min(image.min(), 0)
+    parts = Highlights(image.copy(), np.zeros(image.shape, bool), np.zeros(image.shape, np.float16))
+    black = min(image.min(), 0)
     for observed, glare, lamps, absent in zip(
         *parts, np.broadcast_to(False if mask is None else mask, image.shape), strict=True
     ):
@@ -69,26 +72,32 @@ def separated(image: Array, mask: Array | None, psf: Array, level: float) -> Hig
         found = _explained(_thinned(seen, step), clipped[box][coarse], ~absent[box][coarse], _thinned_psf(psf, step))
         if found is None:
             continue
-        raised, excess, shine, lamps[box] = (_enlarged(part, step, seen.shape) for part in found)
-        if (raised - seen)[clipped[box]].max() < _OVEREXPOSED:
-            lamps[box] = 0
+        raised, excess, shine, cover = (partial(_enlarged, part, step, seen.shape) for part in found)
+        added = in_strips(lambda new, old, where: np.maximum(new - old, 0) * where, raised(), seen, clipped[box])
+        del seen
+        if added.max() < _OVEREXPOSED:
             continue
-        observed[box] += (np.where(clipped[box], np.maximum(raised - seen, 0), 0) - excess) * (level - black)
+        added -= excess()
+        added *= level - black
+        observed[box] += added
+        del added
         np.maximum(observed, black, out=observed)
-        glare[box] = ndimage.maximum_filter(shine > _GLARE, 3)
+        glare[box], lamps[box] = ndimage.maximum_filter(shine() > _GLARE, 3), cover()
     return parts
 
 
 def _enlarged(array: Array, step: int, shape: tuple[int, ...]) -> Array:
     for axis in (1, 2) if step > 1 else ():
         below, part = np.divmod(np.arange(shape[axis]), step)
-        low, high = array.take(below, axis), array.take(below + 1, axis, mode="clip")
-        array = low + (high - low) * (part / step).astype(array.dtype).reshape(-1, *[1] * (2 - axis))
+        rise = np.diff(array, axis=axis, append=array.take([-1], axis)).take(below, axis)
+        rise *= (part / step).astype(array.dtype).reshape(-1, *[1] * (2 - axis))
+        array = np.add(array.take(below, axis), rise, out=rise)
     return array
 
 
 def _thinned(array: Array, step: int) -> Array:
-    return ndimage.gaussian_filter(array, (step - 1) / 2, axes=(1, 2))[:, ::step, ::step]
+    rows = ndimage.gaussian_filter(array, (step - 1) / 2, axes=(1,))[:, ::step]
+    return ndimage.gaussian_filter(rows, (step - 1) / 2, axes=(2,))[..., ::step]
 
 
 def _thinned_psf(psf: Array, step: int) -> Array:

@@ -1,6 +1,7 @@
 """Total variation, and LRTV, which adds a nuclear norm."""
 
 from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
+from fairpd_cli.imaging.priors import windowed
 from fairpd_cli.imaging.priors.base import Prior
 from fairpd_cli.imaging.task import Halo, Task
 
@@ -38,16 +39,24 @@ class TV(Prior):
         return task.model.noise.squared and task.forward.measures_noise and not task.model.rank_weight
 
     def copies(self, task: Task) -> int:
+        if _is_windowed(task):
+            return windowed.copies(task, super().copies(task))
         return super().copies(task) + _COPIES_FOR_RANK * bool(task.model.rank_weight)
 
     def restore(self, task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
         if task.model.noise.squared:
             from fairpd_cli.imaging.priors.tv import ctv
 
+            if _is_windowed(task):
+                return windowed.in_windows(ctv.restore, task, settings, callbacks)
             return ctv.restore(task, settings, callbacks)
         from fairpd_cli.imaging.priors.tv import variation
 
         return variation.restore(task, settings, callbacks, order=1)
+
+
+def _is_windowed(task: Task) -> bool:
+    return task.model.noise.squared and not task.model.rank_weight and windowed.is_large(task)
 
 
 def weighted(task: Task) -> Task:
