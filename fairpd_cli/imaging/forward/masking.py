@@ -5,6 +5,7 @@ Each step gives a plainer task, and what turns that one's answer into the answer
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from fairpd_cli._types import Array
 from fairpd_cli.imaging import crops, gamma
 from fairpd_cli.imaging.estimate.blur.padding import padding
+from fairpd_cli.imaging.strips import in_strips
 from fairpd_cli.imaging.task import Task
 
 if TYPE_CHECKING:
@@ -48,7 +50,11 @@ def _sharp_parts(task: Task, blur: "Blur") -> Step:
         return None
     kept = grid.sharp_share(blur.psf, task.shape[2:], blur.window)
     kept = kept if task.mask is None else kept * ~task.mask
-    return task, lambda x: _within_bounds(kept * task.observed + (1 - kept) * x, task)
+
+    def mixed(share: Array, seen: Array, x: Array) -> Array:
+        return _within_bounds(share * seen + (1 - share) * x, task)
+
+    return task, partial(in_strips, mixed, np.broadcast_to(kept, task.observed.shape), task.observed)
 
 
 def _padding(task: Task, blur: "Blur") -> Step:
@@ -80,11 +86,11 @@ def _encoding(task: Task, blur: "Blur") -> Step:
         return float(gamma.linear(np.array(value), curve)) / unit
 
     low, high = task.model.bounds or (-math.inf, math.inf)
-    inner = task.with_data(values=gamma.linear(task.observed, curve) / unit)
+    inner = task.with_data(values=in_strips(lambda values: gamma.linear(values, curve) / unit, task.observed))
     inner = inner.with_model(bounds=task.model.bounds and (light(low), light(high)))
     inner = inner.with_forward(gamma="none", saturation=blur.saturation and light(blur.saturation))
     inner = inner if task.model.noise.squared else inner.with_model(profile=None)
-    return inner, lambda x: _within_bounds(gamma.encoded(x * unit, curve), task)
+    return inner, partial(in_strips, lambda x: _within_bounds(gamma.encoded(x * unit, curve), task))
 
 
 def _lamps(task: Task, blur: "Blur") -> Step:
@@ -94,7 +100,8 @@ def _lamps(task: Task, blur: "Blur") -> Step:
 
     dimmed, glare, lamps = separated(task.observed, task.mask, psf, blur.saturation)
     top = min(float(task.observed.max()), task.model.bounds[1] if task.model.bounds else math.inf)
-    return _hiding(task.with_data(values=dimmed), glare), lambda x: x + lamps * np.maximum(top - x, 0)
+    relit = partial(in_strips, lambda cover, x: x + cover * np.maximum(top - x, 0), lamps)
+    return _hiding(task.with_data(values=dimmed), glare), relit
 
 
 def _background(task: Task, blur: "Blur") -> Step:
