@@ -131,7 +131,7 @@ class _Run:
         each_step = stop == "change" and self._tol > 0
         self_timed = not each_step and self._iteration.due() is not None
         longest = every * max(1, int(_LONGEST_CALL / self._iteration.x.size / every))
-        wait, next_look = 1 if each_step or self_timed else every, _SWING_AFTER
+        wait, next_look = self._iteration.change_every if each_step else 1 if self_timed else every, _SWING_AFTER
         while self._count < self._cap:
             self._advance(min(wait, self._cap - self._count), each_step or self._stalled)
             if self_timed and not self._iteration.due():

@@ -24,6 +24,9 @@ class Iteration(ABC):
     order = math.inf
     """Early in a run the gap falls no faster than the iterations to this power, so tests before then are in vain."""
 
+    change_every = 1
+    """The iterations between two tests of `change`."""
+
     goal = 0.0
     """The tolerance that the stop rule asks for, or 0. It may guide what a stop test costs, but not the iterates."""
 

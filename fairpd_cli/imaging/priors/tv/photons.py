@@ -37,7 +37,7 @@ _E_FOLDINGS = 5
 
 
 class Entropy(NamedTuple):
-    """weight · Σ u·log(u/m) − u + m, where u is the light above the lower bound, and m the `expected` light."""
+    """weight · Σ u·log(u/m) − u + m, where u and m are x and the `expected` scene above the lower bound."""
 
     weight: float
     expected: Array
@@ -54,6 +54,8 @@ class PhotonIteration(Iteration):
     k iterations go about as far as k²/7 of Richardson-Lucy's. The answer is y. D keeps moving, so there is no proof of
     convergence. With an `entropy`, g has that term's gradient too, and y in D is measured from its lower bound.
     """
+
+    change_every = 4
 
     def __init__(self, problem: Problem, task: Task, blur: Operator, entropy: Entropy | None = None) -> None:
         super().__init__(problem)
@@ -98,16 +100,17 @@ class PhotonIteration(Iteration):
         self._project_back(self._slope)
         self.applications += 2
         if self._entropy:
-            for part, logs in self._logarithms(self._entropy.expected):
+            for part, _, logs in self._logarithms(self._entropy.expected):
                 logs *= self._entropy.weight
                 self._slope[part] += logs
 
-    def _logarithms(self, expected: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
-        """log(u/m), for the light u above the lower bound. It comes slice by slice, to stay in cache."""
+    def _logarithms(self, expected: Array) -> Iterator[tuple[tuple[int, ...], Array, Array]]:
+        """m and log(u/m). They come slice by slice, to stay in cache."""
+        light, usual = np.empty((2, *self.x.shape[2:]), self.x.dtype)
         for part in np.ndindex(self.x.shape[:2]):
-            light = np.subtract(self.x[part], self._origin - self._floor, out=self._spare[0, 0])
-            light /= expected[part]
-            yield part, np.log(light, out=light)
+            np.subtract(self.x[part], self._origin - self._floor, out=light)
+            light /= np.subtract(expected[part], self._origin - self._floor, out=usual)
+            yield part, usual, np.log(light, out=light)
 
     def advance(self, count: int) -> None:
         for _ in range(count):
@@ -130,8 +133,8 @@ class PhotonIteration(Iteration):
             fit += likelihoods.misfit(blurred[part], self._b[part], missing, likelihoods.POISSON)
         if self._entropy:
             weight, expected = self._entropy
-            for part, logs in self._logarithms(expected):
-                fit += weight * float(np.sum(expected[part] * (np.exp(logs) * (logs - 1) + 1), dtype=np.float64))
+            for _, usual, logs in self._logarithms(expected):
+                fit += weight * float(np.sum(usual * (np.exp(logs) * (logs - 1) + 1), dtype=np.float64))
         self._renew_slope()
         return fit + self._weight * variation(self.x, self._gradient.weights)
 

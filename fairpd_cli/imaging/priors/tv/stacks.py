@@ -46,7 +46,7 @@ def restore(task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
         bounds, expected = pilot(task)
         bounded = task.with_model(bounds=bounds).with_data(spacing=_spacing(task, expected))
         problem = _build(bounded, settings, Entropy(_entropy(task), expected))
-        return replace(problem, start=expected + bounds[0]) if starts_freely(settings) else problem
+        return replace(problem, start=expected) if starts_freely(settings) else problem
 
     return build_and_solve(build, with_stop_rule(settings, task, _entropy(task)), callbacks, _RESIDUAL)
 
@@ -55,11 +55,11 @@ def _entropy(task: Task) -> float:
     return min(_ENTROPY * (task.model.weight or 0.0), _MOST_ENTROPY)
 
 
-def _spacing(task: Task, light: Array) -> tuple[float, float, float]:
+def _spacing(task: Task, scene: Array) -> tuple[float, float, float]:
     """Where no voxel size tells, the depth is the one that makes the specimen about as rough along every axis."""
     if len(set(task.measured.spacing)) > 1 or min(task.shape[1:]) < _SHORTEST:
         return task.measured.spacing
-    seen = task.present(light)[..., ::2, :]
+    seen = task.present(scene)[..., ::2, :]
     along, across = (float(np.abs(np.diff(seen, axis=axis)).mean()) for axis in (1, 3))
     depth, rows, columns = task.measured.spacing
     return depth * float(np.clip((along / across) ** 2 if across else 1, 1, _DEEPEST_VOXEL)), rows, columns
@@ -73,7 +73,7 @@ def _build(task: Task, settings: Settings, entropy: Entropy) -> Problem:
 
 
 def pilot(task: Task) -> tuple[tuple[float, float], Array]:
-    """The bounds, of which the lower is the background, and the light to expect above it. Haze hides both."""
+    """The bounds, of which the lower is the background, and the scene to expect. Haze hides both."""
     low, high = task.model.bounds or (0.0, math.inf)
     if min(task.shape[1:]) < _SHORTEST:
         return (low, high), _even(task, low)
@@ -81,9 +81,8 @@ def pilot(task: Task) -> tuple[tuple[float, float], Array]:
     scene = _rough(small, (low, high), _PILOT_STEPS[0], None)
     if getattr(task.forward, "background", None) != "none":
         low = float(np.clip(_background(small, scene), low, high))
-    light = doubled(_rough(small, (low, high), _PILOT_STEPS[1], scene) - low, small, task)
-    light += _EVEN_SHARE * _even(task, low).flat[0]
-    return (low, high), light
+    scene = _rough(small, (low, high), _PILOT_STEPS[1], scene) + _EVEN_SHARE * (_even(small, low) - low)
+    return (low, high), doubled(scene, small, task)
 
 
 def _background(task: Task, scene: Array) -> float:
@@ -98,12 +97,12 @@ def _rough(task: Task, bounds: tuple[float, float], steps: int, start: Array | N
     even = _even(task, bounds[0])
     problem = replace(_build(task, settings, Entropy(_PILOT_ENTROPY * _entropy(task), even)), present=None)
     if start is not None:
-        problem = replace(problem, start=np.maximum(start, bounds[0] + _EVEN_SHARE * even))
+        problem = replace(problem, start=np.maximum(start, bounds[0] + _EVEN_SHARE * (even - bounds[0])))
     return solve(problem, settings).x
 
 
 def _even(task: Task, background: float) -> Array:
-    """The mean light above the background, all over the scene."""
-    blur, mean = task.operator(), mean_count(task)
+    """The mean of the data all over the scene, or the background if that is more."""
+    blur = task.operator()
     assert blur
-    return np.broadcast_to(task.observed.dtype.type(max(mean - background, 1e-5 * (mean or 1))), blur.domain)
+    return np.broadcast_to(task.observed.dtype.type(max(mean_count(task), background)), blur.domain)
