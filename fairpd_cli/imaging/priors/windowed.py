@@ -59,7 +59,7 @@ def in_windows(solver: Solver, task: Task, settings: Settings, callbacks: Callba
         mask = None if task.mask is None else np.ascontiguousarray(task.mask[read])
         if mask is not None and mask.all(axis=(1, 2, 3)).any():
             mask = None  # Nothing here is known, so the stand-ins will do.
-        corner = tuple(first + span.start for first, span in zip(blur.corner, read[1:], strict=True))
+        corner = tuple(first + cut[0].start for first, cut in zip(blur.corner, window, strict=True))
         part = task.with_data(values=np.ascontiguousarray(task.observed[read]), mask=mask)
         part = part.with_forward(corner=corner, extent=blur.extent or task.shape[2:])
         start = settings.init if isinstance(settings.init, str) else settings.init[read]
