@@ -18,6 +18,8 @@ _CORRELATED = 8.0
 _SETTLED = 0.01
 _LONGEST_STEP = 2.0
 _BAND = 7
+_CHANCE = 5
+"""Fitting unrelated volumes to each other adds about this over the root of the samples to their correlation."""
 
 
 class Target(NamedTuple):
@@ -130,7 +132,10 @@ def agreement(stack: Stack, target: Target) -> float:
     found = np.array(
         [correlation(compressed(a[at]), compressed(b[at])) for a, b, at in zip(own, other, counted, strict=True)]
     )
-    return float(np.quantile(found, 0.5, method="inverted_cdf", weights=counted.sum((1, 2))))
+    counts = counted.sum((1, 2))
+    if not counts.any():
+        return 0.0
+    return float(np.quantile(found, 0.5, method="inverted_cdf", weights=counts)) - _CHANCE / math.sqrt(counts.sum())
 
 
 def best_shift(fixed: Array, moving: Array) -> Array:

@@ -127,6 +127,15 @@ class Stack:
                 psf = signal.convolve(psf, _line(direction, variance, tails), method="direct")
         return Taps.of(psf, _SMALLEST_TAP)
 
+    def mended(self) -> "Stack":
+        """A copy in which a slice that is further from its neighbours than they are from each other is their mean."""
+        values, plain = self.values.copy(), np.nan_to_num(self.values)
+        for index in range(1, len(values) - 1):
+            before, own, after = plain[index - 1 : index + 2]
+            if np.abs(own - (before + after) / 2).mean() > np.abs(after - before).mean():
+                values[index] = (self.values[index - 1] + self.values[index + 1]) / 2
+        return replace(self, values=values)
+
     def reduced(self, voxel: float) -> "Stack":
         """A copy whose pixels are about so large, and as soft as a sample of such a grid."""
         strides = [1, *(max(round(voxel / step), 1) for step in self.steps[1:])]

@@ -31,8 +31,8 @@ _LEVELS = (4, 2, 1)
 _ROUNDS, _STEPS = 4, 5
 _FOLDS = 4
 """With more stacks than this, several are left out of a volume together."""
-_LEAST_AGREEMENT = 0.4
-"""Stacks of a moving fetus reach 0.7 or more."""
+_LEAST_AGREEMENT = 0.35
+"""Stacks of a moving fetus reach 0.55 or more."""
 _WINDOW = 0.45
 """With no mask, values count in aligning as a Gaussian of this share of the field's half-widths."""
 _STIFFNESS = 0.02
@@ -83,7 +83,7 @@ def _window(grid: Grid, first: Stack) -> Array:
 
 def aligned(stacks: Sequence[Stack], grid: Grid, moving: bool, stage: Stage) -> list[Stack]:
     """The stacks that show the first one's subject, each with its motion as a whole."""
-    coarse, first, kept = coarse_grid(stacks, grid), stacks[0], [stacks[0]]
+    coarse, first, kept = coarse_grid(stacks, grid), stacks[0].mended(), [stacks[0]]
     grids = [
         coarse.with_voxel(coarse.voxel * level) for level in _LEVELS if level == 1 or min(coarse.shape) >= 8 * level
     ]
@@ -94,7 +94,8 @@ def aligned(stacks: Sequence[Stack], grid: Grid, moving: bool, stage: Stage) -> 
         targets.append(Target(volume, reach * _window(level, small), level))
     for done, stack in enumerate(stacks[1:], 1):
         stage("Aligning", done, len(stacks))
-        levels = [stack.reduced(target.grid.voxel) for target in targets]
+        mended = stack.mended()  # A spoilt slice is the strongest feature of its stack.
+        levels = [mended.reduced(target.grid.voxel) for target in targets]
         for search in (False, True)[: 1 + moving]:
             motion = _searched(levels[0], targets[0]) if search else np.eye(4)
             for small, target in zip(levels, targets, strict=True):
@@ -186,31 +187,36 @@ def _falling(scores: Array, limit: float) -> Array:
     return np.asarray((limit / np.maximum(scores, limit)) ** 4 + _LEAST_TRUST, np.float32).clip(max=1)
 
 
-def _trust(stack: Stack, target: Target) -> Array:
-    """Weights for the values, and for whole slices, that differ from the other stacks far more than is usual."""
-    seen, weights, volume = target.at(stack), target.weights(stack), target.volume
-    known = stack.known(target.grid) & (target.at(stack, target.cover) > 0)
+def _trust(stack: Stack, target: Target, reach: Array) -> tuple[Array, Array]:
+    """Weights for the values, and for whole slices, that differ from the other stacks far more than is usual.
+
+    They are judged only well within the `reach` of those stacks, whose volume is poor at its rim.
+    """
+    seen, volume = target.at(stack), target.volume
+    known = stack.known(target.grid) & (target.at(stack, ndimage.minimum_filter(reach, 3, mode="constant")) > 0.9)
+    weights = known * target.weights(stack)
     residual = np.where(known, ndimage.uniform_filter(np.where(known, stack.matched() - seen, 0), (1, 3, 3)), np.nan)
     contrast = target.at(stack, ndimage.maximum_filter(volume, 5) - ndimage.minimum_filter(volume, 5))
     usual = usual_size(residual, [contrast]) + _INEXACT * (contrast + float(contrast.mean())) + 1e-30
     scores, mass = np.nan_to_num(np.abs(residual) / usual), weights.sum((1, 2))
     misfit = np.sqrt((weights * np.minimum(scores, 10) ** 2).sum((1, 2)) / np.maximum(mass, 0.1 * mass.max() + 1e-30))
     typical = max(float(np.median(misfit[mass >= np.median(mass)])), 0.5)
-    return _falling(scores, _OUTLIER) * _falling(misfit / typical, _SPOILT)[:, None, None]
+    return _falling(scores, _OUTLIER), _falling(misfit / typical, _SPOILT)[:, None, None]
 
 
-def _share_trust(stacks: Sequence[Stack], grid: Grid) -> None:
-    """Where all the stacks disagree, none is an outlier. So the best at each place gets its full weight back."""
+def _share_trust(stacks: Sequence[Stack], trusts: Sequence[tuple[Array, Array]], grid: Grid) -> None:
+    """Where all the stacks disagree, none is an outlier. So the best at each place gets its slice's weight back."""
     best = np.full(grid.shape, _LEAST_TRUST, np.float32)
-    for stack in stacks:
+    for stack, (values, slices) in zip(stacks, trusts, strict=True):
         planes, known = stack.planes(grid.to_index), stack.known(grid).astype(np.float32)
         sums, counts = np.zeros_like(best), np.zeros_like(best)
-        paste(known * stack.trust, planes, sums)
+        paste(known * values * slices, planes, sums)
         paste(known, planes, counts)
         sums, counts = (ndimage.uniform_filter(one, 3) for one in (sums, counts))
         np.maximum(best, sums / np.maximum(counts, 1e-3), out=best)
-    for stack in stacks:
-        stack.trust = np.minimum(stack.trust / cut(best, stack.planes(grid.to_index), np.empty_like(stack.values)), 1)
+    for stack, (values, slices) in zip(stacks, trusts, strict=True):
+        there = cut(best, stack.planes(grid.to_index), np.empty_like(stack.values))
+        stack.trust = np.minimum(values / there, 1) * slices
 
 
 def _anchor(stacks: Sequence[Stack]) -> None:
@@ -251,19 +257,21 @@ def fused(stacks: Sequence[Stack], grid: Grid, motion: str, world: Array, stage:
                     )
                 if stack.is_thick:
                     _match_slices(stack, target)
-                trusts[number] = _trust(stack, target)
+                trusts[number] = _trust(stack, target, reach)
                 if stack.is_thick and turn:
                     _fit_profile(stack, target)
-        for number, stack in enumerate(small):
-            stack.trust = trusts[number]
-        _share_trust(small, coarse)
+        _share_trust(small, [trusts[number] for number in range(len(small))], coarse)
         _anchor(small)
     x, reach = _solved(small, coarse, sum(volumes) / folds)
+    misfits = []
     for stack, found in zip(stacks, small, strict=True):
         target = _target(found, x, reach * window, coarse)
         weights = glance(target.weights(found))
-        _take_over(stack, found, spread_of(glance(found.matched() - target.at(found))[weights > weights.max() / 4]))
-    sigma = float(np.median([stack.sigma for stack in stacks]))
+        misfits.append(spread_of(glance(found.matched() - target.at(found))[weights > weights.max() / 4]))
+        _take_over(stack, found, misfits[-1])
+    sigma, usual = float(np.median([stack.sigma for stack in stacks])), float(np.median(misfits))
+    for stack, misfit in zip(stacks, misfits, strict=True):  # Interpolation hides noise, but not from the others.
+        stack.sigma = max(stack.sigma, sigma * min(misfit / usual, 1) if usual else 0.0)
     operator, data = _problem(stacks, grid, [(sigma / stack.sigma) ** 2 for stack in stacks], False)
     return fit.Fit(operator, data, sigma, _described(stacks, world))
 
@@ -276,7 +284,7 @@ def _take_over(stack: Stack, small: Stack, misfit: float) -> None:
     stack.trust = ndimage.affine_transform(
         small.trust, to_small.diagonal()[:3], to_small[:3, 3], stack.values.shape, order=1, mode="nearest"
     )
-    values, lost = stack.matched()[None], np.isnan(stack.values)[None]
+    values, lost = stack.matched()[None], (np.isnan(stack.values) | (stack.trust < 0.5))[None]
     least = _LEAST_NOISE * float(glance(values).std()) or 1e-12
     stack.sigma = max(estimate_sigma(values, lost if lost.any() else None), _ROUGH * misfit, least)
 
