@@ -58,6 +58,7 @@ quality: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/quality_defects.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_ct.py $(DATA_FLAG)
 	$(BIN)/python benchmarks/quality_mri.py $(DATA_FLAG)
+	$(BIN)/python benchmarks/quality_fusion.py $(DATA_FLAG)
 
 paper: $(VENV)/.has-run
 	$(BIN)/python benchmarks/paper.py -o results/paper $(DATA_FLAG) $(PAPER_FLAGS)

@@ -38,11 +38,11 @@ def input_line(one: Mapping[str, Any]) -> str:
         return f"{one['name']} could not be aligned, and was left out."
     motion, is_volume = one["motion"], "slices" in one
     angle = math.hypot(*motion["rotation"]) if is_volume else abs(motion["rotation"])
+    share = f"{100 * one['weight']:.3g} % of the weight, and {100 * one['rejected']:.2f} % of its values are outliers."
+    if one["agreement"] is None:
+        return f"{one['name']} has {share}"
     distance = f"{math.hypot(*motion['shift']):.2f} {'mm' if is_volume else 'pixels'}"
-    return (
-        f"{one['name']} moved by {distance} and {angle:.2f}°. It has {100 * one['weight']:.3g} % of the weight, "
-        f"and {100 * one['rejected']:.2f} % of its values are outliers."
-    )
+    return f"{one['name']} moved by {distance} and {angle:.2f}°. It has {share}"
 
 
 def opening(summary: Mapping[str, Any], full_scale: float = 1.0) -> str:

@@ -33,7 +33,7 @@ def test_oblique_left_handed_stacks_give_cubes_in_the_right_place_and_their_moti
         assert one["thickness"] == pytest.approx(3.2 * np.sqrt(8 * np.log(2) / 12), rel=0.2)
 
 
-def test_spoilt_and_moved_slices_and_another_gain_cost_little(plain):
+def test_a_spoilt_slice_is_weighed_down_and_moved_slices_are_put_back():
     given, rng = stacks(TRUTH, WORLD), np.random.default_rng(0)
     given[0][0][:, :, 5] = rng.random((48, 48))
     for index in range(12):
@@ -42,7 +42,14 @@ def test_spoilt_and_moved_slices_and_another_gain_cost_little(plain):
     weights = summary["inputs"][0]["slices"]["weight"]
     assert weights[5] < 0.1 < 0.7 < min(weights[3], weights[7])
     assert summary["inputs"][1]["gain"] == pytest.approx(1.4, abs=0.05)
-    assert score > max(plain[0] - 2, fused(given, motion="rotation")[0] + 1)
+    assert score > fused(given, motion="rotation")[0] + 3
+
+
+def test_dark_slices_in_two_stacks_are_not_aligned_with_each_other(plain):
+    given = stacks(TRUTH, WORLD)
+    given[0][0][:, :, 6] *= 0.1
+    given[1][0][:, 6] *= 0.1
+    assert fused(given)[0] > plain[0] - 2
 
 
 def test_another_subject_is_left_out_and_a_wrong_origin_is_found(plain):
