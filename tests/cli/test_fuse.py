@@ -38,6 +38,24 @@ def test_a_night_of_frames_loses_its_noise_hot_pixels_and_satellite_and_keeps_it
     assert "4.fits moved by" in Path("page.html").read_text(encoding="utf-8")
 
 
+def test_a_frame_at_another_scale_is_placed_by_its_wcs(fairpd):
+    _, (first, _) = sky(count=2)
+    for name, frame, step in (("a", first / 1, 1e-4), ("b", first.reshape(64, 2, 64, 2).mean((1, 3)), 2e-4)):
+        cards = {
+            "CTYPE1": "RA---TAN",
+            "CTYPE2": "DEC--TAN",
+            "CRVAL1": 30,
+            "CRVAL2": 40,
+            "CDELT1": -step,
+            "CDELT2": step,
+        }
+        fits.writeto(
+            f"{name}.fits", frame, fits.Header(cards | dict.fromkeys(("CRPIX1", "CRPIX2"), len(frame) / 2 + 0.5))
+        )
+    matrix = fairpd.summary("fuse a.fits b.fits -o out.fits")["inputs"][1]["motion"]["matrix"]
+    np.testing.assert_allclose(np.diag(matrix), [0.5, 0.5, 1], atol=0.01)
+
+
 def test_a_folder_a_glob_and_a_list_give_the_same_result_in_the_first_type(fairpd, frames):
     for index, names in enumerate(["in", "'in/f*'", "in/f9.tif in/f10.tif in/f11.tif in/notes.txt"]):
         summary = fairpd.summary(f"fuse {names} -o {index}.tif")

@@ -162,7 +162,7 @@ def reject_outliers(frame: Frame, median: Array) -> None:
     grey = usual.mean(0)
     grey[np.isnan(grey)] = np.median(np.nan_to_num(glance(grey)))
     level, contrast = _cells(grey) / _CELL**2, _cells(np.hypot(*np.gradient(grey)), np.maximum)
-    counted = ~_cells(lost.any(0) if earlier is None else lost.any(0) | earlier[WHOLE], np.logical_or)
+    counted = ~_cells(np.asarray(lost.any(0) | (False if earlier is None else earlier[WHOLE])), np.logical_or)
 
     def limit(sizes: Array, contrast: Array, side: int) -> Array:
         usual = np.maximum(usual_size(np.where(counted, sizes, np.nan), [contrast, level]), frame.sigma / side)
