@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 # An estimated PSF is deblurred as if the noise were at least this share of the picture's standard deviation, which was
 # chosen on Levin's first scene. The rest was chosen by eye on shaken photographs: colour's tone curve makes blur less
 # linear, and a kernel whose standard deviation is past the third number is less exact, up to the last factor.
-_ESTIMATED_NOISE, _FOR_COLOUR, _SHORT, _MOST_FOR_LENGTH = 0.025, 1.4, 5.0, 3.0
+_ESTIMATED_NOISE, _FOR_COLOUR, _SHORT, _MOST_FOR_LENGTH = 0.0215, 1.6, 5.0, 3.0
 # The PSF's error counts more under an estimated PSF, and in colour, whose channels are noisier than their mean.
 _LESS_SURE = 1.3
 # A kernel from one region has less to go by, and the blur changes within the region too.
-_FOR_GRID = 3.2
+_FOR_GRID = 3.4
 # Contrast is compared between blocks of this side, in a picture thinned to about the second.
 _BLOCK, _GLANCE = 32, 256
 # Length counts by this much of their unevenness, which is 1.5 for a busy scene and over 10 for one object on a wall.

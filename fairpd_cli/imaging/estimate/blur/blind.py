@@ -26,8 +26,8 @@ _OVER_SHAPE, _OVER_GAUSSIAN = 0.03, 0.04
 _RIPPLE, _ALIKE = 1 / 16, 0.18
 # The gain that the finder must expect of a cell or a picture, and of a picture whose strongest edges are sharp.
 _WORTH, _DESPITE_SHARP = 0.02, 0.12
-# One kernel is tried for the whole picture from this agreement of the cells.
-_AGREED = 0.92
+# One kernel is tried for the whole picture from the first agreement of the cells, and serves from the second.
+_AGREED, _UNANIMOUS = 0.92, 0.975
 # Undoing a grid takes five times as long as one kernel, so none is made for more pixels than this.
 _MOST_FOR_GRID = 4_000_000
 
@@ -76,22 +76,23 @@ def _of_picture(
     picture: Array, known: Array, unclipped: Array, widths: Array, progress: Callable[[float], None]
 ) -> Estimate:
     """The finder says whether there is a blur and roughly which. Least squares then make that exact."""
-    regions, looks_sharp = Regions(picture, known), widths.max() <= edges.SHARP
+    regions = Regions(picture, known)
+    looks_sharp = regions.scale == 1 and (widths.max() <= edges.SHARP or regions.finder.radius < 1)
     for share in (0.1, 0.2):
-        if looks_sharp and regions.scale == 1 and regions.gain < _DESPITE_SHARP:
+        if looks_sharp and regions.gain < _DESPITE_SHARP:
             return _IS_SHARP
         progress(share)
         regions.finder.turn()
     if regions.gain < _WORTH:
-        return _lens(widths)
+        return _lens(widths) if support.is_round(regions.consensus) else _NOT_FOUND
     is_large = picture.size / regions.scale**2 > _MOST_FOR_GRID
     if regions.agreement > _AGREED or is_large:
         if radius := regions.defocus(picture, known):
             return replace(_defocus(radius), scale=regions.scale)
         level = pyramid.climb(picture, unclipped, regions.consensus, regions.scale, lambda x: progress(0.2 + 0.3 * x))
         whole = _simplest(level, regions.consensus, regions.scale, widths)
-        is_even = whole.psf.size > 1 and regions.advantage(support.zoomed(level.kernel, level.scale)) > -_OVER_SHAPE
-        if is_large or is_even or whole.kind in ("lens", "defocus"):
+        serves = is_large or whole.kind in ("lens", "defocus") or regions.agreement > _UNANIMOUS
+        if serves or regions.advantage(support.zoomed(level.kernel, level.scale)) > -_OVER_SHAPE:
             return replace(whole, scale=level.scale)
     used = regions.finder.verdicts.gain > _WORTH
     grid = regions.grid(used, lambda share: progress((1 + share) / 2))

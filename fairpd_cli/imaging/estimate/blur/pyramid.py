@@ -27,9 +27,11 @@ _TURNS = 4
 # The price of a gradient at the finest level, at this standard deviation. It grows by the third at each coarser one.
 _PRICE, _DEVIATION, _DEARER = 1.5e-3, 0.2, 1.45
 # The levels run between those at which the kernel has these standard deviations, and none has a side under the third.
-_FIRST_SPREAD, _LAST_SPREAD, _SMALLEST = 2.0, 14.0, 64
-# A level is worked on a window of this side, or of this many kernels.
-_WINDOW, _KERNELS_PER_WINDOW = 288, 6
+_FIRST_SPREAD, _LAST_SPREAD, _SMALLEST = 0.9, 14.0, 40
+# On so many levels a kernel is also grown from a point, in case the start misleads. Their windows have this side.
+_RIVAL_LEVELS, _FIRST_WINDOW, _RIVAL_PRICES = 5, 160, (1, 3)
+# A level is worked on a window of this side, or of this many kernels. Above the last side, the finest tries two variants.
+_WINDOW, _KERNELS_PER_WINDOW, _CHEAP = 288, 6, 272
 # The likelihood's band and softness. Shrinking takes the noise and the lens's own softness out of the coarse levels.
 _COARSE_VIEW, _FINE_VIEW = (1.0, (0.0,)), (0.6, (0.0, 0.7))
 
@@ -49,20 +51,28 @@ def climb(picture: Array, known: Array, start: Array, found_at: int, progress: C
     spread = found_at * support.moments(start)[0]
     first = round(2 * math.log2(np.clip(spread / _FIRST_SPREAD, 1, max(min(picture.shape) / _SMALLEST, 1))))
     last = min(max(math.ceil(2 * math.log2(spread / _LAST_SPREAD + 1e-9)), 0), first)
-    kernel, before, order = start, float(found_at), list(VARIANTS)
+    tracks, order = [support.zoomed(start, found_at / 2 ** (first / 2)), np.ones((1, 1), np.float32)], list(VARIANTS)
     for step in range(first, last - 1, -1):
         scale, price = 2 ** (step / 2), _PRICE * _DEARER ** (step - last)
-        kernel, before = support.zoomed(kernel, before / scale), scale
-        part, clear = window(*shrunk(picture, known, scale), max(_WINDOW, _KERNELS_PER_WINDOW * max(kernel.shape)))
-        cost = MarginalLikelihood(part, clear, *(_COARSE_VIEW if step > 2 else _FINE_VIEW), max(kernel.shape))
-        tried = order if step > last else order[:2]
-        rivals = [improve(part, clear, kernel, price, settings, _TURNS) for settings in tried]
-        rivals += [kernel] * (step < first)  # Where noise hides the finer detail, the coarser kernel is the better.
-        costs = [cost(rival) for rival in rivals]
-        kernel, order = rivals[int(np.argmin(costs))], [tried[index] for index in np.argsort(costs[: len(tried)])]
+        tracks = tracks if step == first else [support.zoomed(kernel, math.sqrt(2)) for kernel in tracks]
+        longest = max(max(kernel.shape) for kernel in tracks)
+        side = max(_WINDOW if len(tracks) == 1 else _FIRST_WINDOW, _KERNELS_PER_WINDOW * longest)
+        part, clear = window(*shrunk(picture, known, scale), side)
+        cost = MarginalLikelihood(part, clear, *(_COARSE_VIEW if step > 2 else _FINE_VIEW), longest)
+        tried, found = order if step > last or part.size <= _CHEAP**2 else order[:2], []
+        for kernel, dearer in zip(tracks, _RIVAL_PRICES, strict=False):
+            rivals = [improve(part, clear, kernel, dearer * price, settings, _TURNS) for settings in tried]
+            rivals += [kernel] * (step < first)  # Where noise hides the finer detail, the coarser kernel is the better.
+            costs = [cost(rival) for rival in rivals]
+            found.append((min(costs), rivals[int(np.argmin(costs))], costs))
+        _, kernel, costs = min(found, key=lambda track: track[0])
+        order = [tried[index] for index in np.argsort(costs[: len(tried)])]
+        tracks = [track[1] for track in found] if step > max(first - _RIVAL_LEVELS + 1, last + 1) else [kernel]
         progress(0.8 * 2.0 ** (last - step))
     polished = improve(part, clear, kernel, _PRICE, _POLISH, _POLISH_TURNS)
-    return Level(part, clear, scale, polished if cost(polished) < min(costs) + _POLISH_COST else kernel)
+    if cost(polished) > min(costs) + _POLISH_COST:
+        polished = support.framed(kernel * support.significant(kernel, 0, 0))  # Only the specks of the halo go.
+    return Level(part, clear, scale, polished)
 
 
 def shrunk(picture: Array, known: Array, scale: float) -> tuple[Array, Array]:
