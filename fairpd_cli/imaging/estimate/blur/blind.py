@@ -9,10 +9,12 @@ from scipy import ndimage
 
 from fairpd_cli._types import Array
 from fairpd_cli.imaging.estimate.blur import edges, pyramid, support
+from fairpd_cli.imaging.estimate.blur.encoding import is_srgb
 from fairpd_cli.imaging.estimate.blur.grey import brightness, finest_noise
 from fairpd_cli.imaging.estimate.blur.highlights import saturation
 from fairpd_cli.imaging.estimate.blur.likelihood import VIEWS, MarginalLikelihood
 from fairpd_cli.imaging.estimate.blur.regions import Regions
+from fairpd_cli.imaging.gamma import linear
 from fairpd_cli.imaging.psf import shapes
 
 # Sharpening aims at edges of this width.
@@ -24,8 +26,8 @@ _MILD = 3.0
 _OVER_SHAPE, _OVER_GAUSSIAN = 0.03, 0.04
 # Smoothed over this share of its length, a ragged line differs from an even one by under this share of its mass.
 _RIPPLE, _ALIKE = 1 / 16, 0.18
-# The gain that the finder must expect of a cell or a picture, and of a picture whose strongest edges are sharp.
-_WORTH, _DESPITE_SHARP = 0.02, 0.12
+# The gain that the finder must expect of a cell, of a picture, and of a picture whose strongest edges are sharp.
+_FOR_CELL, _WORTH, _DESPITE_SHARP = 0.02, 0.05, 0.12
 # One kernel is tried for the whole picture from the first agreement of the cells, and serves from the second.
 _AGREED, _UNANIMOUS = 0.92, 0.975
 # Undoing a grid takes five times as long as one kernel, so none is made for more pixels than this.
@@ -77,7 +79,7 @@ def _of_picture(
 ) -> Estimate:
     """The finder says whether there is a blur and roughly which. Least squares then make that exact."""
     regions = Regions(picture, known)
-    looks_sharp = regions.scale == 1 and (widths.max() <= edges.SHARP or regions.finder.radius < 1)
+    looks_sharp = regions.scale == 1 and min(widths.max(), support.moments(regions.consensus)[0]) <= edges.SHARP
     for share in (0.1, 0.2):
         if looks_sharp and regions.gain < _DESPITE_SHARP:
             return _IS_SHARP
@@ -87,14 +89,17 @@ def _of_picture(
         return _lens(widths) if support.is_round(regions.consensus) else _NOT_FOUND
     is_large = picture.size / regions.scale**2 > _MOST_FOR_GRID
     if regions.agreement > _AGREED or is_large:
-        if radius := regions.defocus(picture, known):
+        if radius := regions.defocus(picture, known) or regions.defocus(linear(picture, "srgb"), known):
             return replace(_defocus(radius), scale=regions.scale)
         level = pyramid.climb(picture, unclipped, regions.consensus, regions.scale, lambda x: progress(0.2 + 0.3 * x))
+        plain = support.zoomed(level.kernel, level.scale)
+        if is_srgb(picture[None, None], ~unclipped[None, None], plain[None]):
+            level = pyramid.retouched(level, linear(picture, "srgb"), unclipped)
         whole = _simplest(level, regions.consensus, regions.scale, widths)
         serves = is_large or whole.kind in ("lens", "defocus") or regions.agreement > _UNANIMOUS
-        if serves or regions.advantage(support.zoomed(level.kernel, level.scale)) > -_OVER_SHAPE:
+        if serves or regions.advantage(plain) > -_OVER_SHAPE:
             return replace(whole, scale=level.scale)
-    used = regions.finder.verdicts.gain > _WORTH
+    used = regions.finder.verdicts.gain > _FOR_CELL
     grid = regions.grid(used, lambda share: progress((1 + share) / 2))
     longest = max(np.ptp(places) + 1 for cell in np.ndindex(grid.shape[:2]) for places in grid[cell].nonzero())
     said = f"one that varies across the picture, over up to {longest} pixels"

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from PIL import Image
 from scipy import ndimage
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.threads import each
 from fairpd_cli.imaging.estimate.blur import support
 from fairpd_cli.imaging.estimate.blur.alternate import AlternationSettings, improve
 from fairpd_cli.imaging.estimate.blur.likelihood import MarginalLikelihood
@@ -61,7 +63,7 @@ def climb(picture: Array, known: Array, start: Array, found_at: int, progress: C
         cost = MarginalLikelihood(part, clear, *(_COARSE_VIEW if step > 2 else _FINE_VIEW), longest)
         tried, found = order if step > last or part.size <= _CHEAP**2 else order[:2], []
         for kernel, dearer in zip(tracks, _RIVAL_PRICES, strict=False):
-            rivals = [improve(part, clear, kernel, dearer * price, settings, _TURNS) for settings in tried]
+            rivals = each(partial(improve, part, clear, kernel, dearer * price, turns=_TURNS), tried)
             rivals += [kernel] * (step < first)  # Where noise hides the finer detail, the coarser kernel is the better.
             costs = [cost(rival) for rival in rivals]
             found.append((min(costs), rivals[int(np.argmin(costs))], costs))
@@ -73,6 +75,17 @@ def climb(picture: Array, known: Array, start: Array, found_at: int, progress: C
     if cost(polished) > min(costs) + _POLISH_COST:
         polished = support.framed(kernel * support.significant(kernel, 0, 0))  # Only the specks of the halo go.
     return Level(part, clear, scale, polished)
+
+
+def retouched(level: Level, picture: Array, known: Array) -> Level:
+    """The level of a better version of the picture, such as its linear light, with the kernel fitted to that."""
+    longest = max(level.kernel.shape)
+    part, clear = window(*shrunk(picture, known, level.scale), max(_WINDOW, _KERNELS_PER_WINDOW * longest))
+    rivals = [
+        improve(part, clear, level.kernel, _PRICE, settings, _POLISH_TURNS) for settings in (_POLISH, VARIANTS[0])
+    ]
+    cost = MarginalLikelihood(part, clear, *_FINE_VIEW, longest)
+    return Level(part, clear, level.scale, min([*rivals, level.kernel], key=cost))
 
 
 def shrunk(picture: Array, known: Array, scale: float) -> tuple[Array, Array]:

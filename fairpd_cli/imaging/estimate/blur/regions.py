@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.core.kernels.threads import each
 from fairpd_cli.imaging.estimate.blur import lags, pyramid, rings, support
 from fairpd_cli.imaging.estimate.blur.alternate import improve
 from fairpd_cli.imaging.estimate.blur.finder import Finder
@@ -91,10 +92,10 @@ class Regions:
 
     def grid(self, used: Array, progress: Callable[[float], None]) -> Array:
         """Flat PSFs for the full-size picture, with a point in each cell that is not `used`."""
-        chosen = []
-        for cell, is_used in enumerate(used):
-            chosen.append(support.zoomed(self.exact(cell), self.scale) if is_used else _POINT)
-            progress((cell + 1) / len(used))
+        for done, row in enumerate(np.arange(len(used)).reshape(self.finder.grid)):
+            each(self.exact, row[used[row]].tolist())
+            progress((done + 1) / self.finder.grid[0])
+        chosen = [support.zoomed(self.exact(cell), self.scale) if use else _POINT for cell, use in enumerate(used)]
         grid = support.stacked(chosen).astype(np.float64)
         return np.asarray(grid / grid.sum(axis=(1, 2), keepdims=True)).reshape(*self.finder.grid, *grid.shape[1:])
 
