@@ -85,7 +85,9 @@ def _of_picture(
             return _IS_SHARP
         progress(share)
         regions.finder.turn()
-    if regions.gain < _WORTH:
+    # The finder cannot draw a tangled path, so a picture with no sharp edge at all is tried even if it expects little.
+    is_doubted = regions.gain < _WORTH
+    if is_doubted and (widths.min() <= edges.SHARP or regions.agreement <= _AGREED):
         return _lens(widths) if support.is_round(regions.consensus) else _NOT_FOUND
     is_large = picture.size / regions.scale**2 > _MOST_FOR_GRID
     if regions.agreement > _AGREED or is_large:
@@ -95,8 +97,8 @@ def _of_picture(
         plain = support.zoomed(level.kernel, level.scale)
         if is_srgb(picture[None, None], ~unclipped[None, None], plain[None]):
             level = pyramid.retouched(level, linear(picture, "srgb"), unclipped)
-        whole = _simplest(level, regions.consensus, regions.scale, widths)
-        serves = is_large or whole.kind in ("lens", "defocus") or regions.agreement > _UNANIMOUS
+        whole = _simplest(level, regions.consensus, regions.scale, widths, is_doubted)
+        serves = is_large or is_doubted or whole.kind in ("lens", "defocus") or regions.agreement > _UNANIMOUS
         if serves or regions.advantage(plain) > -_OVER_SHAPE:
             return replace(whole, scale=level.scale)
     used = regions.finder.verdicts.gain > _FOR_CELL
@@ -106,7 +108,7 @@ def _of_picture(
     return Estimate(grid, "varying", said, 1 - float(used.mean()), regions.scale)
 
 
-def _simplest(level: pyramid.Level, rough: Array, found_at: int, widths: Array) -> Estimate:
+def _simplest(level: pyramid.Level, rough: Array, found_at: int, widths: Array, is_doubted: bool) -> Estimate:
     """Set the free kernel against the simple shapes, which have no noise in them. `rough` is the finder's."""
     scale, free = level.scale, level.kernel
     views = [MarginalLikelihood(level.picture, level.known, *view, max(free.shape)) for view in VIEWS]
@@ -119,7 +121,7 @@ def _simplest(level: pyramid.Level, rough: Array, found_at: int, widths: Array) 
     wide = min(max(support.moments(rough)[1] * found_at / scale, 0.6), longest / 4)
     cost, (radius, disk), (length, line) = cost_of(free) + _OVER_SHAPE, (0.0, math.inf), (0.0, math.inf)
     bell = math.inf
-    if support.is_round(rough):
+    if is_doubted or support.is_round(rough):
         _, bell = _best(lambda sigma: cost_of(shapes.ellipse(sigma, sigma, 0)), 0.5 * wide, 1.1 * wide, 3, 0)
         radius, disk = _best(lambda size: cost_of(shapes.disk(size)), 1.5 * wide, min(3 * wide, longest / 2), 9, 3)
     if along > 4 * across and along > 1:

@@ -32,7 +32,8 @@ _PRICE, _DEVIATION, _DEARER = 1.5e-3, 0.2, 1.45
 _FIRST_SPREAD, _LAST_SPREAD, _SMALLEST = 0.9, 14.0, 40
 # On so many levels a kernel is also grown from a point, in case the start misleads. Their windows have this side.
 _RIVAL_LEVELS, _FIRST_WINDOW, _RIVAL_PRICES = 5, 160, (1, 3)
-# A level is worked on a window of this side, or of this many kernels. Above the last side, the finest tries two variants.
+# A level is worked on a window of this side, or of this many kernels. A picture of over the last side has
+# enough edges to need only the two likeliest variants.
 _WINDOW, _KERNELS_PER_WINDOW, _CHEAP = 288, 6, 272
 # The likelihood's band and softness. Shrinking takes the noise and the lens's own softness out of the coarse levels.
 _COARSE_VIEW, _FINE_VIEW = (1.0, (0.0,)), (0.6, (0.0, 0.7))
@@ -61,7 +62,7 @@ def climb(picture: Array, known: Array, start: Array, found_at: int, progress: C
         side = max(_WINDOW if len(tracks) == 1 else _FIRST_WINDOW, _KERNELS_PER_WINDOW * longest)
         part, clear = window(*shrunk(picture, known, scale), side)
         cost = MarginalLikelihood(part, clear, *(_COARSE_VIEW if step > 2 else _FINE_VIEW), longest)
-        tried, found = order if step > last or part.size <= _CHEAP**2 else order[:2], []
+        tried, found = order if step == first or picture.size <= _CHEAP**2 else order[:2], []
         for kernel, dearer in zip(tracks, _RIVAL_PRICES, strict=False):
             rivals = each(partial(improve, part, clear, kernel, dearer * price, turns=_TURNS), tried)
             rivals += [kernel] * (step < first)  # Where noise hides the finer detail, the coarser kernel is the better.

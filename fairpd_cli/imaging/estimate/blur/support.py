@@ -59,7 +59,7 @@ def stacked(kernels: list[Array]) -> Array:
 
 
 def zoomed(kernel: Array, factor: float) -> Array:
-    """The kernel on a grid that is `factor` times finer, or coarser if that is under 1."""
+    """The kernel, centred on its mass, on a grid that is `factor` times finer, or coarser if that is under 1."""
     if factor == 1:
         return kernel
     if factor < 1:
@@ -67,7 +67,8 @@ def zoomed(kernel: Array, factor: float) -> Array:
         kernel = ndimage.gaussian_filter(kernel, 0.3 * math.sqrt(factor**-2 - 1), truncate=2.5)
     reaches = [int(side // 2 * factor + factor) for side in kernel.shape]
     places = [
-        np.arange(-reach, reach + 1) / factor + side // 2 for reach, side in zip(reaches, kernel.shape, strict=True)
+        np.arange(-reach, reach + 1) / factor + middle
+        for reach, middle in zip(reaches, ndimage.center_of_mass(kernel), strict=True)
     ]
     fine = ndimage.map_coordinates(kernel, np.meshgrid(*places, indexing="ij"), order=1, mode="grid-constant")
     return framed(fine)
