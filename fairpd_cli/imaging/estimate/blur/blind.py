@@ -87,7 +87,7 @@ def _of_picture(
         regions.finder.turn()
     # The finder cannot draw a tangled path, so a picture with no sharp edge at all is tried even if it expects little.
     is_doubted = regions.gain < _WORTH
-    if is_doubted and (widths.min() <= edges.SHARP or regions.agreement <= _AGREED):
+    if is_doubted and not (edges.SHARP < widths.min() < edges.WIDEST and regions.agreement > _AGREED):
         return _lens(widths) if support.is_round(regions.consensus) else _NOT_FOUND
     is_large = picture.size / regions.scale**2 > _MOST_FOR_GRID
     if regions.agreement > _AGREED or is_large:
