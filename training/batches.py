@@ -75,20 +75,21 @@ STAGES = {
 FIRST_STEPS = 58_000
 # After those, half of each batch is what the refiner is to learn, and the other half is the rest.
 REFINED_MIX = {
-    examples.told_white: (0.48, 1.6),
-    examples.compressed: (0.28, 1.8),
+    examples.told_white: (0.44, 1.6),
+    examples.compressed: (0.25, 1.8),
     examples.finely_compressed: (0.04, 0.8),
     examples.photographed: (0.08, 1.2),
-    examples.processed: (0.07, 1.2),
+    examples.processed: (0.10, 1.4),
+    examples.noisy_scene: (0.04, 1.2),
     examples.close_up: (0.03, 1.2),
     examples.resaved: (0.02, 1.3),
 }
 OTHER_MIX = {
-    examples.close_up: (0.16, 1.6),
-    examples.photographed: (0.13, 1.6),
-    examples.processed: (0.05, 1.6),
+    examples.close_up: (0.12, 1.6),
+    examples.photographed: (0.12, 1.6),
+    examples.processed: (0.06, 1.6),
     examples.toned: (0.04, 1.6),
-    examples.measured: (0.18, 1.5),
+    examples.measured: (0.175, 1.5),
     examples.confocal: (0.04, 1.8),
     examples.coherent: (0.015, 1.5),
     examples.coarse: (0.03, 1.5),
@@ -96,8 +97,9 @@ OTHER_MIX = {
     examples.crowded: (0.03, 1.5),
     examples.starlit: (0.025, 1.5),
     examples.enlarged: (0.025, 1.5),
-    examples.noisy_scene: (0.115, 1.5),
-    examples.undamaged: (0.105, 1.5),
+    examples.noisy_scene: (0.11, 1.5),
+    examples.undamaged: (0.075, 1.5),
+    examples.faintly_noisy: (0.08, 1.5),
     examples.defocused: (0.025, 1.5),
 }
 # Patches and their side, by turns.

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from PIL import Image
 
 from training import camera, instrument, scenes
-from training.fields import blur, filtered, grain, log_uniform, swell, white
+from training.fields import blur, filtered, grain, log_uniform, swell, turf, white
 from training.pictures import Patch, Pictures
 
 
@@ -229,6 +229,23 @@ def finely_compressed(pictures: Pictures, random: Generator, side: int) -> Examp
     clean = np.round(255 * scenes.sharp(pictures, random, side, colour=colour)) / 255
     damaged, level = jpeg(clean, random.uniform(88, 100), subsampled=colour and random.random() < 0.6)
     return Example(damaged, clean, 1.5e-5, blocks=level)
+
+
+def faintly_noisy(pictures: Pictures, random: Generator, side: int) -> Example:
+    """Texture that is far stronger than the noise. It may be as fine as a lawn, and only a smooth place tells."""
+    clean = scenes.photograph(pictures, random, side, random.uniform(0.75, 1.2), tries=random.integers(2, 9))
+    if random.random() < 0.6:
+        field = filtered(white(random, (side, side, 1)), turf(random, side))
+        field *= np.exp(random.uniform(0.1, 0.4) * swell(random, side, random.integers(3, 16)))
+        lawn = (0.5 * blur(clean, 3) + random.uniform(0.1, 0.35)) * (1 + log_uniform(random, 0.03, 0.25) * field)
+        lawn = lawn if random.random() < 0.6 else clean
+        smooth = blur(scenes.photograph(pictures, random, side, 2), 1.5) * 0.7 + random.uniform(0, 0.25)
+        bumps = swell(random, side, random.integers(2, 5))
+        inside = blur((bumps > np.quantile(bumps[::4, ::4], random.uniform(0.12, 0.6))).astype(np.float32), 0.6)
+        clean = (smooth + inside * (lawn - smooth)).clip(0, 1)
+    clean = clean if random.random() < 0.35 else scenes.luma(clean)
+    noise = log_uniform(random, 0.001, 0.025) * white(random, clean.shape)
+    return Example(np.round((clean + noise) * 255) / 255, clean, 2e-5 + 0.3 * _power(noise))
 
 
 def coarse(pictures: Pictures, random: Generator, side: int) -> Example:

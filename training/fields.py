@@ -55,6 +55,14 @@ def filtered(field: Patch, response: Patch) -> Patch:
     return fft.irfft2(fft.rfft2(field, axes=(0, 1)) * response, axes=(0, 1)).astype(np.float32, copy=False)
 
 
+def turf(random: Generator, side: int) -> Patch:
+    """The frequency response of a fine natural texture, which has some power at every scale."""
+    down, across = frequencies(side)
+    stretch = log_uniform(random, 0.6, 1.6)
+    radius = np.hypot(stretch * down, across / stretch)
+    return (radius + log_uniform(random, 0.1, 1)) ** -random.uniform(0.3, 1.1) * bell(side, random.uniform(0, 0.5))
+
+
 def grain(random: Generator, side: int) -> Patch:
     """The frequency response of one of the things that correlate noise."""
     down, across = frequencies(side)

@@ -67,6 +67,14 @@ class Detail(nn.Conv2d):
             self.weight.data[index, 0 if index < len(luma) else 1 + index % 2] += waves[down].outer(waves[across])
         return self
 
+    @torch.no_grad()
+    def make_symmetric(self) -> None:
+        """Make each filter even or odd along each axis, whichever is nearer. A flip then changes at most its sign."""
+        for axis in (2, 3):
+            centred = self.weight - self.weight.mean((2, 3), keepdim=True)
+            sign = (centred * centred.flip(axis)).sum((1, 2, 3), keepdim=True).sign()
+            self.weight.copy_((centred + sign * centred.flip(axis)) / 2)
+
 
 class Survey(nn.Module):
     """What each cell says of the noise, and how far it is to be believed."""
@@ -135,7 +143,7 @@ class Up(nn.ConvTranspose2d):
 
 
 class Refiner(nn.Module):
-    """A second U-Net on the first one's features, which corrects its result. It starts by changing nothing."""
+    """A second U-Net on the first one's features, which it hands back improved. It starts by changing next to nothing."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -143,8 +151,8 @@ class Refiner(nn.Module):
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2, bias=False) for a, b in [WIDTHS[:2], WIDTHS[1:]])
         self.up = nn.ModuleList([Up(fine, middle), Up(middle, coarse)])
         self.blocks = nn.ModuleList(Block(width) for width in (middle, coarse, coarse, middle, fine, fine))
-        self.tail = nn.Conv2d(fine, 12, 3, padding=1, bias=False)
-        self.tail.weight.data *= 0.01
+        for layer in (self.up[0], *(block.combine for block in self.blocks)):
+            layer.weight.data *= 0.02
 
     def forward(self, fine: Tensor, middle: Tensor, coarse: Tensor, context: Tensor) -> Tensor:
         middle = self.blocks[0](self.down[0](fine) + middle, context, 2)
@@ -152,11 +160,11 @@ class Refiner(nn.Module):
         coarse = self.blocks[2](coarse, context, 1)
         middle = self.blocks[3](self.up[1](coarse) + middle, context, 2)
         fine = self.blocks[4](self.up[0](middle) + fine, context, 4)
-        return self.tail(self.blocks[5](fine, context, 4)) * SATURATION
+        return self.blocks[5](fine, context, 4)
 
 
 class Remover(nn.Module):
-    """What to add to the picture, and at half its size the expected error and the noise of luma and of chroma.
+    """A U-Net that gives the noise level, and its features at three sizes with their context. `finish` reads those.
 
     `told` is the level of white noise, or 0 to go by the evidence; a JPEG's coarseness, or 0; and 1 for colour or 0.
     """
@@ -189,7 +197,7 @@ class Remover(nn.Module):
         level = blind * (base + 4 * torch.tanh(correction / 4)).exp() + sigma * (1 + (3**0.5 - 1) * (1 - colour))
         return level, context, brightness
 
-    def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, Tensor, Tensor, list[Tensor]]:
+    def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, list[Tensor]]:
         level, context, brightness = self._judge(evidence, told)
         full = opponent(image)
         half = functional.avg_pool2d(full, 2)
@@ -211,13 +219,16 @@ class Remover(nn.Module):
             coarse = self.blocks[3](coarse, context, 1)
             middle = self.blocks[4](self.up[1](coarse) + middle, context, 2)
             fine = self.blocks[5](self.up[0](middle) + fine, context, 4)
+        return level, [fine, middle, coarse, context]
+
+    def finish(self, fine: Tensor, context: Tensor, level: Tensor) -> tuple[Tensor, Tensor]:
+        """The noise, and at half its size the error that is left and the noise's level in luma and in chroma."""
+        with torch.autocast("cpu", enabled=self.training and HALF_PRECISION):
             gain = spread(gain_over(self.gains[3], context, torch.full_like(level, 1 / SATURATION)), 4)
             change, spreads = self.tail(fine * gain).float().split([12, 3], 1)
-        return change, spreads, level, [fine, middle, coarse, context]
-
-
-def in_units(spreads: Tensor) -> Tensor:
-    return torch.exp(5 * torch.tanh(spreads / 5) - 1)
+        unit = spread(level, 4)
+        noise = mixed(-OPPONENT.T, functional.pixel_shuffle(change * unit, 2))
+        return noise, unit * torch.exp(5 * torch.tanh(spreads / 5) - 1)
 
 
 class Pass(nn.Module):
@@ -231,17 +242,14 @@ class Pass(nn.Module):
         self.remover, self.refiner = remover, refiner
 
     def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, Tensor]:
-        change, spreads, level, features = self.remover(image, evidence, told)
-        change, unit = change + self.refiner(*features) if self.refiner else change, spread(level, 4)
-        return in_pixels(change * -unit), unit * in_units(spreads[:, :1])
-
-
-def in_pixels(change: Tensor) -> Tensor:
-    return mixed(OPPONENT.T, functional.pixel_shuffle(change, 2))
+        level, features = self.remover(image, evidence, told)
+        fine = self.refiner(*features) if self.refiner else features[0]
+        noise, spreads = self.remover.finish(fine, features[3], level)
+        return noise, spreads[:, :1]
 
 
 class Estimator(nn.Module):
-    kind, steps, rate, steady = "estimator", 96_000, 0.003, 0.35  # the rate stays for this share of the steps
+    kind, steps, rate, steady = "estimator", 86_000, 0.003, 0.35  # the rate stays for this share of the steps
     first_steps = batches.FIRST_STEPS
 
     def __init__(self) -> None:
@@ -250,33 +258,43 @@ class Estimator(nn.Module):
         self.refiner = Refiner()
 
     def loss(self, pictures: Pictures, random: Generator, step: int) -> Tensor:
+        if step > batches.FIRST_STEPS:  # so that a flipped picture is judged alike
+            self.survey.fine.make_symmetric()
+            self.survey.coarse.make_symmetric()
         batch = map(torch.from_numpy, batches.draw(pictures, random, step))
         return _compiled_loss()(self, *batch, step > batches.FIRST_STEPS)
 
     def batch_loss(
         self, damaged: Tensor, clean: Tensor, told: Tensor, floor: Tensor, weight: Tensor, refined: bool
     ) -> Tensor:
-        """The logarithm of each patch's squared error. Laplace likelihoods teach the level and the spreads."""
+        """If `refined`, the first half of the patches counts again after the refiner."""
         damaged, clean, told = damaged.permute(0, 3, 1, 2), clean.permute(0, 3, 1, 2), told[:, :, None, None]
-        change, spreads, level, features = self.remover(damaged, self.survey(damaged).mean((2, 3), keepdim=True), told)
-        restored, spreads = damaged + in_pixels(change * level), level * in_units(spreads)
-        squares = (restored - clean).square().mean(1, keepdim=True)
-        fidelity = (weight * torch.log1p(squares.mean((1, 2, 3)) / floor)).mean()
+        level, features = self.remover(damaged, self.survey(damaged).mean((2, 3), keepdim=True), told)
+        true = damaged - clean
+        whole = (opponent(true)[:, 0].square().mean((1, 2)) + 0.1 * floor).sqrt()
+        loss = 0.03 * functional.smooth_l1_loss(level.flatten().log(), whole.log(), beta=0.5)
+        loss = loss + _misfit(*self.remover.finish(features[0], features[3], level), true, floor, weight)
         if refined:
-            half = slice(len(clean) // 2)
+            level, true, floor, weight, *features = (
+                part[: len(clean) // 2] for part in (level, true, floor, weight, *features)
+            )
             with torch.autocast("cpu", enabled=HALF_PRECISION):
-                change = self.refiner(*(part[half] for part in features)).float()
-            errors = (restored[half] + in_pixels(change * level[half]) - clean[half]).square().mean((1, 2, 3))
-            fidelity = fidelity + 0.5 * (weight[half] * torch.log1p(errors / floor[half])).mean()
-        with torch.no_grad():
-            noise = opponent(damaged - clean).square()
-            powers = torch.cat([squares, noise[:, :1], noise[:, 1:].mean(1, keepdim=True)], 1)
-            sizes = (functional.avg_pool2d(powers, 2) + 0.003 * floor[:, None, None, None]).sqrt()
-            whole = (noise[:, 0].mean((1, 2)) + 0.1 * floor).sqrt()
-        ratios = sizes / spreads
-        calibration = (ratios.clamp(max=8) + 8 * torch.log(ratios.clamp(min=8) / 8) - torch.log(ratios) - 1).mean()
-        judgement = functional.smooth_l1_loss(level.flatten().log(), whole.log(), beta=0.5)
-        return fidelity + 0.05 * calibration + 0.03 * judgement
+                fine = self.refiner(*features)
+            loss = loss + 0.5 * _misfit(*self.remover.finish(fine, features[3], level), true, floor, weight)
+        return loss
+
+
+def _misfit(noise: Tensor, spreads: Tensor, true: Tensor, floor: Tensor, weight: Tensor) -> Tensor:
+    """The logarithm of each patch's squared error. Laplace likelihoods teach the spreads."""
+    squares = (noise - true).square().mean(1, keepdim=True)
+    fidelity = (weight * torch.log1p(squares.mean((1, 2, 3)) / floor)).mean()
+    with torch.no_grad():
+        power = opponent(true).square()
+        powers = torch.cat([squares, power[:, :1], power[:, 1:].mean(1, keepdim=True)], 1)
+        sizes = (functional.avg_pool2d(powers, 2) + 0.003 * floor[:, None, None, None]).sqrt()
+    ratios = sizes / spreads
+    calibration = (ratios.clamp(max=8) + 8 * torch.log(ratios.clamp(min=8) / 8) - torch.log(ratios) - 1).mean()
+    return fidelity + 0.05 * calibration
 
 
 @cache

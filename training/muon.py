@@ -17,6 +17,7 @@ def orthogonalise(matrix: NDArray[np.float32]) -> NDArray[np.float32]:
     """
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalise(matrix.T).T
+    matrix = matrix / (np.abs(matrix).max() + 1e-30)  # or the fourth powers of a faint gradient would vanish
     gram = matrix @ matrix.T
     size = float(np.linalg.norm(gram)) + 1e-30
     gram /= size
