@@ -72,48 +72,39 @@ STAGES = {
     42400: SOFTER_MIX,
     48400: LAST_MIX,
 }
-FIRST_STEPS = 58_000
-# After those, half of each batch is what the refiner is to learn, and the other half is the rest.
-REFINED_MIX = {
-    examples.told_white: (0.44, 1.6),
-    examples.compressed: (0.25, 1.8),
-    examples.finely_compressed: (0.04, 0.8),
-    examples.photographed: (0.08, 1.2),
-    examples.processed: (0.10, 1.4),
-    examples.noisy_scene: (0.04, 1.2),
-    examples.close_up: (0.03, 1.2),
-    examples.resaved: (0.02, 1.3),
+# That of the second round.
+MIX = {
+    examples.told_white: (0.2, 1.6),
+    examples.compressed: (0.115, 1.8),
+    examples.finely_compressed: (0.02, 0.8),
+    examples.resaved: (0.012, 1.3),
+    examples.photographed: (0.105, 1.2),
+    examples.processed: (0.085, 1.3),
+    examples.close_up: (0.075, 1.2),
+    examples.toned: (0.023, 1.3),
+    examples.measured: (0.1, 1.0),
+    examples.confocal: (0.025, 1.3),
+    examples.coherent: (0.01, 1.0),
+    examples.coarse: (0.015, 1.0),
+    examples.tomogram: (0.015, 1.0),
+    examples.crowded: (0.015, 1.0),
+    examples.starlit: (0.013, 1.0),
+    examples.enlarged: (0.012, 1.0),
+    examples.noisy_scene: (0.07, 1.0),
+    examples.faintly_noisy: (0.04, 1.0),
+    examples.undamaged: (0.038, 1.0),
+    examples.defocused: (0.012, 1.0),
 }
-OTHER_MIX = {
-    examples.close_up: (0.12, 1.6),
-    examples.photographed: (0.12, 1.6),
-    examples.processed: (0.06, 1.6),
-    examples.toned: (0.04, 1.6),
-    examples.measured: (0.175, 1.5),
-    examples.confocal: (0.04, 1.8),
-    examples.coherent: (0.015, 1.5),
-    examples.coarse: (0.03, 1.5),
-    examples.tomogram: (0.03, 1.5),
-    examples.crowded: (0.03, 1.5),
-    examples.starlit: (0.025, 1.5),
-    examples.enlarged: (0.025, 1.5),
-    examples.noisy_scene: (0.11, 1.5),
-    examples.undamaged: (0.075, 1.5),
-    examples.faintly_noisy: (0.08, 1.5),
-    examples.defocused: (0.025, 1.5),
-}
-# Patches and their side, by turns.
-FIRST_SHAPES, SHAPES = ((10, 64), (10, 64), (5, 96)), ((12, 64), (6, 96), (6, 96))
 
 
 def draw(pictures: Pictures, random: Generator, step: int) -> list[NDArray[np.float32]]:
     """Damaged and clean patches, what is told, and the floors and weights of the loss."""
-    if step <= FIRST_STEPS:
-        mix = STAGES[max(start for start in STAGES if start < step)]
-        return _patches(pictures, random, mix, *FIRST_SHAPES[step % 3])
-    count, side = SHAPES[step % 3]
-    halves = [_patches(pictures, random, mix, count // 2, side) for mix in (REFINED_MIX, OTHER_MIX)]
-    return [np.concatenate(parts) for parts in zip(*halves, strict=True)]
+    return _patches(pictures, random, MIX, *((14, 64) if step % 2 else (7, 96)))
+
+
+def for_wide(pictures: Pictures, random: Generator, step: int) -> list[NDArray[np.float32]]:
+    mix = STAGES[max(start for start in STAGES if start < step)]
+    return _patches(pictures, random, mix, *((5, 96) if step % 3 == 2 else (10, 64)))
 
 
 def _patches(pictures: Pictures, random: Generator, mix: Mix, count: int, side: int) -> list[NDArray[np.float32]]:

@@ -12,19 +12,17 @@ import onnxruntime
 import torch
 from onnx import helper, numpy_helper
 
+from training.estimator import Estimator
 from training.kinds import KINDS, Trainable
-from training.model import EVIDENCE, Estimator, Pass, Survey
+from training.model import EVIDENCE, Remover, Survey
 
 _HALF, _FLOAT = ".half", onnx.TensorProto.FLOAT
 _MAPS = {"image", "evidence"}
 
 
 def files_of(network: Trainable, folder: Path) -> dict[Path, Any]:
-    """The ONNX files of a network, with the module in each. The estimator has three."""
-    parts: dict[str, Any] = {network.kind: network}
-    if isinstance(network, Estimator):
-        remover, refiner = network.remover, network.refiner
-        parts = {"survey": network.survey, "remover": Pass(remover), "refiner": Pass(remover, refiner)}
+    """The ONNX files of a network, with the module in each. The estimator has two."""
+    parts = dict(network.named_children()) if isinstance(network, Estimator) else {network.kind: network}
     return {folder / f"{name}.onnx": part for name, part in parts.items()}
 
 
@@ -52,7 +50,7 @@ def _write(network: Any, path: Path) -> None:
     model = onnx.load_from_string(file.getvalue())
     for node in model.graph.node:
         node.doc_string = ""  # it names the exporting machine's files
-    if isinstance(network, Pass):
+    if isinstance(network, Remover):
         _name_shapes(model)
     if isinstance(network, Survey):
         model.graph.output[0].type.tensor_type.shape.dim[1].dim_value = EVIDENCE
@@ -69,7 +67,7 @@ def _name_shapes(model: onnx.ModelProto) -> None:
     cells = {"rows": 37, "columns": 41}  # primes, so that a side shows what multiple it is
     sized = onnx.ModelProto()
     sized.CopyFrom(model)
-    feed = {name: np.ones(shape, np.float32) for name, shape in Pass.inputs.items()}
+    feed = {name: np.ones(shape, np.float32) for name, shape in Remover.inputs.items()}
     for name, side in ("image", 8), ("evidence", 1):
         feed[name] = np.ones((*feed[name].shape[:2], *(side * count for count in cells.values())), np.float32)
     names = [name for node in model.graph.node for name in node.output]
@@ -78,7 +76,7 @@ def _name_shapes(model: onnx.ModelProto) -> None:
     onnxruntime.set_default_logger_severity(4)
     values = onnxruntime.InferenceSession(sized.SerializeToString()).run(names, feed)
     for name, value in zip(names, values, strict=True):
-        if value.ndim == 4 and name not in Pass.outputs and not value.shape[2] % cells["rows"]:
+        if value.ndim == 4 and name not in Remover.outputs and not value.shape[2] % cells["rows"]:
             sides = (f"{size // n} {axis}" for size, (axis, n) in zip(value.shape[2:], cells.items(), strict=True))
             model.graph.value_info.append(helper.make_tensor_value_info(name, _FLOAT, [*value.shape[:2], *sides]))
 

@@ -2,8 +2,8 @@
 
 from training.detector import Detector
 from training.enlarger import Enlarger
+from training.estimator import Estimator, Wide
 from training.finder import Finder
-from training.model import Estimator
 
-Trainable = Estimator | Enlarger | Detector | Finder
+Trainable = Wide | Enlarger | Detector | Finder
 KINDS = {network.kind: network for network in (Estimator, Enlarger, Detector, Finder)}

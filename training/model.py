@@ -8,18 +8,11 @@ The survey gives weighted evidence for each cell of 8 × 8 pixels. Training aver
 over a sliding window.
 """
 
-from collections.abc import Callable
-from functools import cache
-
 import torch
-from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from training import batches
-from training.pictures import Pictures
-
-WIDTHS = (48, 80, 112)  # at 1/2, 1/4 and 1/8 of the size: about 45,000 multiplications a pixel
+WIDTHS = (48, 80, 112)  # at 1/2, 1/4 and 1/8 of the size
 OPPONENT = torch.tensor([[1.0, 1.0, 1.0], [1.0, 0.0, -1.0], [1.0, -2.0, 1.0]])
 OPPONENT /= OPPONENT.norm(dim=1, keepdim=True)
 QUIET = (0.0, 0.0, 1.0, 2.0)  # each head weighs a cell by its contrast to minus this power, so some seek flat places
@@ -107,11 +100,11 @@ class Survey(nn.Module):
 class Block(nn.Module):
     """x + B relu(A x + T context): a learned shrinkage. Features are in units of `SATURATION` noise levels."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, hidden: int) -> None:
         super().__init__()
-        self.analyse = nn.Conv2d(width, width, 3, padding=1, bias=False)
-        self.threshold = nn.Conv2d(CONTEXT, width, 1)
-        self.combine = nn.Conv2d(width, width, 3, padding=1, bias=False)
+        self.analyse = nn.Conv2d(width, hidden, 3, padding=1, bias=False)
+        self.threshold = nn.Conv2d(CONTEXT, hidden, 1)
+        self.combine = nn.Conv2d(hidden, width, 3, padding=1, bias=False)
         self.analyse.weight.data *= 1.7
         self.combine.weight.data *= 0.5
 
@@ -142,34 +135,16 @@ class Up(nn.ConvTranspose2d):
         return functional.max_pool2d(larger, 1) if torch.jit.is_tracing() else larger
 
 
-class Refiner(nn.Module):
-    """A second U-Net on the first one's features, which it hands back improved. It starts by changing next to nothing."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        fine, middle, coarse = WIDTHS
-        self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2, bias=False) for a, b in [WIDTHS[:2], WIDTHS[1:]])
-        self.up = nn.ModuleList([Up(fine, middle), Up(middle, coarse)])
-        self.blocks = nn.ModuleList(Block(width) for width in (middle, coarse, coarse, middle, fine, fine))
-        for layer in (self.up[0], *(block.combine for block in self.blocks)):
-            layer.weight.data *= 0.02
-
-    def forward(self, fine: Tensor, middle: Tensor, coarse: Tensor, context: Tensor) -> Tensor:
-        middle = self.blocks[0](self.down[0](fine) + middle, context, 2)
-        coarse = self.blocks[1](self.down[1](middle) + coarse, context, 1)
-        coarse = self.blocks[2](coarse, context, 1)
-        middle = self.blocks[3](self.up[1](coarse) + middle, context, 2)
-        fine = self.blocks[4](self.up[0](middle) + fine, context, 4)
-        return self.blocks[5](fine, context, 4)
-
-
 class Remover(nn.Module):
-    """A U-Net that gives the noise level, and its features at three sizes with their context. `finish` reads those.
+    """The noise; at half its size, the error that is left and the noise in luma and chroma; and the level.
 
     `told` is the level of white noise, or 0 to go by the evidence; a JPEG's coarseness, or 0; and 1 for colour or 0.
     """
 
-    def __init__(self) -> None:
+    inputs = {"image": (1, 3, 16, 16), "evidence": (1, EVIDENCE, 2, 2), "told": (1, 3, 1, 1)}  # noqa: RUF012
+    outputs = ("noise", "error")
+
+    def __init__(self, hidden: tuple[int, ...]) -> None:
         super().__init__()
         fine, middle, coarse = WIDTHS
         self.interpret = pointwise(HEADS * (TRAITS + 2) + 4, 96, CONTEXT + 1)
@@ -178,7 +153,7 @@ class Remover(nn.Module):
         self.brightness = nn.Conv2d(HEADS, coarse, 1, bias=False)
         self.down = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2, bias=False) for a, b in [WIDTHS[:2], WIDTHS[1:]])
         self.up = nn.ModuleList([Up(fine, middle), Up(middle, coarse)])
-        self.blocks = nn.ModuleList(Block(width) for width in (fine, middle, coarse, coarse, middle, fine))
+        self.blocks = nn.ModuleList(map(Block, WIDTHS + WIDTHS[::-1], hidden))
         self.tail = nn.Conv2d(fine, 15, 3, padding=1, bias=False)
         for layer in (self.tail, self.brightness, self.interpret[2], *self.gains):
             layer.weight.data *= 0.1
@@ -197,7 +172,7 @@ class Remover(nn.Module):
         level = blind * (base + 4 * torch.tanh(correction / 4)).exp() + sigma * (1 + (3**0.5 - 1) * (1 - colour))
         return level, context, brightness
 
-    def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, list[Tensor]]:
+    def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, ...]:
         level, context, brightness = self._judge(evidence, told)
         full = opponent(image)
         half = functional.avg_pool2d(full, 2)
@@ -219,84 +194,14 @@ class Remover(nn.Module):
             coarse = self.blocks[3](coarse, context, 1)
             middle = self.blocks[4](self.up[1](coarse) + middle, context, 2)
             fine = self.blocks[5](self.up[0](middle) + fine, context, 4)
-        return level, [fine, middle, coarse, context]
-
-    def finish(self, fine: Tensor, context: Tensor, level: Tensor) -> tuple[Tensor, Tensor]:
-        """The noise, and at half its size the error that is left and the noise's level in luma and in chroma."""
-        with torch.autocast("cpu", enabled=self.training and HALF_PRECISION):
             gain = spread(gain_over(self.gains[3], context, torch.full_like(level, 1 / SATURATION)), 4)
             change, spreads = self.tail(fine * gain).float().split([12, 3], 1)
         unit = spread(level, 4)
         noise = mixed(-OPPONENT.T, functional.pixel_shuffle(change * unit, 2))
-        return noise, unit * torch.exp(5 * torch.tanh(spreads / 5) - 1)
+        if torch.jit.is_tracing():  # the product needs no more
+            return noise, unit * _positive(spreads[:, :1])
+        return noise, unit * _positive(spreads), level
 
 
-class Pass(nn.Module):
-    """What the product runs: the noise of a window, and at half its size the error that is left without it."""
-
-    inputs = {"image": (1, 3, 16, 16), "evidence": (1, EVIDENCE, 2, 2), "told": (1, 3, 1, 1)}  # noqa: RUF012
-    outputs = ("noise", "error")
-
-    def __init__(self, remover: Remover, refiner: Refiner | None = None) -> None:
-        super().__init__()
-        self.remover, self.refiner = remover, refiner
-
-    def forward(self, image: Tensor, evidence: Tensor, told: Tensor) -> tuple[Tensor, Tensor]:
-        level, features = self.remover(image, evidence, told)
-        fine = self.refiner(*features) if self.refiner else features[0]
-        noise, spreads = self.remover.finish(fine, features[3], level)
-        return noise, spreads[:, :1]
-
-
-class Estimator(nn.Module):
-    kind, steps, rate, steady = "estimator", 86_000, 0.003, 0.35  # the rate stays for this share of the steps
-    first_steps = batches.FIRST_STEPS
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.survey, self.remover = Survey(), Remover()
-        self.refiner = Refiner()
-
-    def loss(self, pictures: Pictures, random: Generator, step: int) -> Tensor:
-        if step > batches.FIRST_STEPS:  # so that a flipped picture is judged alike
-            self.survey.fine.make_symmetric()
-            self.survey.coarse.make_symmetric()
-        batch = map(torch.from_numpy, batches.draw(pictures, random, step))
-        return _compiled_loss()(self, *batch, step > batches.FIRST_STEPS)
-
-    def batch_loss(
-        self, damaged: Tensor, clean: Tensor, told: Tensor, floor: Tensor, weight: Tensor, refined: bool
-    ) -> Tensor:
-        """If `refined`, the first half of the patches counts again after the refiner."""
-        damaged, clean, told = damaged.permute(0, 3, 1, 2), clean.permute(0, 3, 1, 2), told[:, :, None, None]
-        level, features = self.remover(damaged, self.survey(damaged).mean((2, 3), keepdim=True), told)
-        true = damaged - clean
-        whole = (opponent(true)[:, 0].square().mean((1, 2)) + 0.1 * floor).sqrt()
-        loss = 0.03 * functional.smooth_l1_loss(level.flatten().log(), whole.log(), beta=0.5)
-        loss = loss + _misfit(*self.remover.finish(features[0], features[3], level), true, floor, weight)
-        if refined:
-            level, true, floor, weight, *features = (
-                part[: len(clean) // 2] for part in (level, true, floor, weight, *features)
-            )
-            with torch.autocast("cpu", enabled=HALF_PRECISION):
-                fine = self.refiner(*features)
-            loss = loss + 0.5 * _misfit(*self.remover.finish(fine, features[3], level), true, floor, weight)
-        return loss
-
-
-def _misfit(noise: Tensor, spreads: Tensor, true: Tensor, floor: Tensor, weight: Tensor) -> Tensor:
-    """The logarithm of each patch's squared error. Laplace likelihoods teach the spreads."""
-    squares = (noise - true).square().mean(1, keepdim=True)
-    fidelity = (weight * torch.log1p(squares.mean((1, 2, 3)) / floor)).mean()
-    with torch.no_grad():
-        power = opponent(true).square()
-        powers = torch.cat([squares, power[:, :1], power[:, 1:].mean(1, keepdim=True)], 1)
-        sizes = (functional.avg_pool2d(powers, 2) + 0.003 * floor[:, None, None, None]).sqrt()
-    ratios = sizes / spreads
-    calibration = (ratios.clamp(max=8) + 8 * torch.log(ratios.clamp(min=8) / 8) - torch.log(ratios) - 1).mean()
-    return fidelity + 0.05 * calibration
-
-
-@cache
-def _compiled_loss() -> Callable[..., Tensor]:
-    return torch.compile(Estimator.batch_loss, dynamic=False)
+def _positive(spreads: Tensor) -> Tensor:
+    return torch.exp(5 * torch.tanh(spreads / 5) - 1)

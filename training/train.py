@@ -12,15 +12,14 @@ import torch
 from torch import nn
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
+from training.estimator import Estimator, Wide
 from training.export import export, load_weights
 from training.kinds import KINDS, Trainable
-from training.model import Estimator
 from training.muon import Muon
 from training.pictures import Pictures
 
 RATE = 0.005  # Muon's; 0.012 kills channels
 ADAM_SHARE = 0.4  # Adam's rate, for the thin layers, as a share of Muon's
-AGAIN = 0.7  # the rate of a second round, as a share of the first
 WARM_UP = 100
 SAVE_EVERY = 200
 
@@ -32,15 +31,6 @@ def optimisers_of(network: nn.Module) -> tuple[Muon, torch.optim.Adam]:
     thresholds = [weight for name, weight in network.named_parameters() if "threshold" in name]
     groups = [{"params": others, "share": ADAM_SHARE / 2}, {"params": thresholds, "share": ADAM_SHARE * 2}]
     return muon, torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
-
-
-def share_of_rate(step: int, steps: int, network: Trainable) -> float:
-    """It rises, stays, and falls to zero. The estimator does that twice, and its refiner joins the second time."""
-    if steps > (first := getattr(network, "first_steps", steps)):
-        if step > first:
-            return AGAIN * min((step - first) / (3 * WARM_UP), 1, (steps + 1 - step) / (0.8 * (steps - first)))
-        steps = first
-    return min(step / WARM_UP, 1, (steps + 1 - step) / (steps * (1 - getattr(network, "steady", 0))))
 
 
 def train(pictures: Pictures, network: Trainable, checkpoint: Path, *, seed: int, steps: int, rate: float) -> Trainable:
@@ -57,13 +47,11 @@ def train(pictures: Pictures, network: Trainable, checkpoint: Path, *, seed: int
 
     began, losses = time.process_time() - seconds, []
     for step in range(done + 1, steps + 1):
-        schedule = share_of_rate(step, steps, network)
+        schedule = min(step / WARM_UP, 1, (steps + 1 - step) / (steps * (1 - getattr(network, "steady", 0))))
         for group in muon.param_groups + adam.param_groups:
             group["lr"] = rate * schedule * group.get("share", 1)
         random = np.random.default_rng([seed, step])
-        loss = (
-            network.loss(pictures, random, step) if isinstance(network, Estimator) else network.loss(pictures, random)
-        )
+        loss = network.loss(pictures, random, step) if isinstance(network, Wide) else network.loss(pictures, random)
         network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True, foreach=True)
@@ -98,21 +86,20 @@ def main() -> None:
     torch.manual_seed(arguments.seed)
     torch.set_flush_denormal(True)
     pictures = Pictures(arguments.pictures)
-    network = KINDS[arguments.kind]().to(memory_format=torch.channels_last)
-    if arguments.start:
-        load_weights(network, arguments.start if arguments.start.is_dir() else arguments.start.parent)
     arguments.run.mkdir(parents=True, exist_ok=True)
-    checkpoint = arguments.run / f"{network.kind}.pt"
-    steps = arguments.steps or network.steps
-    trained = train(
-        pictures,
-        network,
-        checkpoint,
-        seed=arguments.seed,
-        steps=steps,
-        rate=arguments.rate or getattr(network, "rate", RATE),
-    )
-    export(trained, arguments.run)
+
+    def trained(network: Trainable, rate: float | None = None) -> Trainable:
+        network, checkpoint = network.to(memory_format=torch.channels_last), arguments.run / f"{network.kind}.pt"
+        steps, rate = arguments.steps or network.steps, rate or getattr(network, "rate", RATE)
+        return train(pictures, network, checkpoint, seed=arguments.seed, steps=steps, rate=rate)
+
+    wide = trained(Wide()) if arguments.kind == Estimator.kind and not arguments.start else None
+    network = KINDS[arguments.kind]()
+    if wide:
+        network.inherit(wide, pictures)
+    elif arguments.start:
+        load_weights(network, arguments.start if arguments.start.is_dir() else arguments.start.parent)
+    export(trained(network, arguments.rate), arguments.run)
 
 
 if __name__ == "__main__":
