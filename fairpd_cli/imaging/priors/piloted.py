@@ -14,16 +14,14 @@ from fairpd_cli.imaging.task import Task
 _STRIP = 256  # rows at a time, to spare memory
 
 
-def pilot_of(
-    task: Task, image: Array, sigma: float, strength: float, callbacks: Callbacks, refined: bool = False
-) -> Estimate | None:
+def pilot_of(task: Task, image: Array, sigma: float, strength: float, callbacks: Callbacks) -> Estimate | None:
     """The estimate for a task's picture with its holes filled: told white noise of `sigma`, or else blind.
 
     A `strength` under 1 takes out that share of the noise. Over 1, a second pass takes out that much more.
     """
     origin = task.measured.origin
     blocks, corner = (0.0, origin.corner) if sigma else origin.jpeg_blocks(len(image))
-    found = estimate(image, task.mask, Told(sigma, blocks), corner, partial(report, callbacks, "denoising"), refined)
+    found = estimate(image, task.mask, Told(sigma, blocks), corner, partial(report, callbacks, "denoising"))
     if found is None or strength == 1:
         return found
     noise = strength * found.noise if strength < 1 else found.noise.copy()

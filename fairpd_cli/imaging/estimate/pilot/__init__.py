@@ -62,7 +62,6 @@ def estimate(
     told: Told = Told(),  # noqa: B008
     corner: tuple[int, ...] = (0, 0, 0),
     progress: Progress = lambda share: None,
-    refined: bool = False,
 ) -> Estimate | None:
     """The noise of a (channel, depth, row, column) image, or `None` if it is constant.
 
@@ -85,7 +84,7 @@ def estimate(
         def tick(share: float) -> None:
             progress(min((done + share) / (len(groups) * depth), 1))
 
-        noise, error = estimate_plane(plane, told, unknown, origin, tick, refined)
+        noise, error = estimate_plane(plane, told, unknown, origin, tick)
         error *= _CALIBRATION
         return noise, error
 

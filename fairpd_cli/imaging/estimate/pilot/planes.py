@@ -37,21 +37,15 @@ class Told(NamedTuple):
 
 
 def estimate_plane(
-    plane: Array,
-    told: Told,
-    missing: Array | None,
-    origin: tuple[int, int],
-    tick: Callable[[float], None],
-    refined: bool = False,
+    plane: Array, told: Told, missing: Array | None, origin: tuple[int, int], tick: Callable[[float], None]
 ) -> tuple[Array, Array]:
     """The noise of a (1 or 3, row, column) plane, and the (row, column) RMS error that is left without it.
 
-    Neighbours should differ by about 0.02, as in training. The cells have a corner at `origin`. To be `refined` takes
-    twice as long.
+    Neighbours should differ by about 0.02, as in training. The cells have a corner at `origin`.
     """
     grid = _Grid(plane.shape[1:], (-origin[0] % CELL, -origin[1] % CELL))
     windows, done = grid.windows(_MARGIN), itertools.count(1)
-    remover = _shared(_FOLDER / ("refiner.onnx" if refined else "remover.onnx"), windows)
+    remover = _shared(_FOLDER / "remover.onnx", windows)
     evidence = None if told.sigma else _survey(plane, missing, grid)
     facts = np.array([*told, len(plane) == 3], np.float32).reshape(1, 3, 1, 1)
     noise, error = np.empty(plane.shape, np.float32), np.empty(plane.shape[1:], np.float32)
