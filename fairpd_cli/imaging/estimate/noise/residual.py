@@ -13,7 +13,7 @@ from fairpd_cli.imaging.estimate.pilot.taming import frame_of
 from fairpd_cli.imaging.interpolation import fill_holes
 
 SIDE = 16
-_CROP, _PIXELS, _MOST_CROPS = 96, 66_000, 48
+_CROP, _PIXELS, _MOST_CROPS = 128, 66_000, 48
 _MOST_BURNT = 0.1  # a block with more of its values at the greatest has lost much of its noise
 # Times what was taken from a block. More error than that is doubt about its texture, and no sign of noise.
 _MOST_LEFT = 3.0
@@ -73,7 +73,7 @@ def crops_of(image: Array, mask: Array | None, *, pooled: bool) -> list[Crop]:
         (rows, columns) if rows * columns <= _PIXELS and depth == 1 else (min(rows, _CROP), min(columns, _CROP))
     )
     places = np.array([channels if pooled else 1, max(depth - 1, 1), rows - high + 1, columns - wide + 1])
-    wanted = int(np.clip(_PIXELS // (high * wide * min(depth, 2)), 1, _MOST_CROPS))
+    wanted = int(np.clip(_PIXELS // (high * wide), 1, _MOST_CROPS))
     # Steps by the powers of this number cover a box of four dimensions more evenly than random draws (Roberts 2018).
     steps = np.outer(np.arange(_TRIES * wanted), 1.1673039783 ** -np.arange(1.0, 5)) + 0.5
     crops = []

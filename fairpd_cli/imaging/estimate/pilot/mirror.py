@@ -1,5 +1,6 @@
 """Parts of a picture that is taken to go on as its reflection."""
 
+import itertools
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal
@@ -16,8 +17,7 @@ def mirrored(image: Array, box: Sequence[slice], mode: Mode) -> Array:
     sizes = image.shape[-len(box) :]
     past = [part.start < 0 or part.stop > size for part, size in zip(box, sizes, strict=True)]
     image = image[..., *(slice(None) if is_past else part for part, is_past in zip(box, past, strict=True))]
-    for axis in np.flatnonzero(past) - len(box):
-        part, size = box[axis], sizes[axis]
+    for axis, part, size in itertools.compress(zip(range(-len(box), 0), box, sizes, strict=True), past):
         before, after = max(-part.start, 0), max(part.stop - size, 0)
         places, rest = _places(size, before, after, mode), (slice(None),) * (-axis - 1)
         runs = places[:before], slice(part.start + before, part.stop - after), places[before + size :]

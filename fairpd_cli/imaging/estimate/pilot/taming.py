@@ -1,5 +1,6 @@
 """Bring a picture to the scale that the estimator was trained on, without what is no part of its scene or its noise."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def tame(image: Array, missing: Array | None = None) -> Tamed | None:
         if filled is not None:
             strip[filled[part]], wild[part][filled[part]] = 0, True
 
-    parts = [(*plane, rows) for plane in np.ndindex(image.shape[:2]) for rows in threads.strips(*image.shape[2:])]
+    parts = list(itertools.product(range(len(image)), range(image.shape[1]), threads.strips(*image.shape[2:])))
     threads.each(scale, parts)
     lone = threads.each(lambda part: _lone_values(values[part[:2]], part[2], far), parts)
     for part, (places, medians) in zip(parts, lone, strict=True):

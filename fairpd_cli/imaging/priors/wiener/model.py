@@ -109,7 +109,8 @@ class Problem:
         """
 
         def terms(piece: Piece, block: Shape) -> tuple[float, float]:
-            y, penalty, bound = self._duals.pop(_corner(piece), None) or self._dual(piece, block)
+            dual = self._duals.pop(_corner(piece), None)
+            y, penalty, bound = dual or self._dual(piece, block)
             part = np.ascontiguousarray(removed[piece])
             unbalanced = in_blocks(part, block) - y
             # Where a grid leaves the margins uncovered, c − Ax is `removed` itself. That is added for all places below.
