@@ -155,7 +155,7 @@ def _members(items: Any, spacing: Sequence[float] | None = None) -> Any:
 
     if items is None or isinstance(items, str | os.PathLike):
         return items
-    listed = items if isinstance(items, Iterable) and getattr(items, "ndim", 1) else [items]
+    listed = items if isinstance(items, Iterable) and getattr(items, "ndim", 1) > 0 else [items]
     return [member(number, item) for number, item in enumerate(listed, 1)]
 
 

@@ -73,7 +73,7 @@ def plan(config: Config, folder: Path, suffix: str | None, places: Extras) -> tu
     read = [file for image in images for file in image.files]  # Those that are passed over are spared too.
     images = without_results(images, inputs)
     named = {"mask": None if config.finds_mask else config.mask, "reference": config.reference}
-    trees = [Companions(key, name, folders) for key, name in named.items() if name and is_folder(name)]
+    trees = [Companions(key, name, folders) for key, name in named.items() if isinstance(name, str) and is_folder(name)]
     read += [file for name in shared for file in io.companions(name)]
     read += [file for tree in trees for one in tree.found for file in one.files]
     suffixes = [suffix or answer_suffix(config.model_copy(update={"input": image.name})) for image in images]

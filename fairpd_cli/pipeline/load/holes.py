@@ -80,7 +80,7 @@ class HolesLoader(ImageLoader):
         mask = None if self.config.finds_mask else self.config.mask
         if mask is None or image.alpha is None or self.config.simulate:
             return mask is not None
-        return os.path.realpath(mask) != os.path.realpath(str(self.config.input))
+        return os.path.realpath(str(mask)) != os.path.realpath(str(self.config.input))
 
     def missing(self, image: Image, layout: Layout, drawn: Array | None, name: str) -> Missing:
         """The mask is what is transparent, if the picture is given as its own mask or nothing else marks a hole."""

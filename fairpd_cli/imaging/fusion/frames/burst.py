@@ -109,7 +109,7 @@ def fused(frames: Sequence[Frame], shape: tuple[int, ...], psf: Array | None, st
     blank = _unseen(frames, finer, shape)
     x = warp(_compared(frames, stage), np.linalg.inv(finer), shape)[:, None]
     if (lost := np.isnan(x).any(0, keepdims=True)).any():
-        x = fill_holes(np.nan_to_num(x), lost).astype(np.float32)
+        x = fill_holes(np.nan_to_num(x), np.asarray(lost)).astype(np.float32)
     least = _LEAST_NOISE * float(glance(x).std()) or 1e-12
     sharpens = max(factors) > 1 or psf is not None
     blur, rounds = optics(factors, psf), _ROUNDS[sharpens or max(frame.blur for frame in frames) > _SOFT]
@@ -171,7 +171,7 @@ def _gathered(
         measured = max(spread_of(residual) / math.sqrt(1 - leverage), least) if measuring else frame.sigma
         frame.sigma = min(max(frame.sigma, measured / _DOUBT), measured * _DOUBT)
         ratios.append(measured / frame.sigma)
-        weights = known * np.float32((least / frame.sigma) ** 2)
+        weights = np.asarray(known * np.float32((least / frame.sigma) ** 2))
         np.copyto(residual, 0, where=~known)
         splat(consensus.softened(residual, frame.blur), weights, to_scene, sums, density)
     sigma = float(np.median([frame.sigma for frame in frames]))

@@ -81,10 +81,10 @@ def match_brightness(stack: Stack, target: Target) -> None:
     """Find the stack's gain and offset."""
     weights = glance(target.weights(stack))
     own = stack.values / stack.gains.astype(np.float32)[:, None, None]
-    soft = (
+    x, y = (
         glance(ndimage.uniform_filter(np.nan_to_num(one), (1, 9, 9)))[weights > 0] for one in (target.at(stack), own)
     )
-    stack.gain, stack.offset = matched_line(*soft, weights[weights > 0])
+    stack.gain, stack.offset = matched_line(x, y, weights[weights > 0])
 
 
 def move_stack(stack: Stack, target: Target, steps: int) -> None:

@@ -237,13 +237,13 @@ def fused(stacks: Sequence[Stack], grid: Grid, motion: str, world: Array, stage:
     small = [stack.reduced(coarse.voxel) for stack in stacks]
     window = _window(coarse, small[0])
     folds = min(len(stacks), _FOLDS)
-    volumes: list[Array | None] = [None] * folds
+    volumes: dict[int, Array] = {}
     spreads, trusts = [coarse.voxel] * len(stacks), {}
     for turn in range(_ROUNDS):
         stage("Aligning slices", turn, _ROUNDS)
         for fold in (*range(1, folds), 0):
             others = [stack for number, stack in enumerate(small) if number % folds != fold]
-            x, reach = _solved(others, coarse, volumes[fold])
+            x, reach = _solved(others, coarse, volumes.get(fold))
             volumes[fold] = x
             for number in range(fold, len(small), folds):
                 stack = small[number]
@@ -262,7 +262,7 @@ def fused(stacks: Sequence[Stack], grid: Grid, motion: str, world: Array, stage:
                     _fit_profile(stack, target)
         _share_trust(small, [trusts[number] for number in range(len(small))], coarse)
         _anchor(small)
-    x, reach = _solved(small, coarse, sum(volumes) / folds)
+    x, reach = _solved(small, coarse, np.mean(list(volumes.values()), 0))
     misfits = []
     for stack, found in zip(stacks, small, strict=True):
         target = _target(found, x, reach * window, coarse)
