@@ -153,7 +153,7 @@ def plot(races: dict[str, dict[str, tuple[float, Curve]]], path: Path) -> None:
 def main() -> None:
     """Run the races, print the table and plot the first picture's."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="the folder with Levin's kernels")
+    parser.add_argument("--data", type=Path, help="the folder with Levin's kernels and the BrainWeb slices")
     parser.add_argument("--only", nargs="+", help="race these cases: denoise bounded half hole periodic open lrtv")
     parser.add_argument("--peers", nargs="+", help="race only these of scikit-image, pyproximal, scico and jax")
     parser.add_argument("--pictures", nargs="+", default=PICTURES, help="files, or names in skimage.data")
@@ -170,8 +170,8 @@ def main() -> None:
         if not rivals or key not in (arguments.only or [key]):
             continue
         races = []
-        for one in sets.values():
-            races.append(race(one[key], rivals, known.setdefault(one[key].fingerprint, {}), arguments.budget))
+        for fingerprint, case in {one[key].fingerprint: one[key] for one in sets.values()}.items():
+            races.append(race(case, rivals, known.setdefault(fingerprint, {}), arguments.budget))
             record.write_text(json.dumps(known))
         print(*(row(first.name, name, races) for name in rivals), sep="\n", flush=True)
         shown[first.name] = races[0]

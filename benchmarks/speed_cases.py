@@ -87,17 +87,22 @@ def middle(x: Array, size: tuple[int, int]) -> Array:
 
 
 def cases(data: Path | None, name: str = "camera") -> dict[str, Case]:
-    """The cases on one picture, by key. Without the data folder, a drawn shake stands in for Levin's."""
+    """The cases on one picture, by key. LRTV's is always the same slice of a brain.
+
+    Without the data folder, a drawn shake and a bundled picture stand in for Levin's kernel and for that slice.
+    """
     x, box = picture(name), (0.0, 1.0)
     lost = np.random.default_rng(1).random(x.shape) < 0.5
     hole, (top, left) = np.zeros(x.shape, bool), (size // 2 - 56 for size in x.shape[2:])
     hole[..., top : top + 100, left : left + 100] = True
     if data:
         psf = np.load(data / "classic/kernels/levin09_1.npy")[None]
+        brain = as_image(iio.imread(data / "mri/brainweb_t1_axial_z110.png"))
     else:
         psf, turn = np.zeros((1, 19, 19)), np.linspace(0, 4, 400)
         np.add.at(psf[0], (np.rint(9 + 2 * turn * np.sin(turn)).astype(int), np.rint(4.5 * turn).astype(int)), 1 / 400)
-    small = Decimation(factor=(1, 2, 2)).simulate(middle(x, (216, 180)))
+        brain = as_image(bundled.camera()[60:276, 160:340].copy())
+    small = Decimation(factor=(1, 2, 2)).simulate(brain)
 
     def deblur(boundary: str) -> Task:
         blurred = noisy(Blur(psf, boundary).simulate(x), 0.01)
@@ -114,5 +119,5 @@ def cases(data: Path | None, name: str = "camera") -> dict[str, Case]:
         "hole": Case("Inpainting, 100×100 hole", inpaint(hole)),
         "periodic": Case("Deblurring, periodic", deblur("periodic")),
         "open": Case("Deblurring, open", deblur("open")),
-        "lrtv": Case("LRTV", lrtv),
+        "lrtv": Case("LRTV, one slice", lrtv),
     }
