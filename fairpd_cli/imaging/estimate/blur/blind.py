@@ -30,6 +30,8 @@ _RIPPLE, _ALIKE = 1 / 16, 0.18
 _FOR_CELL, _WORTH, _DESPITE_SHARP = 0.02, 0.05, 0.12
 # One kernel is tried for the whole picture from the first agreement of the cells, and serves from the second.
 _AGREED, _UNANIMOUS = 0.92, 0.975
+# A kernel has copied the scene if it is this many times as wide as the finder's and a pixel.
+_STRAYING = 2.0
 # Undoing a grid takes five times as long as one kernel, so none is made for more pixels than this.
 _MOST_FOR_GRID = 4_000_000
 
@@ -85,9 +87,9 @@ def _of_picture(
             return _IS_SHARP
         progress(share)
         regions.finder.turn()
-    # The finder cannot draw a tangled path, so a picture with no sharp edge at all is tried even if it expects little.
+    # The finder cannot draw a tangled path, so a picture with wide edges is tried even if it expects little.
     is_doubted = regions.gain < _WORTH
-    if is_doubted and not (edges.SHARP < widths.min() < edges.WIDEST and regions.agreement > _AGREED):
+    if is_doubted and not (edges.SHARP < widths.max() < edges.WIDEST and regions.agreement > _AGREED):
         return _lens(widths) if support.is_round(regions.consensus) else _NOT_FOUND
     is_large = picture.size / regions.scale**2 > _MOST_FOR_GRID
     if regions.agreement > _AGREED or is_large:
@@ -98,9 +100,11 @@ def _of_picture(
         if is_srgb(picture[None, None], ~unclipped[None, None], plain[None]):
             level = pyramid.retouched(level, linear(picture, "srgb"), unclipped)
         whole = _simplest(level, regions.consensus, regions.scale, widths, is_doubted)
-        serves = is_large or is_doubted or whole.kind in ("lens", "defocus") or regions.agreement > _UNANIMOUS
-        if serves or regions.advantage(plain) > -_OVER_SHAPE:
+        serves = is_large or is_doubted or regions.agreement > _UNANIMOUS
+        if whole and (serves or whole.kind in ("lens", "defocus") or regions.advantage(plain) > -_OVER_SHAPE):
             return replace(whole, scale=level.scale)
+    if is_doubted or is_large:
+        return _NOT_FOUND
     used = regions.finder.verdicts.gain > _FOR_CELL
     grid = regions.grid(used, lambda share: progress((1 + share) / 2))
     longest = max(np.ptp(places) + 1 for cell in np.ndindex(grid.shape[:2]) for places in grid[cell].nonzero())
@@ -108,8 +112,11 @@ def _of_picture(
     return Estimate(grid, "varying", said, 1 - float(used.mean()), regions.scale)
 
 
-def _simplest(level: pyramid.Level, rough: Array, found_at: int, widths: Array, is_doubted: bool) -> Estimate:
-    """Set the free kernel against the simple shapes, which have no noise in them. `rough` is the finder's."""
+def _simplest(level: pyramid.Level, rough: Array, found_at: int, widths: Array, is_doubted: bool) -> Estimate | None:
+    """Set the free kernel against the simple shapes, which have no noise in them. `rough` is the finder's.
+
+    It is `None` if the free kernel has strayed from that, and no shape fits.
+    """
     scale, free = level.scale, level.kernel
     views = [MarginalLikelihood(level.picture, level.known, *view, max(free.shape)) for view in VIEWS]
 
@@ -120,13 +127,20 @@ def _simplest(level: pyramid.Level, rough: Array, found_at: int, widths: Array, 
     along, across, angle = support.moments(free)
     wide = min(max(support.moments(rough)[1] * found_at / scale, 0.6), longest / 4)
     cost, (radius, disk), (length, line) = cost_of(free) + _OVER_SHAPE, (0.0, math.inf), (0.0, math.inf)
-    bell = math.inf
+    bell, most = math.inf, 1.2
+    if across > _STRAYING * (wide + 1):
+        (along, across, angle), cost, most = support.moments(rough), math.inf, 1.5
+        along, across = along * found_at / scale, across * found_at / scale
     if is_doubted or support.is_round(rough):
         _, bell = _best(lambda sigma: cost_of(shapes.ellipse(sigma, sigma, 0)), 0.5 * wide, 1.1 * wide, 3, 0)
         radius, disk = _best(lambda size: cost_of(shapes.disk(size)), 1.5 * wide, min(3 * wide, longest / 2), 9, 3)
     if along > 4 * across and along > 1:
         even = math.sqrt(12) * along
-        length, line = _best(lambda size: cost_of(shapes.line(size, angle)), 0.8 * even, min(1.2 * even, longest), 5, 3)
+        length, line = _best(
+            lambda size: cost_of(shapes.line(size, angle)), 0.8 * even, min(most * even, longest), 7, 3
+        )
+    if min(cost, line, disk) == math.inf:
+        return None
     if min(cost, line, disk) > bell - _OVER_GAUSSIAN:
         return _lens(widths)
     if disk <= min(cost, line):

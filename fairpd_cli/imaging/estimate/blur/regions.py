@@ -12,8 +12,8 @@ from fairpd_cli.imaging.estimate.blur.alternate import improve
 from fairpd_cli.imaging.estimate.blur.finder import Finder
 from fairpd_cli.imaging.estimate.blur.likelihood import VIEWS, MarginalLikelihood
 
-# The finder was trained on cells of up to this side. It is surest of kernels of up to this RMS radius.
-_CELL, _RADIUS = 100, 8.0
+# The finder was trained on cells between these sides. It is surest of kernels of up to this RMS radius.
+_LEAST_CELL, _CELL, _RADIUS = 60, 100, 8.0
 # The cells of a survey, and of a glance at one size. The first size has at least this side.
 _MOST_CELLS, _GLANCED_CELLS, _SMALLEST = 48, 12, 2 * lags.SIDE
 # A cell's kernel is made exact on a window of this side, by so many turns of least squares, at this price.
@@ -28,10 +28,10 @@ class Regions:
     def __init__(self, picture: Array, known: Array) -> None:
         self.scale = _scale(picture, known)
         self._small = pyramid.shrunk(picture, known, self.scale)
-        self.finder = _finder(*self._small, _MOST_CELLS)
+        self.finder = _finder(*self._small, _MOST_CELLS, self.scale)
         if self.scale == 1 and self.finder.radius > _RADIUS and min(picture.shape) >= 2 * lags.SIDE:
             self.scale, self._small = 2, pyramid.shrunk(picture, known, 2)
-            self.finder = _finder(*self._small, _MOST_CELLS)
+            self.finder = _finder(*self._small, _MOST_CELLS, self.scale)
         self._exact: dict[int, Array] = {}
 
     @property
@@ -118,11 +118,11 @@ def _scale(picture: Array, known: Array) -> int:
     return 1
 
 
-def _finder(picture: Array, known: Array, most: int) -> Finder:
-    return Finder(picture, known, _cells(picture, most))
+def _finder(picture: Array, known: Array, most: int, scale: int = 1) -> Finder:
+    return Finder(picture, known, _cells(picture, most, scale))
 
 
-def _cells(picture: Array, most: int) -> tuple[int, int]:
-    cell = max(_CELL, math.sqrt(picture.size / most))
+def _cells(picture: Array, most: int, scale: int = 1) -> tuple[int, int]:
+    cell = max(_CELL / scale, _LEAST_CELL, math.sqrt(picture.size / most))
     rows, columns = (min(max(round(side / cell), 1), most) for side in picture.shape)
     return rows, columns
