@@ -58,7 +58,8 @@ class Finder:
         found = []
         for first in range(0, len(self.kernels), _BATCH):
             part = slice(first, first + _BATCH)
-            windows, beside = (type(whole)(*(field[part] for field in whole)) for whole in (self.windows, others))
+            windows = lags.Windows(*(field[part] for field in self.windows))
+            beside = lags.Around(*(field[part] for field in others))
             inputs = lags.evidence(windows, self.kernels[part], beside)
             for index in range(len(windows.levels)):
                 found.append(runtime.session(_FILE).run(None, {name: x[index, None] for name, x in inputs.items()}))

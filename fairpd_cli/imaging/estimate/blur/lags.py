@@ -56,7 +56,7 @@ def described(windows: Array, known: Array) -> Windows:
     steps /= contrast[:, None, None, None]
     local = ndimage.uniform_filter(np.abs(steps).sum(axis=1), 15, axes=(1, 2))
     spectra = (power(fft.rfft2(steps * taper)).sum(axis=1) for taper in (_TAPER, _TAPER / (local[:, None] + 0.3)))
-    cepstra = [_cepstrum(spectrum, band) for spectrum, band in zip(spectra, (1, _LOW_PASS), strict=True)]
+    cepstra = [_cepstrum(next(spectra), 1), _cepstrum(next(spectra), _LOW_PASS)]
     spectrum = fft.rfft2(_divergence(steps * _RIM)) * (_STEP / np.maximum(_LAPLACIAN, 1e-6))
     spectrum[:, 0, 0] = 0
     levels = [np.log(contrast / 0.02) / 2, 3 * np.sqrt((windows > 0.96).mean(axis=(1, 2))), windows.mean(axis=(1, 2))]

@@ -61,7 +61,8 @@ def climb(picture: Array, known: Array, start: Array, found_at: int, progress: C
         longest = max(max(kernel.shape) for kernel in tracks)
         side = max(_WINDOW if len(tracks) == 1 else _FIRST_WINDOW, _KERNELS_PER_WINDOW * longest)
         part, clear = window(*shrunk(picture, known, scale), side)
-        cost = MarginalLikelihood(part, clear, *(_COARSE_VIEW if step > 2 else _FINE_VIEW), longest)
+        band, softness = _COARSE_VIEW if step > 2 else _FINE_VIEW
+        cost = MarginalLikelihood(part, clear, band, softness, longest)
         tried, found = order if step == first or picture.size <= _CHEAP**2 else order[:2], []
         for kernel, dearer in zip(tracks, _RIVAL_PRICES, strict=False):
             rivals = each(partial(improve, part, clear, kernel, dearer * price, turns=_TURNS), tried)
