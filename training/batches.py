@@ -107,6 +107,10 @@ def for_wide(pictures: Pictures, random: Generator, step: int) -> list[NDArray[n
     return _patches(pictures, random, mix, *((5, 96) if step % 3 == 2 else (10, 64)))
 
 
+def for_white(pictures: Pictures, random: Generator) -> list[NDArray[np.float32]]:
+    return _patches(pictures, random, {examples.told_white: (1.0, 1.0)}, 6, 88)
+
+
 def _patches(pictures: Pictures, random: Generator, mix: Mix, count: int, side: int) -> list[NDArray[np.float32]]:
     """The kinds come in nearly their exact shares, which steadies the gradient."""
     edges = np.cumsum([share for share, _ in mix.values()])[:-1]

@@ -44,6 +44,18 @@ class Wide(nn.Module):
         return fidelity + 0.05 * calibration + 0.03 * judgement
 
 
+class White(Wide):
+    """The wide network, trained on for white noise of a told level alone. It needs no survey."""
+
+    kind, steps, rate, steady = "white", 6_500, 0.001, 0.1
+
+    def loss(self, pictures: Pictures, random: Generator, step: int) -> Tensor:
+        return _compiled_loss()(self, *map(torch.from_numpy, batches.for_white(pictures, random)))
+
+    def inherit(self, wide: Wide, pictures: Pictures) -> None:
+        self.load_state_dict(wide.state_dict())
+
+
 class Estimator(Wide):
     kind, steps, rate, steady = "estimator", 32_000, 0.0015, 0.15
     hidden = (32, 64, 64, 64, 64, 32)  # about 35,000 multiplications a pixel in all

@@ -12,7 +12,7 @@ import onnxruntime
 import torch
 from onnx import helper, numpy_helper
 
-from training.estimator import Estimator
+from training.estimator import Estimator, White
 from training.kinds import KINDS, Trainable
 from training.model import EVIDENCE, Remover, Survey
 
@@ -23,6 +23,8 @@ _MAPS = {"image", "evidence"}
 def files_of(network: Trainable, folder: Path) -> dict[Path, Any]:
     """The ONNX files of a network, with the module in each. The estimator has two."""
     parts = dict(network.named_children()) if isinstance(network, Estimator) else {network.kind: network}
+    if isinstance(network, White):
+        parts = {network.kind: network.remover}
     return {folder / f"{name}.onnx": part for name, part in parts.items()}
 
 

@@ -2,8 +2,8 @@
 
 from training.detector import Detector
 from training.enlarger import Enlarger
-from training.estimator import Estimator, Wide
+from training.estimator import Estimator, White, Wide
 from training.finder import Finder
 
 Trainable = Wide | Enlarger | Detector | Finder
-KINDS = {network.kind: network for network in (Estimator, Enlarger, Detector, Finder)}
+KINDS = {network.kind: network for network in (Estimator, White, Enlarger, Detector, Finder)}

@@ -12,7 +12,7 @@ import torch
 from torch import nn
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
-from training.estimator import Estimator, Wide
+from training.estimator import Wide
 from training.export import export, load_weights
 from training.kinds import KINDS, Trainable
 from training.muon import Muon
@@ -93,7 +93,7 @@ def main() -> None:
         steps, rate = arguments.steps or network.steps, rate or getattr(network, "rate", RATE)
         return train(pictures, network, checkpoint, seed=arguments.seed, steps=steps, rate=rate)
 
-    wide = trained(Wide()) if arguments.kind == Estimator.kind and not arguments.start else None
+    wide = trained(Wide()) if issubclass(KINDS[arguments.kind], Wide) and not arguments.start else None
     network = KINDS[arguments.kind]()
     if wide:
         network.inherit(wide, pictures)

@@ -75,7 +75,8 @@ def estimate(
     if (tamed := tame(image[frame][channels], missing)) is None:
         return None
     values, unit, wild = tamed
-    told = Told(*(level and float(np.clip(level / unit, *_LEVELS)) for level in told))
+    sigma, blocks = (level and float(np.clip(level / unit, *_LEVELS)) for level in (told.sigma, told.blocks))
+    told = told._replace(sigma=sigma, blocks=blocks)
     colour = len(values) == 3 and (any(told) or are_alike(values, missing))
     groups = [slice(0, 3)] if colour else [slice(channel, channel + 1) for channel in range(len(values))]
     origin, depth = (-corner[1] - rows.start, -corner[2] - columns.start), values.shape[1]

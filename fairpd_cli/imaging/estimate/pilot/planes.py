@@ -34,6 +34,8 @@ class Told(NamedTuple):
     """The level of white noise, which is then all there is."""
     blocks: float = 0.0
     """JPEG's quantisation, as `Origin.jpeg_blocks` measures it."""
+    thorough: bool = False
+    """With `sigma`: whether to run the wider network for white noise, which takes 1.4 times as long."""
 
 
 def estimate_plane(
@@ -45,9 +47,9 @@ def estimate_plane(
     """
     grid = _Grid(plane.shape[1:], (-origin[0] % CELL, -origin[1] % CELL))
     windows, done = grid.windows(_MARGIN), itertools.count(1)
-    remover = _shared(_FOLDER / "remover.onnx", windows)
+    remover = _shared(_FOLDER / ("white.onnx" if told.thorough else "remover.onnx"), windows)
     evidence = None if told.sigma else _survey(plane, missing, grid)
-    facts = np.array([*told, len(plane) == 3], np.float32).reshape(1, 3, 1, 1)
+    facts = np.array([told.sigma, told.blocks, len(plane) == 3], np.float32).reshape(1, 3, 1, 1)
     noise, error = np.empty(plane.shape, np.float32), np.empty(plane.shape[1:], np.float32)
 
     def remove(window: _Window) -> None:

@@ -10,7 +10,7 @@ from fairpd_cli.core.solvers.settings import Callbacks, Settings, Solution
 from fairpd_cli.imaging.estimate.pilot import Estimate, Told, estimate
 from fairpd_cli.imaging.priors.learned.network import Damage, load
 from fairpd_cli.imaging.priors.learned.windows import apply, range_of
-from fairpd_cli.imaging.priors.piloted import pilot_of, rms, with_error
+from fairpd_cli.imaging.priors.piloted import pilot_of, report, rms, with_error
 from fairpd_cli.imaging.priors.running import clip, one_pass, without_holes
 from fairpd_cli.imaging.task import Task
 
@@ -26,11 +26,11 @@ def restore(task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
         progress = partial(callbacks.stage, "denoising")
         x = apply(load(task.asked.network), observed, Damage(weight), range_of(observed), progress, grid)
     else:
-        found = pilot_of(task, observed, weight or 0.0, 1.0 if weight else task.asked.strength, callbacks)
-        if not weight:
+        if weight:
+            found = _in_turns(task, observed, weight, callbacks)
+        else:
+            found = pilot_of(task, observed, 0.0, task.asked.strength, callbacks)
             removed = "noise and JPEG blocks" if task.measured.origin.jpeg_blocks(len(observed))[0] else "noise"
-        elif found:
-            _add_turned_pass(found, observed, weight, task.measured.origin.corner)
         x = found.taken_from(observed) if found else observed.copy()
     clip(x, task)
     change = rms(x, observed)
@@ -39,11 +39,15 @@ def restore(task: Task, settings: Settings, callbacks: Callbacks) -> Solution:
     return solution if weight == 0 or task.asked.network else with_error(solution, found)
 
 
-def _add_turned_pass(found: Estimate, image: Array, sigma: float, corner: tuple[int, ...]) -> None:
-    """Average with a pass over the transposed picture, on a shifted grid. The two err differently."""
-    depth, top, left = corner
+def _in_turns(task: Task, image: Array, sigma: float, callbacks: Callbacks) -> Estimate | None:
+    """The mean of a pass over the picture and one over its transpose, on a shifted grid. The two err differently."""
+    told, (depth, top, left) = Told(sigma, thorough=True), task.measured.origin.corner
+    found = estimate(image, task.mask, told, (depth, top, left), partial(report, callbacks, "denoising"))
+    if found is None:
+        return None
     turned = np.ascontiguousarray(image[found.frame].swapaxes(2, 3))
     start = depth + 2, left + found.frame[3].start + 3, top + found.frame[2].start + 3
-    if other := estimate(turned, None, Told(sigma), start):
+    if other := estimate(turned, None, told, start, partial(report, callbacks, "denoising again")):
         part = found.noise.swapaxes(2, 3)[other.frame]
         part += (other.unit / found.unit * other.noise - part) / 2
+    return found
