@@ -27,7 +27,8 @@ def is_large(task: Task) -> bool:
     """Whether a task is solved in windows. It needs no pixels."""
     blur = task.forward
     is_open = isinstance(blur, Blur) and blur.boundary == "open" and blur.shortcuts
-    return is_open and not (task.is_volume or task.asked.named_method) and task.observed.size > _MOST_VALUES
+    is_asked_whole = task.asked.named_method or task.asked.wants_gap
+    return is_open and not (task.is_volume or is_asked_whole) and task.observed.size > _MOST_VALUES
 
 
 def copies(task: Task, whole: int) -> int:
