@@ -129,3 +129,10 @@ def test_a_wide_constant_area_stays_constant():
     seen[:, :32] = seen[:, -32:] = noisy("colour", "grain")[:32, :32, 0]
     result = fairpd_cli.denoise(seen)
     assert np.abs(result.x[:, 100:-100] - 0.5).max() < 0.01 and not result.uncertainty[:, 400].any()
+
+
+def test_noise_in_one_half_is_not_taken_for_even():
+    clean = data.immunohistochemistry()[100:292, 100:292] / 255
+    seen = clean + np.random.default_rng(0).normal(0, 0.08, clean.shape) * (np.arange(192) > 96)[:, None]
+    best = max(gain(ndimage.gaussian_filter(seen, width, axes=(0, 1)), seen, clean) for width in (0.6, 0.8, 1.1))
+    assert gain(fairpd_cli.denoise(seen).x, seen, clean) > best + 1

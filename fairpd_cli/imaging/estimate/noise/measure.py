@@ -17,12 +17,11 @@ from fairpd_cli.imaging.profile import OPPONENT, Component, Profile, rounded
 _VALUES = 30_000
 # Noise is shared, between neighbours, colours or slices, from this correlation on.
 _SHARED = 0.2
-# If under this share of the variance is taken out in half of the blocks, the noise is too faint to describe,
-# and its level counts for less.
+# If under this share of the variance is taken out, the noise is too faint to describe, and its level counts for less.
 _FAINT = 0.4
 # With more taken out than this there is no texture to keep, and the estimator does better by stars if it is not told.
 _TEXTURED = 0.9
-_LOUDER, _SOME = 1.4, 0.14  # white noise is not so much over its level, and surely so, in that share of the blocks
+_LOUDER, _SOME = 1.4, 0.14  # white noise is not so far from its level in that share of the blocks
 _KURTOSIS = 3.3  # Gaussian noise of one level has 3
 
 
@@ -71,7 +70,7 @@ def _described(removed: Residual) -> Profile:
     parts = removed.turned(OPPONENT) if opponent else removed
     levels = [level_function.measured(parts, index) for index in range(len(flat))]
     sigma = rounded([math.hypot(*np.concatenate([at.level * np.sqrt(at.share / len(levels)) for at in levels]))], 7)[0]
-    if (taken := float(np.median(removed.taken))) < _FAINT:
+    if (taken := float(np.square(removed.noise).sum() / (removed.variance.sum() or 1))) < _FAINT:
         return replace(Profile.white(*rounded([sigma * taken / _FAINT], 7)), even=unshared)
     profile = None if correlated or opponent else level_function.law(levels, sigma)
     if profile is None:
@@ -87,7 +86,9 @@ def _described(removed: Residual) -> Profile:
     sure = np.square(removed.noise[:, removed.taken >= np.median(removed.taken)])
     gaussian = np.mean(sure**2) < _KURTOSIS * sure.mean() ** 2 and unshared
     textured = removed.taken.mean() < _TEXTURED
-    return replace(profile, even=profile.even or bool(profile.kind == "white" and gaussian and textured))
+    quieter = _LOUDER * removed.unit * np.sqrt(removed.variance.mean(axis=(0, 2, 3))) < sigma
+    everywhere = quieter.mean() < _SOME
+    return replace(profile, even=profile.even or bool(profile.kind == "white" and gaussian and textured and everywhere))
 
 
 def _correlation(one: Array, other: Array) -> float:

@@ -152,3 +152,9 @@ def test_a_fine_jpeg_of_a_noisy_picture_is_denoised(fairpd):
     Image.fromarray(as_bytes(clean + camera_noise(clean.shape))).save("in.jpg", quality=97)
     fairpd("denoise in.jpg -o out.png")
     assert psnr(iio.imread("out.png"), clean) > psnr(iio.imread("in.jpg"), clean) + 2
+
+
+def test_a_dark_jpeg_keeps_its_light(fairpd):
+    Image.fromarray(data.hubble_deep_field()[300:428, 300:428]).save("in.jpg", quality=30)
+    fairpd("denoise in.jpg -o out.png")
+    assert iio.imread("out.png").mean() == pytest.approx(iio.imread("in.jpg").mean(), rel=0.005)
