@@ -131,7 +131,7 @@ def test_a_large_hole_is_filled_in_linear_memory():
     hole[100:300, 200:400] = True
     image[hole] = 0
     image[400:] = 0.2
-    fairpd_cli.inpaint(image[90:130, 190:230], hole[90:130, 190:230])  # Compiling takes memory of its own.
+    fairpd_cli.inpaint(image[90:130, 190:230], hole[90:130, 190:230], prior="tv")  # Compiling takes memory of its own.
     tracemalloc.start()
     result = fairpd_cli.inpaint(image, hole, prior="tv")
     peak = tracemalloc.get_traced_memory()[1]

@@ -8,7 +8,7 @@ import contextlib
 import sys
 import threading
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 _lock = threading.Lock()
@@ -18,12 +18,12 @@ _usual: dict[str, tuple[Any, int]] = {}
 
 def libraries() -> Any:
     """The controller of the libraries that have threads of their own."""
-    return _libraries("scipy.linalg" in sys.modules)
+    return _libraries(len(sys.modules))
 
 
-@cache
-def _libraries(with_scipy: bool) -> Any:
-    """Finding them takes milliseconds, so it is done again only for SciPy's own BLAS."""
+@lru_cache(1)
+def _libraries(modules: int) -> Any:
+    """Finding them takes milliseconds, so it is done again only after an import, which may have brought another."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
