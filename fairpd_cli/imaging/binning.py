@@ -4,20 +4,23 @@ A long blur leaves little to recover in the finest detail, and a PSF that was fo
 """
 
 import math
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from PIL import Image
 
 from fairpd_cli._types import Array
 from fairpd_cli.errors import InputError
-from fairpd_cli.imaging.forward.blur import Blur
 from fairpd_cli.imaging.task import Task
+
+if TYPE_CHECKING:
+    from fairpd_cli.imaging.forward.blur import Blur
 
 
 def binned(task: Task) -> Task:
     """The task made `binning` times smaller. White noise falls by that factor, and so does a weight."""
-    blur, model, mask = task.forward, task.model, task.mask
-    assert isinstance(blur, Blur) and blur.psf is not None
+    blur, model, mask = cast("Blur", task.forward), task.model, task.mask
+    assert blur.psf is not None
     if (times := blur.binning or 1) == 1:
         return task
     if task.is_volume or not model.noise.squared:

@@ -152,7 +152,7 @@ def _window_around(missing: Array) -> Window | None:
     if not 0 < np.count_nonzero(missing) <= _SMALL_WINDOW * missing.size:
         return None
     lines, columns = missing.any(axis=(0, 2, 3) if missing.shape[1] > 1 else (0, 1, 3)), missing.any(axis=(0, 1, 2))
-    window = Window(_around(lines, 1), _around(columns, _ALIGNMENT))
+    window = Window(_around(np.asarray(lines), 1), _around(np.asarray(columns), _ALIGNMENT))
     return window if len(window.lines) * len(window.columns) <= _SMALL_WINDOW * lines.size * columns.size else None
 
 
