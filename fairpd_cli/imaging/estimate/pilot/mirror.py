@@ -16,8 +16,8 @@ def mirrored(image: Array, box: Sequence[slice], mode: Mode) -> Array:
     """What lies in a `box` on the last axes, which may start before 0 and stop past the end. It may be a view."""
     sizes = image.shape[-len(box) :]
     past = [part.start < 0 or part.stop > size for part, size in zip(box, sizes, strict=True)]
-    within = [slice(None) if is_past else part for part, is_past in zip(box, past, strict=True)]
-    image = image[..., *within]
+    within = tuple(slice(None) if is_past else part for part, is_past in zip(box, past, strict=True))
+    image = image[(slice(None),) * (image.ndim - len(box)) + within]
     for axis, part, size in itertools.compress(zip(range(-len(box), 0), box, sizes, strict=True), past):
         before, after = max(-part.start, 0), max(part.stop - size, 0)
         places, rest = _places(size, before, after, mode), (slice(None),) * (-axis - 1)
