@@ -156,7 +156,7 @@ def test_colours_may_each_have_a_psf():
 
 def test_counts_come_back_non_negative():
     counts = np.random.default_rng(0).poisson(ndimage.gaussian_filter(spots((48, 48)) - 20, 1.5))
-    assert fairpd_cli.deblur(np.float32(counts), "gaussian:1.5", noise_model="gaussian").x.min() == 0
+    assert fairpd_cli.deblur(np.float32(counts), "gaussian:1.5", noise_model="gaussian", sigma=6).x.min() == 0
 
 
 def test_an_overflow_is_counted_and_floats_hold_it(fairpd):
