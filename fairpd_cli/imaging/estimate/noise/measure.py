@@ -73,7 +73,8 @@ def _described(removed: Residual) -> Profile:
     levels = [level_function.measured(parts, index) for index in range(len(flat))]
     sigma = rounded([math.hypot(*np.concatenate([at.level * np.sqrt(at.share / len(levels)) for at in levels]))], 7)[0]
     if (taken := float(np.square(removed.noise).sum() / (removed.variance.sum() or 1))) < _FAINT:
-        return replace(Profile.white(*rounded([sigma * (taken / _FAINT) ** 2], 7)), even=unshared)
+        # Colours tell texture from noise. In grey the estimator may not, and is better told that low level.
+        return replace(Profile.white(*rounded([sigma * (taken / _FAINT) ** 2], 7)), even=unshared and len(flat) == 1)
     profile = None if correlated or opponent else level_function.law(levels, sigma)
     if profile is None:
         spectra = [spectrum.of(part) if correlated else () for part in parts.flattest(parts.noise)]
