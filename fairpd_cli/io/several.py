@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from fairpd_cli.errors import InputError
@@ -30,6 +31,18 @@ def images_in(given: str | list[str]) -> list[str]:
         if not members and _is_folder(name):
             raise InputError(f"{name} holds no image. Check the name.")
         found += members
+    return found
+
+
+def with_slices(names: list[str]) -> dict[str, str | list[Path]]:
+    """Each name with what reads it. The first slice named of a DICOM series stands for it all, and the others go."""
+    in_folder = cache(paths.dicom_series)
+    found: dict[str, str | list[Path]] = {}
+    for name in names:
+        series = in_folder(Path(name).parent) if os.path.isfile(name) and paths.is_dicom(name) else []
+        files = next((files for files in series if Path(name) in files), None)
+        if files is None or all(files is not earlier for earlier in found.values()):
+            found[name] = files or name
     return found
 
 

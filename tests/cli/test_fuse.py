@@ -4,6 +4,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import nibabel
 import numpy as np
+import pydicom
 import pytest
 import tifffile
 from astropy.io import fits
@@ -117,3 +118,20 @@ def test_bad_input_is_refused_in_words(fairpd, frames):
     }.items():
         fairpd.refuses(f"fuse {line} -o out.tif", words)
     fairpd.refuses("fuse 'in/f*' -o in/f10.tif", "never overwritten")
+
+
+@pytest.mark.parametrize("inputs", ["scans", "scans/0 scans/1", "scans/0/*.dcm scans/1/*.dcm"])
+def test_each_dicom_series_is_one_volume(fairpd, inputs):
+    volume = ndimage.gaussian_filter(np.random.default_rng(0).random((24, 24, 24)), 2)
+    volume = 1000 * (volume - volume.min()) / np.ptp(volume)
+    for axis, cosines in enumerate([[1, 0, 0, 0, 1, 0], [1, 0, 0, 0, 0, 1]]):
+        Path(f"scans/{axis}").mkdir(parents=True)
+        for number, plane in enumerate(np.moveaxis(volume, axis, 0).reshape(12, 2, 24, 24).mean(axis=1)):
+            file = pydicom.Dataset()
+            file.SOPClassUID, file.SeriesInstanceUID, file.Modality = pydicom.uid.MRImageStorage, f"1.{axis}", "MR"
+            file.ImageOrientationPatient, file.PixelSpacing, file.SliceThickness = cosines, [1, 1], 2
+            file.ImagePositionPatient = [0, axis * (2 * number + 0.5), (1 - axis) * (2 * number + 0.5)]
+            file.set_pixel_data(np.uint16(plane), "MONOCHROME2", 16)
+            file.save_as(f"scans/{axis}/{number}.dcm", enforce_file_format=True)
+    fairpd(f"fuse {inputs} -o head.nii.gz")
+    assert np.corrcoef(nibabel.load("head.nii.gz").get_fdata().T.ravel(), volume.ravel())[0, 1] > 0.98

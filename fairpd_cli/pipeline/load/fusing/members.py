@@ -14,7 +14,7 @@ from fairpd_cli._types import Array
 from fairpd_cli.errors import FairpdWarning, InputError
 from fairpd_cli.imaging.fusion.fit import Fit
 from fairpd_cli.io import Image
-from fairpd_cli.io.several import images_in
+from fairpd_cli.io.several import images_in, with_slices
 from fairpd_cli.pipeline.load import memory, mosaics
 from fairpd_cli.pipeline.load.images import as_configured
 from fairpd_cli.pipeline.load.inputs import ImageInputs
@@ -71,15 +71,20 @@ def read(sources: Sources) -> list[Member]:
     config, found, seen = sources.config, [], set()
     named = config.input if isinstance(config.input, list) else [str(config.input)]
     items = sources.given["input"] if "input" in sources.given else images_in(named)
+    files = with_slices([item for item in items if isinstance(item, str)])
     for number, item in enumerate(items, 1):
         name = item if isinstance(item, str) else f"input {number}"
         if isinstance(item, str):
+            if name not in files:
+                continue
             if (real := os.path.realpath(name)) in seen:
                 warnings.warn(f"{name} is named twice, and is used once.", FairpdWarning, 2)
                 continue
             seen.add(real)
-            memory.require_room(io.probe(name, variable=config.variable), name)
-        image = _image(item, name, config.variable)
+            memory.require_room(io.probe(files[name], variable=config.variable), name)
+        image = (
+            io.read_image(files[name], variable=config.variable) if isinstance(item, str) else _handed_over(item, name)
+        )
         if name not in named and re.match(r"fairpd \S+ fuse\b", str(image.meta.get("software"))):
             sources.notes.append(f"{name} is an earlier result of fuse, and is passed over.")
             continue
@@ -87,9 +92,7 @@ def read(sources: Sources) -> list[Member]:
     return found
 
 
-def _image(item: Any, name: str, variable: str | None = None) -> Image:
-    if isinstance(item, str):
-        return io.read_image(item, variable=variable)
+def _handed_over(item: Any, name: str) -> Image:
     return item if isinstance(item, Image) else io.from_array(real_array(item, name), name)
 
 
@@ -141,7 +144,7 @@ def with_masks(sources: Sources, members: list[Member]) -> list[Member]:
         )
     for index, (member, mask) in enumerate(zip(members, masks, strict=False)):
         name = f"The mask {mask}" if isinstance(mask, str) else f"Mask {index + 1}"
-        image = io.read_mask(mask) if isinstance(mask, str) else _image(mask, name)
+        image = io.read_mask(mask) if isinstance(mask, str) else _handed_over(mask, name)
         drawn = member.layout.to_planes(member.layout.fit(image, name, broadcast=True) != 0).any((0, 1))
         if not drawn.any():
             raise InputError(f"{name} is empty. Non-zero marks the region to align on.")
