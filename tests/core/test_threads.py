@@ -43,7 +43,8 @@ def test_strips_cover_every_row_once(rows, width):
 
 def test_blas_is_serial_until_the_last_holder_has_finished():
     def least():
-        return min(library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas")
+        threaded = [one for one in threadpool_info() if one.get("threading_layer") != "disabled"]  # SCS's has none.
+        return min(library["num_threads"] for library in threaded if library["user_api"] == "blas")
 
     first, second = serial_blas(), serial_blas()
     with thread_limit(2):

@@ -58,8 +58,8 @@ def _unless_impulses(removed: Residual | None, floor: float) -> Profile:
     louder = sure & (removed.unit * np.sqrt(np.square(removed.noise).mean(axis=(0, 2, 3))) > _LOUDER * sigma)
     if louder.mean() > _SOME:  # The level follows place, and the floor is that of the quiet places only.
         return replace(Profile.white(*rounded([removed.unit * math.sqrt(removed.variance.mean())], 7)), kind="camera")
-    if sigma < profile.sigma:  # As far as the estimator's noise exceeds the floor, it is texture, and the floor too.
-        sigma = rounded([sigma * (sigma / profile.sigma)], 7)[0]
+    if _LOUDER * sigma < profile.sigma:  # The estimator saw texture, then, and so in part does the floor.
+        sigma = rounded([sigma * (_LOUDER * sigma / profile.sigma)], 7)[0]
     return replace(profile, sigma=sigma, components=Profile.white(sigma).components)
 
 
@@ -74,7 +74,7 @@ def _described(removed: Residual) -> Profile:
     sigma = rounded([math.hypot(*np.concatenate([at.level * np.sqrt(at.share / len(levels)) for at in levels]))], 7)[0]
     if (taken := float(np.square(removed.noise).sum() / (removed.variance.sum() or 1))) < _FAINT:
         # Colours tell texture from noise. In grey the estimator may not, and is better told that low level.
-        return replace(Profile.white(*rounded([sigma * (taken / _FAINT) ** 2], 7)), even=unshared and len(flat) == 1)
+        return replace(Profile.white(*rounded([sigma * taken / _FAINT], 7)), even=unshared and len(flat) == 1)
     profile = None if correlated or opponent else level_function.law(levels, sigma)
     if profile is None:
         spectra = [spectrum.of(part) if correlated else () for part in parts.flattest(parts.noise)]
