@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from fairpd_cli._types import Array
+from fairpd_cli.imaging import crops
 
 CAUCHY = 2.385
 """The scale, in standard deviations, at which Cauchy's loss is 95 % efficient under Gaussian noise."""
@@ -19,7 +20,7 @@ _QUANTILES = (0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.997, 0.999, 1)
 
 def glance(values: Array) -> Array:
     """An even sample."""
-    return values.reshape(-1)[:: values.size // _GLANCE | 1]
+    return crops.glance(values, _GLANCE)
 
 
 def spread_of(values: Array) -> float:

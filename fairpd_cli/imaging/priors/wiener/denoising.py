@@ -77,12 +77,16 @@ def _in_planes(task: Task, settings: Settings, callbacks: Callbacks, certified: 
 def _filter(found: Estimate, corner: tuple[int, ...], progress: Callable[[float], None]) -> tuple[float, float]:
     """Replace the pilot's noise by what the model removes, one opponent colour at a time. Gives F and its bound."""
     colour, count, objective, bound = len(found.values) > len(found.error), len(found.values), 0.0, 0.0
+
+    def tick(done: int, share: float) -> None:
+        progress((done + share) / count)
+
     if colour:
         _turn(found.values, OPPONENT)
         _turn(found.noise, OPPONENT)
     for n, (values, noise) in enumerate(zip(found.values[:, None], found.noise[:, None], strict=True)):
         error = found.error[0 if colour else n, None]
-        least = minimise(values, noise, error, corner, lambda share, n=n: progress((n + share) / count))  # type: ignore[misc]
+        least = minimise(values, noise, error, corner, partial(tick, n))
         noise[:], objective, bound = least.removed, objective + least.objective, bound + least.bound
     if colour:
         _turn(found.noise, OPPONENT.T)
